@@ -1,0 +1,1 @@
+"""Tables from the source papers, read with `importlib.resources`."""

@@ -1,0 +1,31 @@
+"""Vehicle survival curves from registration censuses.
+
+The public interface is `__all__`. Names load on first use, so the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from scrappage._errors import ScrappageError as ScrappageError
+    from scrappage.tables.table import Table as Table
+
+_HOMES = {
+    "ScrappageError": "_errors",
+    "Table": "tables.table",
+}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("scrappage")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'scrappage' has no attribute {name!r}")
+    globals()[name] = value = getattr(import_module(f"scrappage.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

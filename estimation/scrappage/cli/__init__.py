@@ -1,0 +1,1 @@
+"""Arguments in, files out; no statistics."""

@@ -1,0 +1,1 @@
+"""Tests, rankings and backtests: Fits become a Comparison."""

@@ -1,0 +1,1 @@
+"""Families, the Curve, the curve file and published curves."""

@@ -1,0 +1,1 @@
+"""Likelihoods, the optimiser, effects and uncertainty: a Table becomes a Fit."""

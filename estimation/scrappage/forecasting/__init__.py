@@ -1,0 +1,1 @@
+"""Projection, scenarios, exports and the fleet models of the source papers."""

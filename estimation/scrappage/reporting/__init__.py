@@ -1,0 +1,1 @@
+"""Plots, text, HTML and workbooks."""

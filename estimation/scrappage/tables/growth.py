@@ -1,0 +1,63 @@
+"""Where cohorts grow instead of shrinking: young ones still filling, and used imports."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float64]
+
+LAST_FILLING_AGE = 3  # New vehicles of a model year are all registered by this age (Mitchell).
+_FILLING_GROWTH = 0.005
+_FILLING_SHARE = 0.85
+_IMPORT_GROWTH = 1.12
+
+
+class Growth(NamedTuple):
+    first_usable_age: int
+    import_factor: float | None  # How far cohorts grow past the filling years; None without imports.
+    peak_age: int
+
+
+def growth_between_censuses(age: NDArray[np.int64], gap: _Floats, before: _Floats, after: _Floats) -> Growth:
+    """Judge from each cohort's steps: its age and count at one census, and its count `gap` years on."""
+    youngest = int(age.min())
+    slot = age - youngest
+    exposure = np.bincount(slot, before)
+    change = np.bincount(slot, (after - before) / gap)
+    if not (after > before).any():
+        return Growth(youngest, None, youngest)
+    rate = np.divide(change, exposure, out=np.zeros_like(change), where=exposure > 0)
+    young = slice(max(LAST_FILLING_AGE - youngest + 1, 0))
+    filling = (rate[young] > _FILLING_GROWTH) | (exposure[young] == 0)
+    first = int(np.argmin(np.append(filling, False)))
+    # The step after the last clear growth still takes in stragglers, which scrappage can hide.
+    stragglers = (after > before)[slot == first]
+    if 0 < first <= LAST_FILLING_AGE - youngest and stragglers.size and stragglers.mean() > 0.2:
+        first += 1
+
+    rate[exposure < 0.05 * exposure.max()] = 0.0
+    rate[: max(LAST_FILLING_AGE - youngest, 0)] = 0.0
+    level = np.append(0.0, np.cumsum(np.log1p(np.maximum(rate, -0.99))))
+    climb = level - np.minimum.accumulate(level)
+    peak = int(climb.argmax())
+    if climb[peak] > np.log(_IMPORT_GROWTH):
+        return Growth(youngest + peak, float(np.exp(climb[peak])), youngest + peak)
+    return Growth(youngest + first, None, youngest + first)
+
+
+def growth_against_sales(age: _Floats, ratio: _Floats) -> Growth:
+    """Judge from counts as a share of sales, where cohorts cannot be followed between censuses."""
+    ages, slot = np.unique(age, return_inverse=True)
+    mean = np.bincount(slot, ratio) / np.bincount(slot)
+    first = 0
+    while first + 1 < len(ages) and ages[first] < LAST_FILLING_AGE:
+        if mean[first] >= _FILLING_SHARE * min(mean[first + 1 : first + 4].max(), 1.0):
+            break
+        first += 1
+    # A running median, so that one mismeasured year of sales is not taken for imports.
+    typical = np.median([mean[:-2], mean[1:-1], mean[2:]], axis=0) if len(mean) > 2 else np.zeros(1)
+    peak = int(typical.argmax())
+    if typical[peak] > _IMPORT_GROWTH:
+        return Growth(int(ages[first]), float(typical[peak]), int(ages[peak + 1]))
+    return Growth(int(ages[first]), None, int(ages[first]))
