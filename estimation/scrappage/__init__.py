@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from scrappage._errors import ScrappageError as ScrappageError
+    from scrappage.tables.read import read_table as read_table
     from scrappage.tables.table import Table as Table
 
 _HOMES = {
     "ScrappageError": "_errors",
     "Table": "tables.table",
+    "read_table": "tables.read",
 }
 
 __all__ = sorted(_HOMES)
