@@ -1,0 +1,159 @@
+"""The curve file: versioned, strict JSON. docs/curves.md describes the format."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from scrappage._errors import ScrappageError
+from scrappage._files import PathLike, write_text
+from scrappage.curves.average import AverageCurve
+from scrappage.curves.curve import Curve, Uncertainty, checked_values
+from scrappage.curves.families import family_named
+from scrappage.curves.model import INFLOW, Model
+from scrappage.curves.terms import FUTURE_RULES, Term
+
+FORMAT = "scrappage-curve"
+VERSION = 1
+AGE_CONVENTION = "census year minus model year"
+_LARGEST_FILE = 50_000_000
+
+
+def to_record(curve: Curve) -> dict[str, Any]:
+    record: dict[str, Any] = {"format": FORMAT, "version": VERSION, "family": curve.family}
+    if isinstance(curve, AverageCurve):
+        pairs = zip(curve._weights.tolist(), curve._members, strict=True)
+        record["members"] = [{"weight": weight, "curve": to_record(member)} for weight, member in pairs]
+    else:
+        errors = curve._uncertainty
+        record |= {
+            "parameters": curve.parameters,
+            "normalised": curve._model.normalised,
+            "covariance": errors
+            and {
+                "parameters": list(curve._model.names),
+                "matrix": errors.covariance.tolist(),
+                "degrees_of_freedom": errors.degrees_of_freedom,
+                "method": errors.method,
+            },
+            "effects": [asdict(term) for term in curve._model.terms],
+            "inflow": curve._model.inflow,
+            "given": curve._conditions._asdict(),
+        }
+    return record | {
+        "age_convention": AGE_CONVENTION,
+        "ages_fitted": curve.ages_fitted,
+        "provenance": curve.provenance,
+        "notes": list(curve.notes),
+    }
+
+
+def _require(condition: Any, problem: str) -> None:
+    if not condition:
+        raise ValueError(problem)
+
+
+def _term(record: Mapping[str, Any]) -> Term:
+    lists = {key: tuple(record[key]) for key in ("names", "levels", "normal", "elsewhere")}
+    term = Term(**{**record, **lists, "rows": tuple(tuple(map(float, row)) for row in record["rows"])})
+    _require(
+        term.axis in ("model_year", "year", "class") and term.future in FUTURE_RULES, "an effect is unknown"
+    )
+    _require(
+        np.shape(term.rows) == (len(term.levels), len(term.names)), "an effect's table has the wrong size"
+    )
+    _require(np.isfinite(term.rows).all() and term.last >= 1, "an effect's table is not valid")
+    _require(term.axis == "class" or (np.diff(term.levels) > 0).all(), "an effect's years are out of order")
+    return term
+
+
+def _model(record: Mapping[str, Any]) -> Model:
+    terms = tuple(map(_term, record["effects"]))
+    family = family_named(record["family"])
+    if family.named:
+        others = {name for term in terms for name in term.names} | {parameter.name for parameter in INFLOW}
+        own = set(record["parameters"]) - others
+        family = family.named(own | {term.target for term in terms if term.replaces})
+    targets = {"lifetime", "durability", "hazard", *(parameter.name for parameter in family.parameters)}
+    _require(all(term.target in targets for term in terms), "an effect acts on something unknown")
+    _require(
+        isinstance(record["inflow"], bool) and isinstance(record["normalised"], bool),
+        "a flag is not true or false",
+    )
+    return Model(family, terms, record["inflow"], record["normalised"])
+
+
+def _uncertainty(record: Mapping[str, Any] | None, model: Model) -> Uncertainty | None:
+    if record is None:
+        return None
+    matrix = np.array(record["matrix"], dtype=float)
+    _require(sorted(record["parameters"]) == sorted(model.names), "the covariance names other parameters")
+    _require(matrix.shape == (len(model.names),) * 2, "the covariance has the wrong size")
+    _require(np.isfinite(matrix).all() and (np.diag(matrix) >= 0).all(), "a variance is negative or missing")
+    scale = np.sqrt(np.diag(matrix)).clip(1e-150)
+    correlation = matrix / scale / scale[:, None]
+    valid = np.allclose(correlation, correlation.T) and np.linalg.eigvalsh(correlation)[0] > -1e-4
+    _require(valid, "the covariance is not symmetric and positive")
+    _require(0 < record["degrees_of_freedom"] < np.inf, "the degrees of freedom are not positive")
+    order = [record["parameters"].index(name) for name in model.names]
+    return Uncertainty(
+        matrix[np.ix_(order, order)], float(record["degrees_of_freedom"]), str(record["method"])
+    )
+
+
+def from_record(record: Mapping[str, Any]) -> Curve:
+    _require(record["age_convention"] == AGE_CONVENTION, "the age convention is unknown")
+    ages = record["ages_fitted"]
+    _require(
+        ages is None or (len(ages) == 2 and 0 <= ages[0] <= ages[1]), "ages_fitted is not a range of ages"
+    )
+    _require(not isinstance(record["notes"], str), "notes is not a list")
+    fields = {
+        "_ages_fitted": ages and tuple(ages),
+        "_provenance": dict(record["provenance"]),
+        "_notes": tuple(map(str, record["notes"])),
+    }
+    if record["family"] == "average":
+        weights = np.array([member["weight"] for member in record["members"]], dtype=float)
+        _require((weights > 0).all() and abs(weights.sum() - 1) < 1e-6, "the weights do not sum to 1")
+        members = [from_record(member["curve"]) for member in record["members"]]
+        return AverageCurve(members, weights, **fields)._with(_weights=weights)
+    model = _model(record)
+    values = checked_values(model, record["parameters"])
+    curve = Curve._of(model, values, _uncertainty=_uncertainty(record["covariance"], model), **fields)
+    return curve.given(**record["given"])
+
+
+def save(curve: Curve, path: PathLike) -> None:
+    write_text(path, json.dumps(to_record(curve), indent=1, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def load_curve(path: PathLike) -> Curve:
+    """Read a curve file written by `Curve.save`."""
+    remedy = "Restore it from a copy, or write it again with --save-curve."
+    try:
+        _require(Path(path).stat().st_size < _LARGEST_FILE, "it is far too large")
+        record = json.loads(Path(path).read_bytes())
+        _require(
+            isinstance(record, dict) and record.get("format") == FORMAT, f'it lacks "format": "{FORMAT}"'
+        )
+        version = record["version"]
+        _require(type(version) is int and version >= 1, "its version is not a whole number")
+        if version <= VERSION:
+            return from_record(record)
+    except OSError as error:
+        raise ScrappageError(
+            f"Cannot read the curve file {path}: {error.strerror}. Check the path."
+        ) from error
+    except KeyError as error:
+        raise ScrappageError(f"The curve file {path} is damaged: {error} is missing. {remedy}") from error
+    except (ValueError, TypeError, AttributeError, IndexError, OverflowError, RecursionError) as error:
+        cause = str(error).rstrip(".")
+        raise ScrappageError(f"{path} is damaged or is not a curve file: {cause}. {remedy}") from error
+    raise ScrappageError(
+        f"The curve file {path} has format version {version}, and this scrappage reads up to version {VERSION}. "
+        "Upgrade scrappage to open it."
+    )

@@ -1,0 +1,331 @@
+"""The catalogue. A family defined here appears in the fitter, comparison, reports, command line and tests."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from math import exp, log
+from typing import Any
+
+import numpy as np
+from scipy.special import loggamma
+
+from scrappage._errors import unknown
+from scrappage.curves import smooth
+from scrappage.curves.family import Family, Nest, Parameter, negative, non_negative, positive, real, share
+from scrappage.curves.flexible import LIFE_TABLE, SPLINE
+from scrappage.curves.smooth import Array
+
+FAMILIES: dict[str, Family] = {}
+
+_GOLOMB_BUNCH = "Golomb and Bunch (1979)"
+_LN2 = log(2)
+
+
+def family_named(name: str) -> Family:
+    if not isinstance(name, str) or name not in FAMILIES:
+        raise unknown("model", name, FAMILIES)
+    return FAMILIES[name]
+
+
+def _add(family: Family) -> Family:
+    FAMILIES[family.name] = family
+    return family
+
+
+def _family(name: str, formula: str, *parameters: Parameter, **rest: Any) -> Callable[..., Family]:
+    """Turn the function that gives ln S(t) into a catalogued family."""
+    return lambda log_survival: _add(Family(name, formula, parameters, log_survival, **rest))
+
+
+@_family("exponential", "exp(-c t)", positive("c", 1e-9, 50), starts=lambda median, _: [(_LN2 / median,)])
+def _exponential(t: Array, c: Array) -> Array:
+    return -c * t
+
+
+def _weibull_starts(median: float, spread: float) -> list[tuple[float, float]]:
+    b = min((median / spread) ** 1.086, 20.0)
+    return [(b * _LN2 / median**b, b)]
+
+
+def _weibull_equivalents(a: Array, b: Array) -> dict[str, Array]:
+    scale = np.exp(np.log(b / a) / b)
+    return {"scale": scale, "shape": b, "weibull_mean": scale * np.exp(loggamma(1 + 1 / b))}
+
+
+@_family(
+    "weibull",
+    "exp(-(a/b) t^b)",
+    positive("a", 1e-100, 1e3),
+    positive("b", 0.05, 50, logged=False),  # ln H is linear in ln a and b
+    starts=_weibull_starts,
+    source=_GOLOMB_BUNCH,
+    nests=(Nest("exponential", lambda c: [(c, 1)], "b = 1"),),
+    equivalents=_weibull_equivalents,
+)
+def _weibull(t: Array, a: Array, b: Array) -> Array:
+    return -a / b * np.exp(b * np.log(t))
+
+
+_LOCATION_AND_RATE = (real("a"), positive("b", 1e-4, 50))
+
+
+@_family(
+    "min-extreme-value",
+    "exp(-exp(b (t - a)))",
+    *_LOCATION_AND_RATE,
+    starts=lambda median, spread: [(median + 0.29 * spread, 1.28 / spread)],
+    source=_GOLOMB_BUNCH,
+)
+def _min_extreme_value(t: Array, a: Array, b: Array) -> Array:
+    return -np.exp(smooth.at_most(b * (t - a), 300))
+
+
+@_family(
+    "max-extreme-value",
+    "1 - exp(-exp(-b (t - a)))",
+    *_LOCATION_AND_RATE,
+    starts=lambda median, spread: [(median - 0.29 * spread, 1.28 / spread)],
+    source=_GOLOMB_BUNCH,
+)
+def _max_extreme_value(t: Array, a: Array, b: Array) -> Array:
+    return smooth.log_gumbel_tail(smooth.at_least(b * (t - a), -300))
+
+
+@_family(
+    "gamma",
+    "gamma distribution with rate a and shape b",
+    positive("a", 1e-12, 500),
+    positive("b", 0.01, 2000),
+    starts=lambda median, spread: [(median / spread**2, (median / spread) ** 2 + 0.33)],
+    source=_GOLOMB_BUNCH,
+    nests=(Nest("exponential", lambda c: [(c, 1)], "b = 1"),),
+)
+def _gamma(t: Array, a: Array, b: Array) -> Array:
+    return smooth.log_gamma_tail(b, a * t)
+
+
+@_family(
+    "normal",
+    "normal distribution with mean a and standard deviation b",
+    real("a"),
+    positive("b", 0.05, 1e3),
+    starts=lambda median, spread: [(median, spread)],
+    source=_GOLOMB_BUNCH,
+)
+def _normal(t: Array, a: Array, b: Array) -> Array:
+    return smooth.log_normal_cdf((a - t) / b)
+
+
+@_family(
+    "log-logistic",
+    "1 / (1 + (t/a)^b)",
+    positive("a"),
+    positive("b", 0.05, 100),
+    starts=lambda median, spread: [(median, 1.8 * median / spread)],
+)
+def _log_logistic(t: Array, a: Array, b: Array) -> Array:
+    return smooth.log_logistic(-b * np.log(t / a))
+
+
+@_family(
+    "lognormal",
+    "ln t normal with mean a and standard deviation b",
+    real("a", -10, 20),
+    positive("b", 0.01, 20),
+    starts=lambda median, spread: [(log(median), spread / median)],
+)
+def _lognormal(t: Array, a: Array, b: Array) -> Array:
+    return smooth.log_normal_cdf((a - np.log(t)) / b)
+
+
+def _wrapped_equivalents(base: Family) -> Callable[..., Mapping[str, Array]] | None:
+    inner = base.equivalents
+    return None if inner is None else lambda *values: inner(*values[: len(base.parameters)])
+
+
+def _with_survivors(base: Family) -> Family:
+    """A share 1 - p is never scrapped."""
+    return replace(
+        base,
+        name=f"modified-{base.name}",
+        formula=f"p {base.formula} + 1 - p",
+        parameters=(*base.parameters, share("p")),
+        log_survival=lambda t, *v: smooth.log_mixture(v[-1], base.log_survival(t, *v[:-1]), np.zeros(1)),
+        starts=lambda *guess: [(*start, p) for start in base.starts(*guess) for p in (1, 0.97, 0.85)],
+        nests=(Nest(base.name, lambda *v: [(*v, 1)], "p = 1", "bound"),),
+        equivalents=_wrapped_equivalents(base),
+    )
+
+
+def _with_exponential(base: Family) -> Family:
+    """A share 1 - p leaves at the constant rate c."""
+    rates = (0.0, 0.005, 0.02, 0.05, 0.1, 0.2, 0.5, 1.5)
+    nests = [
+        Nest(base.name, lambda *v: [(*v, c, 1) for c in rates], "p = 1", "vanishing", moves="p"),
+        Nest(
+            "exponential",
+            lambda c: [(*start, c, 0) for life in (4, 10, 25) for start in base.starts(life, life / 5)],
+            "p = 0",
+            "start only",
+        ),
+    ]
+    if f"modified-{base.name}" in FAMILIES:
+        nests.append(Nest(f"modified-{base.name}", lambda *v: [(*v[:-1], 0, v[-1])], "c = 0", "bound"))
+    return replace(
+        base,
+        name=f"{base.name}-exponential",
+        formula=f"p S0(t) + (1 - p) exp(-c t), where S0 is {base.name}",
+        parameters=(*base.parameters, non_negative("c", 10), share("p")),
+        log_survival=lambda t, *v: smooth.log_mixture(v[-1], base.log_survival(t, *v[:-2]), -v[-2] * t),
+        starts=lambda median, spread: [
+            (*start, rate / median, p)
+            for rate, p in ((0, 0.95), (0.4, 0.8), (1, 0.9), (0.7, 0.3), (3, 0.95), (12, 0.99))
+            for start in base.starts(median, spread * (1 + p) / 2)
+        ],
+        nests=tuple(nests),
+        equivalents=_wrapped_equivalents(base),
+    )
+
+
+_add(_with_survivors(_weibull))
+for _base in (_weibull, _min_extreme_value, _max_extreme_value, _gamma, _normal):
+    _add(_with_exponential(_base))
+
+
+def _flog_clock(t: Array, mu: Array, kappa: Array) -> Array:
+    stretched = t * smooth.log1p_ratio(kappa * t)
+    return stretched * smooth.expm1_ratio(smooth.at_most(mu * stretched, 300))
+
+
+def _flog_member(name: str, clock: str, fixed: Mapping[str, float], *nests: Nest) -> Family:
+    """Bewley and Fiebig's flexible logistic, with some of mu and kappa held."""
+    free = [shape for shape in ("mu", "kappa") if shape not in fixed]
+
+    def log_survival(t: Array, a: Array, b: Array, *values: Array) -> Array:
+        shape: dict[str, Any] = {**fixed, **dict(zip(free, values, strict=True))}
+        return smooth.log_logistic(a + b * (_flog_clock(t, **shape) if free else t))
+
+    def starts(median: float, spread: float) -> list[Sequence[float]]:
+        # Each candidate bends the clock to t^power or the like, keeping the median and the slope there.
+        found: list[Sequence[float]] = []
+        for mu, kappa in _FLOG_SHAPES[name](median):
+            with np.errstate(all="ignore"):
+                before, at, after = _flog_clock(
+                    median * np.array([0.99, 1, 1.01]), np.array(mu), np.array(kappa)
+                )
+            b = -1.8 / spread * 0.02 * median / max(after - before, 1e-12)
+            found.append((-b * at, b, *({"mu": mu, "kappa": kappa}[shape] for shape in free)))
+        return found
+
+    limits = {"mu": real("mu", -50, 50), "kappa": real("kappa", -1, 1e3)}
+    parameters = (real("a", -30, 500), negative("b", -1e6), *(limits[shape] for shape in free))
+    formula = f"1 / (1 + exp(-(a + b T))), T = {clock}"
+    return _add(Family(name, formula, parameters, log_survival, starts, "Mitchell", nests, slope="b"))
+
+
+_FLOG_SHAPES: dict[str, Callable[[float], Sequence[tuple[float, float]]]] = {
+    "logistic": lambda _: [(0, 0)],
+    "ipt": lambda _: [(1, 0.4), (1, 1), (1, 3)],
+    "lipt": lambda median: [(0, -0.1 / median), (0, 0.1), (0, 2)],
+    "box-cox": lambda _: [(1.8, 1), (1, 1), (0.2, 1)],
+    "elog": lambda median: [(1 / median, 0), (0, 0), (-1 / median, 0)],
+    "flog": lambda median: [
+        (-1 / median, 0.1),
+        (0.1, 0),
+        (0.1, 0.3),
+        (3, 1.5),
+        (2, 8),
+        (-0.06, -0.1 / median),
+    ],
+}
+
+_flog_member("logistic", "t", {"mu": 0, "kappa": 0})
+for _name, _clock, _fixed, _free, _value in (
+    ("ipt", "(1 + kappa t)^(1/kappa) - 1", {"mu": 1}, "kappa", 1),
+    ("lipt", "ln(1 + kappa t) / kappa", {"mu": 0}, "kappa", 0),
+    ("box-cox", "((1 + t)^mu - 1) / mu", {"kappa": 1}, "mu", 1),
+    ("elog", "(exp(mu t) - 1) / mu", {"kappa": 0}, "mu", 0),
+):
+    _logistic = Nest("logistic", lambda a, b, value=_value: [(a, b, value)], f"{_free} = {_value}")
+    _flog_member(_name, _clock, _fixed, _logistic)
+_flog_member(
+    "flog",
+    "((1 + kappa t)^(mu/kappa) - 1) / mu",
+    {},
+    Nest("ipt", lambda a, b, kappa: [(a, b, 1, kappa)], "mu = 1"),
+    Nest("lipt", lambda a, b, kappa: [(a, b, 0, kappa)], "mu = 0"),
+    Nest("box-cox", lambda a, b, mu: [(a, b, mu, 1)], "kappa = 1"),
+    Nest("elog", lambda a, b, mu: [(a, b, mu, 0)], "kappa = 0"),
+    Nest("logistic", lambda a, b: [(a, b, k, k) for k in (0, 0.05, 0.3, 3)], "mu = kappa", "vanishing", "mu"),
+)
+
+
+@_family(
+    "gompertz",
+    "k exp(-exp(-(a + b t)))",
+    real("a"),
+    negative("b", -50, -1e-4),
+    positive("k", 0.01, 2),
+    starts=lambda median, spread: [(0.37 + 1.28 * median / spread, -1.28 / spread, 1)],
+    source="Mitchell",
+    nests=(Nest("min-extreme-value", lambda a, b: [(a * b, -b, 1)], "k = 1"),),
+    level={"k": 1},
+    slope="b",
+)
+def _gompertz(t: Array, a: Array, b: Array, k: Array) -> Array:
+    return np.log(k) - np.exp(smooth.at_most(-(a + b * t), 300))
+
+
+@_family(
+    "logistic-hazard",
+    "hazard 1 / (L + B exp(-k t))",
+    non_negative("L", 1e9),
+    positive("B", 1e-12, 1e60),
+    positive("k", 1e-4, 50),
+    starts=lambda median, spread: [
+        (spread / top, spread * exp(min(steep * median / spread, 100)) / top, steep / spread)
+        for top, steep in ((1.8, 1.8), (1, 3.5), (5, 1.3))
+    ],
+    source="Walker; Greene and Chen; Mitchell",
+    nests=(
+        Nest("logistic", lambda a, b: [(-1 / b, -exp(a) / b, -b)], "L k = 1", conditional=True),
+        Nest(
+            "min-extreme-value",
+            lambda a, b: [(0, exp(min(a * b, 500)) / b, b)],
+            "L = 0",
+            "bound",
+            conditional=True,
+        ),
+        Nest("exponential", lambda c: [(1 / c, 0, 1)], "B = 0", "start only"),
+    ),
+)
+def _logistic_hazard(t: Array, ceiling: Array, lag: Array, k: Array) -> Array:
+    bent = smooth.at_most(t, 250 / k)  # By then the hazard is flat, and exp(k t) would soon overflow.
+    growth = np.expm1(k * bent) / (ceiling + lag)
+    return -growth / k * smooth.log1p_ratio(ceiling * growth) - (t - bent) / (ceiling + lag * exp(-250))
+
+
+def _cubic_in_age(t: Array, a: Array, b: Array, c: Array) -> Array:
+    u = smooth.at_least(t - 3, 0)
+    return a + u * u * (b + c * u)
+
+
+@_family(
+    "greenspan-cohen",
+    "exp(a + b u^2 + c u^3), u = t - 3, held level once it would turn upward",
+    real("a", -5, 5),
+    real("b", -5, 5),
+    real("c", -1, 1),
+    starts=lambda median, _: [(0, -_LN2 / max(median - 3, 2) ** 2, 0)],
+    source="Greenspan and Cohen",
+    level={"a": 0},
+    vintage="b",
+    first_age=3,
+    regression=_cubic_in_age,
+)
+def _greenspan_cohen(t: Array, a: Array, b: Array, c: Array) -> Array:
+    turn = np.where(np.real(c) > 0, 3 - 2 * b / (3 * c), np.inf)
+    return smooth.at_most(_cubic_in_age(smooth.at_most(t, turn), a, b, c), a)
+
+
+_add(SPLINE)
+_add(LIFE_TABLE)

@@ -1,0 +1,144 @@
+"""The two non-parametric families. Each parameter is named after its age, so the names fix the shape."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from scrappage._errors import ScrappageError
+from scrappage.curves import smooth
+from scrappage.curves.family import Family, Nest, Support, non_negative, share
+from scrappage.curves.smooth import Array
+
+_SPLINE_POINTS = 7
+
+
+def _ages_named(family: str, prefix: str, names: Iterable[str], fewest: int) -> tuple[list[str], Array]:
+    try:
+        pairs = sorted((float(name.removeprefix(prefix)), name) for name in names)
+    except ValueError:
+        pairs = []
+    ages = np.array([age for age, _ in pairs])
+    if len(ages) < fewest or not (np.isfinite(ages).all() and ages[0] >= 0 and (np.diff(ages) > 0).all()):
+        raise ScrappageError(
+            f"{family} needs at least {fewest} parameter(s), each named {prefix} and a different age, "
+            f"such as {prefix}1=0.01, {prefix}2=0.02."
+        )
+    return [name for _, name in pairs], ages
+
+
+def _linear_hazard(
+    t: Array, basis: Callable[[Array], tuple[Array, Array]], weights: Sequence[Array]
+) -> Array:
+    """ln S for a hazard that is a weighted sum of basis functions, given as (values, integrals) by age."""
+    values, integrals = basis(np.real(t)[..., None])
+    if np.iscomplexobj(t):
+        integrals = integrals + 1j * t.imag[..., None] * values
+    stacked = np.stack(np.broadcast_arrays(*weights), axis=-1)
+    if stacked.shape[-2] == 1 and integrals.ndim == 2:
+        return -(stacked[..., 0, :] @ integrals.T)
+    return -(stacked * integrals).sum(axis=-1)
+
+
+def _rough_hazard(ages: Array, median: float, spread: float) -> Array:
+    steepness = 1.8 / spread
+    return 1e-3 + steepness / (1 + np.exp(np.minimum(steepness * (median - ages), 50)))
+
+
+def _life_table_names(support: Support) -> list[str]:
+    # The last rate is held for ever, so it takes in enough of the oldest ages to see some scrappage.
+    seen = np.flatnonzero(np.cumsum(support.exits[::-1])[::-1] > 0)
+    ages = support.ages[: seen[-1] + 1 if seen.size else 1]
+    return [f"q{age:g}" for age in ages[ages > 0]]
+
+
+def _life_table(names: Iterable[str]) -> Family:
+    ordered, ages = _ages_named("life-table", "q", names, 1)
+    begins = np.append(0.0, ages[:-1])
+    widths = np.append((ages - begins)[:-1], np.inf)
+
+    def basis(t: Array) -> tuple[Array, Array]:
+        return (t >= begins) & (t < begins + widths), np.clip(t - begins, 0, widths)
+
+    return replace(
+        LIFE_TABLE,
+        parameters=tuple(share(name, ceiling=1 - 1e-9) for name in ordered),
+        log_survival=lambda t, *q: _linear_hazard(
+            t, basis, [-smooth.log1p(-smooth.at_most(rate, 1 - 1e-16)) for rate in q]
+        ),
+        starts=lambda median, spread: [-np.expm1(-_rough_hazard(ages, median, spread))],
+        nests=(
+            Nest("exponential", lambda c: [[-np.expm1(-c)] * len(ages)], "equal rates", conditional=True),
+        ),
+    )
+
+
+def _spline_names(support: Support) -> list[str]:
+    exits = np.cumsum(np.maximum(support.exits, 0))
+    last = float(np.interp(0.995 * exits[-1], exits, support.ages))
+    last = max(np.ceil(last), support.first_age + 3)
+    count = int(np.clip(len(support.ages) // 2, 4, _SPLINE_POINTS))
+    return [f"h{age:.3g}" for age in np.linspace(support.first_age, last, count)]
+
+
+@cache
+def _cubic_basis(ages: tuple[float, ...]) -> Callable[[Array], tuple[Array, Array]]:
+    from scipy.interpolate import BSpline
+
+    first, last = ages[0], ages[-1]
+    pieces = BSpline([first] * 4 + list(ages[2:-2]) + [last] * 4, np.eye(len(ages)), 3)
+    areas = pieces.antiderivative()
+
+    def basis(t: Array) -> tuple[Array, Array]:
+        t = t[..., 0]
+        inside = np.clip(t, first, last)
+        values, integrals = pieces(inside), areas(inside)
+        integrals[..., -1] += np.maximum(t - last, 0)
+        if first > 0:
+            ramp = np.minimum(t / first, 1)
+            values[..., 0] *= ramp
+            integrals[..., 0] += first * ramp**2 / 2
+        return values, integrals
+
+    return basis
+
+
+def _spline(names: Iterable[str]) -> Family:
+    ordered, ages = _ages_named("spline", "h", names, 4)
+    basis = _cubic_basis(tuple(ages))
+    return replace(
+        SPLINE,
+        parameters=tuple(non_negative(name, 20) for name in ordered),
+        log_survival=lambda t, *h: _linear_hazard(t, basis, h),
+        starts=lambda median, spread: [_rough_hazard(ages, median, spread)],
+        nests=(Nest("exponential", lambda c: [[c] * len(ages)], "equal hazards", conditional=True),),
+    )
+
+
+def _template(
+    name: str,
+    formula: str,
+    source: str,
+    names_for: Callable[[Support], Sequence[str]],
+    named: Callable[[Iterable[str]], Family],
+) -> Family:
+    """The catalogue's entry, which has no parameters until `named` gives it some."""
+    return Family(name, formula, (), np.zeros_like, lambda *_: [], source, names_for=names_for, named=named)
+
+
+SPLINE = _template(
+    "spline",
+    "cubic B-spline hazard with control values h at the named ages; it rises in a line from zero to the "
+    "first and stays at the last",
+    "",
+    _spline_names,
+    _spline,
+)
+LIFE_TABLE = _template(
+    "life-table",
+    "a yearly scrappage rate q up to each named age; the last is held for older ages",
+    "Ward and Thompson; Kulash",
+    _life_table_names,
+    _life_table,
+)

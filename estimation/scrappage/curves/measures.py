@@ -1,0 +1,135 @@
+"""Quantities read off a survival curve, each with its gradient in the parameters."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from scrappage.curves.smooth import Array
+
+_SEARCH_AGES = np.concatenate([np.arange(0, 60, 0.5), np.geomspace(60, 1e9, 40)])
+_PANEL_EDGES = np.concatenate([[0, 0.01, 0.1], np.arange(1.0, 70), np.geomspace(70, 1e9, 45)])
+_NODES, _WEIGHTS = leggauss(6)
+_NOTHING_LEFT = -700.0
+
+
+class Shape(Protocol):
+    """ln S by age, alone or with its gradient."""
+
+    def _log_survival(self, ages: Array) -> Array: ...
+
+    def _log_survival_gradient(self, ages: Array) -> tuple[Array, Array]: ...
+
+
+class Measured(NamedTuple):
+    value: Array  # (n,)
+    gradient: Array  # (n, k)
+
+
+Measure = Callable[[Shape], Measured]
+
+
+def cumulative_hazard(ages: Array) -> Measure:
+    def measure(shape: Shape) -> Measured:
+        value, gradient = shape._log_survival_gradient(ages)
+        return Measured(-value, -gradient)
+
+    return measure
+
+
+def yearly_hazard(ages: Array) -> Measure:
+    """ln S(k - 1) - ln S(k); nothing is scrapped before age 0."""
+
+    def measure(shape: Shape) -> Measured:
+        value, gradient = shape._log_survival_gradient(np.concatenate([np.maximum(ages - 1, 0), ages]))
+        count = len(ages)
+        return Measured(value[:count] - value[count:], gradient[:count] - gradient[count:])
+
+    return measure
+
+
+def age_at(shape: Shape, surviving: float) -> float:
+    """The first age at which survival falls to `surviving`; infinite if it never does."""
+    target, ages = np.log(surviving), _SEARCH_AGES
+    for _ in range(3):
+        level = shape._log_survival(ages)
+        after = int(np.argmax(level <= target))
+        if after == 0:
+            return float(ages[0]) if level[0] <= target else np.inf
+        bracket = ages[after - 1 : after + 1]
+        ages = bracket[0] + (bracket[1] - bracket[0]) * np.arange(65) / 64
+    high, low = level[after - 1 : after + 1]
+    return float(bracket[0] + (bracket[1] - bracket[0]) * (high - target) / (high - low))
+
+
+def median(shape: Shape) -> Measured:
+    age = age_at(shape, 0.5)
+    inside = age if 0 < age < np.inf else 1.0
+    value, gradient = shape._log_survival_gradient(inside * np.array([1 - 1e-5, 1, 1 + 1e-5]))
+    hazard = (value[0] - value[2]) / (2e-5 * inside) if inside == age else 0.0
+    return Measured(
+        np.array([age]), gradient[1:2] / hazard if hazard > 0 else np.full_like(gradient[:1], np.nan)
+    )
+
+
+def _area(shape: Shape, edges: Array) -> tuple[Array, Array, Array]:
+    """Quadrature weights, and S and its gradient at their nodes."""
+    half = np.diff(edges)[:, None] / 2
+    value, gradient = shape._log_survival_gradient((edges[:-1, None] + half * (1 + _NODES)).ravel())
+    survival = np.exp(value)
+    alive = (value > _NOTHING_LEFT)[:, None]
+    return (half * _WEIGHTS).ravel(), survival, np.where(alive, gradient, 0.0) * survival[:, None]
+
+
+def restricted_mean(age: float) -> Measure:
+    def measure(shape: Shape) -> Measured:
+        weights, survival, gradient = _area(shape, np.append(_PANEL_EDGES[age > _PANEL_EDGES], age))
+        return Measured(np.array([weights @ survival]), (weights @ gradient)[None])
+
+    return measure
+
+
+def _far_tail(shape: Shape) -> tuple[float, float]:
+    """Survival at the last age integrated, and the power of age at which it is falling there."""
+    before, last = shape._log_survival(_PANEL_EDGES[-1] * np.array([0.5, 1]))
+    return (
+        (float(np.exp(last)), float((before - last) / np.log(2))) if last > _NOTHING_LEFT else (0.0, np.inf)
+    )
+
+
+def never_scrapped(shape: Shape) -> float:
+    left, power = _far_tail(shape)
+    return left if power < 0.01 else 0.0
+
+
+def mean(shape: Shape) -> Measured:
+    left, power = _far_tail(shape)
+    value, gradient = restricted_mean(_PANEL_EDGES[-1])(shape)
+    if power <= 1:
+        return Measured(np.array([np.inf]), np.full_like(gradient, np.nan))
+    return Measured(value + left * _PANEL_EDGES[-1] / (power - 1), gradient)
+
+
+def failing_mean(shape: Shape) -> Measured:
+    """Mean life of the vehicles that are ever scrapped."""
+    if not 0 < never_scrapped(shape) < 1:
+        return mean(shape)
+    # Stop early: far out, rounding in S - S(inf) would be multiplied by very wide panels.
+    weights, survival, gradient = _area(shape, _PANEL_EDGES[_PANEL_EDGES < 1e6])
+    failing = 1 - survival[-1]
+    value = weights @ (survival - survival[-1]) / failing
+    return Measured(
+        np.array([value]), ((weights @ (gradient - gradient[-1]) + value * gradient[-1]) / failing)[None]
+    )
+
+
+def shifted(hazard: Array, change: Array) -> Array:
+    """Move a cumulative hazard on the log scale, which keeps it positive, but no faster than twice `change`.
+
+    Without that cap a rate near zero with a small error would have an upper limit near one.
+    """
+    with np.errstate(all="ignore"):
+        scaled = hazard * np.exp(change / hazard)
+        positive = np.where(change > 0, np.fmin(scaled, hazard + 2 * change), scaled)
+        return np.where(hazard > 0, positive, hazard + np.where(hazard < 0, change, np.maximum(change, 0)))

@@ -1,0 +1,153 @@
+"""A Model: a family and the effects on it, as one differentiable function of one parameter vector."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from scrappage.curves import smooth
+from scrappage.curves.family import Family, Parameter, positive, real
+from scrappage.curves.smooth import Array
+from scrappage.curves.terms import Term
+
+# Parameters (..., k) -> logs at each point (..., n). Call it with floating-point warnings off.
+Evaluator = Callable[[Array], Array]
+
+INFLOW = (real("inflow_size", -3, 6), real("inflow_age", -5, 25), positive("inflow_spread", 0.5, 12))
+_YOUNGEST = 1e-200  # Stands in for age 0, so that families may take logs of age.
+_OLDEST_WITH_OWN_YEAR = 200
+
+
+class Points(NamedTuple):
+    age: Array
+    model_year: Array
+    vehicle_class: Array  # Positions among the class term's levels.
+
+
+@dataclass(frozen=True)
+class Model:
+    family: Family
+    terms: tuple[Term, ...] = ()
+    inflow: bool = False
+    normalised: bool = False  # Divided by S(0)?
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """The family's in their order, each replaced one in its place; then the effects; then the inflow."""
+        found: list[Parameter] = []
+        for parameter in self.family.parameters:
+            split = [term for term in self.terms if term.replaces and term.target == parameter.name]
+            found += [parameter._replace(name=name) for name in split[0].names] if split else [parameter]
+        for term in self.terms:
+            if not term.replaces:
+                # No coefficient may move its target by more than a factor of about 150.
+                reach = 5 / np.abs(np.array(term.rows or [[1.0] * len(term.names)])).max(axis=0).clip(1e-300)
+                found += [real(name, -limit, limit) for name, limit in zip(term.names, reach, strict=True)]
+        return (*found, *(INFLOW if self.inflow else ()))
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self.parameters)
+
+    def along(self, axis: str) -> list[Term]:
+        return [term for term in self.terms if term.axis == axis]
+
+    def log_survival(self, at: Points) -> Evaluator:
+        """ln S at fixed points. All that does not depend on the parameters is worked out once, here."""
+        base = self._before_hazard_effects(at)
+        yearly = [term for term in self.terms if term.target == "hazard"]
+        curve = self._with_hazard_effects(at, base, yearly) if yearly else base
+        if not self.normalised:
+            return curve
+        origin = self._before_hazard_effects(at._replace(age=np.zeros(len(at.age) if self.terms else 1)))
+        return lambda values: curve(values) - origin(values)
+
+    def log_inflow(self, age: Array) -> Evaluator:
+        """ln of the factor by which net used imports have grown a cohort by each age."""
+
+        def evaluate(values: Array) -> Array:
+            size, centre, spread = (values[..., i, None] for i in (-3, -2, -1))
+            return size * (smooth.normal_cdf((age - centre) / spread) - smooth.normal_cdf(-centre / spread))
+
+        return evaluate
+
+    def log_stock(self, at: Points) -> Evaluator:
+        """ln of the registered count as a share of sales: survival, and any inflow."""
+        survival = self.log_survival(at)
+        if not self.inflow:
+            return survival
+        inflow = self.log_inflow(at.age)
+        return lambda values: survival(values) + inflow(values)
+
+    def _sum_of(self, terms: list[Term], at: Points) -> Evaluator:
+        age = np.ceil(np.real(at.age))
+        level = {"model_year": at.model_year, "year": at.model_year + age, "class": at.vehicle_class}
+        columns = [self.names.index(name) for term in terms for name in term.names]
+        design = np.hstack(
+            [term.design(level[term.axis]) * (age >= term.from_age)[:, None] for term in terms]
+        )
+        return lambda values: values[..., columns] @ design.T
+
+    def _before_hazard_effects(self, at: Points) -> Evaluator:
+        formula = self.family.log_survival
+        t = smooth.at_least(at.age, _YOUNGEST)
+        if not self.terms:
+            count = len(self.family.parameters)
+            return lambda values: formula(t, *[values[..., i, None] for i in range(count)])
+        targets = {term.target for term in self.terms} - {"hazard"}
+        shifts = {
+            name: self._sum_of([term for term in self.terms if term.target == name], at) for name in targets
+        }
+        own = {name: i for i, name in enumerate(self.names)}
+
+        def evaluate(values: Array) -> Array:
+            moved = {name: shift(values) for name, shift in shifts.items()}
+            arguments = [
+                (values[..., own[p.name], None] if p.name in own else 0) + moved.get(p.name, 0)
+                for p in self.family.parameters
+            ]
+            result = formula(t * np.exp(-moved["lifetime"]) if "lifetime" in moved else t, *arguments)
+            return result * np.exp(-moved["durability"]) if "durability" in moved else result
+
+        return evaluate
+
+    def _with_hazard_effects(self, at: Points, base: Evaluator, terms: list[Term]) -> Evaluator:
+        """Walk each cohort through its years, scaling each year's hazard."""
+        cohorts, cohort = np.unique(
+            np.column_stack([at.model_year, at.vehicle_class]), axis=0, return_inverse=True
+        )
+        whole = np.minimum(np.real(at.age), _OLDEST_WITH_OWN_YEAR).astype(int)
+        lengths = np.zeros(len(cohorts), dtype=int)
+        np.maximum.at(lengths, cohort.ravel(), whole + 1)
+        begins = np.cumsum(lengths) - lengths
+        owner = np.repeat(np.arange(len(cohorts)), lengths)
+        path = Points(
+            np.arange(len(owner)) - begins[owner] + 0.0, cohorts[owner, 0], cohorts[owner, 1].astype(int)
+        )
+        on_path = self._before_hazard_effects(path)
+        log_factor = self._sum_of(terms, path._replace(age=path.age + 1))
+        step = begins[cohort.ravel()] + whole
+        spans = [slice(begin, begin + length) for begin, length in zip(begins, lengths, strict=True)]
+
+        def evaluate(values: Array) -> Array:
+            level, extra = smooth.at_least(on_path(values), -1e200), np.expm1(log_factor(values))
+            yearly = np.zeros(
+                np.broadcast_shapes(level.shape, extra.shape), dtype=np.result_type(level, extra)
+            )
+            yearly[..., 1:] = extra[..., :-1] * np.diff(level)
+            yearly[..., begins] = 0
+            walked = np.concatenate([yearly[..., span].cumsum(axis=-1) for span in spans], axis=-1)
+            here = smooth.at_least(base(values), -1e200)
+            return here + walked[..., step] + extra[..., step] * (here - level[..., step])
+
+        return evaluate
+
+
+def with_gradient(function: Evaluator, values: Array) -> tuple[Array, Array]:
+    """A function of one parameter vector, (n,), and its exact derivatives, (n, k)."""
+    step = smooth.STEP * np.where(values == 0, 1.0, np.minimum(np.abs(values), 1.0))
+    with np.errstate(all="ignore"):
+        result = function(values + 1j * np.diag(step))
+    return result[0].real, result.imag.T / step
