@@ -11,12 +11,14 @@ if TYPE_CHECKING:
     from scrappage.curves.curve import Curve as Curve
     from scrappage.curves.curve_file import load_curve as load_curve
     from scrappage.curves.simulation import simulate as simulate
+    from scrappage.tables.audit import Audit as Audit
     from scrappage.tables.read import read_table as read_table
     from scrappage.tables.table import Table as Table
 
 _HOMES = {
     "Curve": "curves.curve",
     "ScrappageError": "_errors",
+    "Audit": "tables.audit",
     "Table": "tables.table",
     "load_curve": "curves.curve_file",
     "read_table": "tables.read",

@@ -17,6 +17,7 @@ class Growth(NamedTuple):
     first_usable_age: int
     import_factor: float | None  # How far cohorts grow past the filling years; None without imports.
     peak_age: int
+    first_full_age: int  # When cohorts stop filling, whatever imports follow.
 
 
 def growth_between_censuses(age: NDArray[np.int64], gap: _Floats, before: _Floats, after: _Floats) -> Growth:
@@ -26,7 +27,7 @@ def growth_between_censuses(age: NDArray[np.int64], gap: _Floats, before: _Float
     exposure = np.bincount(slot, before)
     change = np.bincount(slot, (after - before) / gap)
     if not (after > before).any():
-        return Growth(youngest, None, youngest)
+        return Growth(youngest, None, youngest, youngest)
     rate = np.divide(change, exposure, out=np.zeros_like(change), where=exposure > 0)
     young = slice(max(LAST_FILLING_AGE - youngest + 1, 0))
     filling = (rate[young] > _FILLING_GROWTH) | (exposure[young] == 0)
@@ -42,8 +43,9 @@ def growth_between_censuses(age: NDArray[np.int64], gap: _Floats, before: _Float
     climb = level - np.minimum.accumulate(level)
     peak = int(climb.argmax())
     if climb[peak] > np.log(_IMPORT_GROWTH):
-        return Growth(youngest + peak, float(np.exp(climb[peak])), youngest + peak)
-    return Growth(youngest + first, None, youngest + first)
+        full = min(youngest + first, max(youngest, LAST_FILLING_AGE))
+        return Growth(youngest + peak, float(np.exp(climb[peak])), youngest + peak, full)
+    return Growth(youngest + first, None, youngest + first, youngest + first)
 
 
 def growth_against_sales(age: _Floats, ratio: _Floats) -> Growth:
@@ -59,5 +61,5 @@ def growth_against_sales(age: _Floats, ratio: _Floats) -> Growth:
     typical = np.median([mean[:-2], mean[1:-1], mean[2:]], axis=0) if len(mean) > 2 else np.zeros(1)
     peak = int(typical.argmax())
     if typical[peak] > _IMPORT_GROWTH:
-        return Growth(int(ages[first]), float(typical[peak]), int(ages[peak + 1]))
-    return Growth(int(ages[first]), None, int(ages[first]))
+        return Growth(int(ages[first]), float(typical[peak]), int(ages[peak + 1]), int(ages[first]))
+    return Growth(int(ages[first]), None, int(ages[first]), int(ages[first]))

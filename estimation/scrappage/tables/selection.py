@@ -1,0 +1,117 @@
+"""Finding the columns, classes and cells that a user names."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from scrappage._errors import ScrappageError, unknown
+
+_AXES = {"model_year": "model_year", "cohort": "model_year", "year": "year", "census": "year", "age": "age"}
+
+
+def loose(name: object) -> str:
+    """A name without the differences of case, spacing and underscores."""
+    return " ".join(str(name).replace("_", " ").casefold().split())
+
+
+def match_name(name: object, choices: Iterable[str]) -> str | None:
+    choices = list(choices)
+    if str(name) in choices:
+        return str(name)
+    near = [choice for choice in choices if loose(choice) == loose(name)]
+    return near[0] if len(near) == 1 else None
+
+
+def find_name(what: str, name: object, choices: Sequence[str]) -> str:
+    if (found := match_name(name, choices)) is None:
+        raise unknown(what, name, choices)
+    return found
+
+
+def as_list(value: Any) -> list[Any]:
+    """One value or several, as a list."""
+    single = isinstance(value, str | Mapping) or not isinstance(value, Iterable)
+    return [value] if single else list(value)
+
+
+def find_values(column: str, wanted: Any, choices: Sequence[str]) -> list[str]:
+    return list(dict.fromkeys(find_name(column, value, choices) for value in as_list(wanted)))
+
+
+def class_label(key: Iterable[str]) -> str:
+    return " / ".join(key)
+
+
+def key_codes(frame: pd.DataFrame, columns: Sequence[str]) -> NDArray[np.int64]:
+    """One small integer for each distinct combination of `columns`, numbered as they first appear."""
+    codes = np.zeros(len(frame), np.int64)
+    for column in columns:
+        more, labels = pd.factorize(frame[column], use_na_sentinel=False)
+        codes = pd.factorize(codes * len(labels) + more)[0]
+    return codes
+
+
+def runs(
+    frame: pd.DataFrame, columns: Sequence[str]
+) -> tuple[NDArray[np.intp], dict[tuple[str, ...], tuple[int, int]]]:
+    """A stable order that brings each class together, and where each class starts and stops in it."""
+    codes = key_codes(frame, columns)
+    order = np.argsort(codes, kind="stable")
+    starts = np.flatnonzero(np.diff(codes[order], prepend=-1))
+    keys = frame[list(columns)].take(order[starts]).itertuples(index=False, name=None)
+    bounds = zip(starts.tolist(), [*starts[1:].tolist(), len(frame)], strict=False)
+    return order, dict(zip(keys, bounds, strict=False))
+
+
+def year_bounds(name: str, value: Any) -> tuple[float, float]:
+    """The ends of `1966` or `1960-1965`."""
+    if not (match := re.fullmatch(r"\s*(\d+)(?:\s*(?:-|–|to|\.\.)\s*(\d+))?\s*", str(value))):
+        raise ScrappageError(f"Cannot read {name}={value}. Give a number or a range, such as 1960-1965.")
+    ends = float(match[1]), float(match[2] or match[1])
+    return min(ends), max(ends)
+
+
+def exclusion_mask(
+    selection: str | Mapping[str, Any], frame: pd.DataFrame, class_columns: Sequence[str]
+) -> NDArray[np.bool_]:
+    """The rows of a frame of cells or bands that one `--exclude` names. A band must lie wholly inside."""
+    mask = np.ones(len(frame), bool)
+    for given, wanted in _conditions(selection).items():
+        name = find_name("--exclude column", given, [*class_columns, *_AXES])
+        if name in class_columns:
+            labels = frame[name].unique().tolist()
+            mask &= frame[name].isin([match_name(value, labels) for value in as_list(wanted)]).to_numpy()
+            continue
+        low, high = _extent(frame, _AXES[name])
+        bounds = [year_bounds(name, value) for value in as_list(wanted)]
+        mask &= np.any([(low >= first) & (high <= last) for first, last in bounds], axis=0)
+    return mask
+
+
+def _conditions(selection: str | Mapping[str, Any]) -> Mapping[str, Any]:
+    if isinstance(selection, Mapping):
+        return selection
+    pairs = [part.partition("=") for part in re.split(r",(?=[^,=]+=)", str(selection))]
+    if not all(name.strip() and value.strip() for name, _, value in pairs):
+        raise ScrappageError(
+            f"Cannot read --exclude {selection}. Write year=2021 for a census, model_year=1966 for a cohort, "
+            "or model_year=1966,year=1975 for one cell."
+        )
+    conditions: dict[str, list[str]] = {}
+    for name, _, value in pairs:
+        values = value.split(",") if name.strip() in _AXES else [value]
+        conditions.setdefault(name.strip(), []).extend(part.strip() for part in values)
+    return conditions
+
+
+def _extent(frame: pd.DataFrame, axis: str) -> tuple[Any, Any]:
+    if axis in frame:
+        return frame[axis].to_numpy(), frame[axis].to_numpy()
+    if "last_model_year" not in frame:
+        raise ScrappageError(f"These survival rates have no {axis} to exclude by. Use --exclude age=N.")
+    first, last, year = (frame[c].to_numpy() for c in ("first_model_year", "last_model_year", "year"))
+    return (first, last) if axis == "model_year" else (year - last, year - first)
