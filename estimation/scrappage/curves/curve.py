@@ -248,11 +248,15 @@ class Curve:
             "failing_mean": measures.failing_mean,
         }
 
-    def _lifetime(self, measure: Measure, level: float = 0.95) -> list[float]:
-        (value,), (error,), freedom = self._with_error(measure)
+    def _positive_limits(self, measure: Measure, level: float) -> Array:
+        """Rows of estimate, error and limits, formed on the log scale."""
+        value, error, freedom = self._with_error(measure)
         with np.errstate(all="ignore"):
             reach = np.exp(critical_value(freedom, level) * error / value)
-            return [float(value), float(error), float(value / reach), float(value * reach)]
+            return np.column_stack([value, error, value / reach, value * reach])
+
+    def _lifetime(self, measure: Measure, level: float = 0.95) -> list[float]:
+        return list(self._positive_limits(measure, level)[0].tolist())
 
     def lifetimes(self, level: float = 0.95) -> pd.DataFrame:
         """Median, mean, mean up to the oldest age fitted (or 30), and mean of those ever scrapped."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -87,6 +87,10 @@ class Family:
     names_for: Callable[[Support], Sequence[str]] | None = None
     named: Callable[[Iterable[str]], "Family"] | None = None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Worker processes rebuild a family from its names, since its functions do not pickle.
+        return _rebuilt, (self.name, [parameter.name for parameter in self.parameters])
+
     @property
     def flexible(self) -> bool:
         return self.named is not None
@@ -95,3 +99,10 @@ class Family:
     def anchored(self) -> bool:
         """Are its features tied to particular ages, so that effects scale its hazard and not its clock?"""
         return self.flexible or self.first_age > 0
+
+
+def _rebuilt(name: str, parameters: list[str]) -> Family:
+    from scrappage.curves.families import FAMILIES
+
+    family = FAMILIES[name]
+    return family.named(parameters) if family.named and parameters else family

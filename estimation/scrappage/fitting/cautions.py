@@ -1,0 +1,134 @@
+"""What to beware of in a fit, in plain words."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from scrappage.curves.curve import Curve
+
+if TYPE_CHECKING:
+    from scrappage.fitting.result import Fit
+
+_FEW_CENSUSES = 5
+_INFLOW_REACH = 1.64  # Standard deviations past its centre by which 95% of the inflow has arrived.
+
+
+def objections(fit: "Fit", curve: Curve) -> list[str]:
+    """Reasons why the curve should not be used at all."""
+    cells, model = fit._solution.problem.cells, fit._solution.problem.model
+    found = []
+    if not fit.converged:
+        found.append(
+            f"The search for {fit.model} did not settle: the likelihood was still creeping up along a ridge, which "
+            "means that these data do not fix all its parameters. Prefer a simpler family."
+        )
+    growth = cells.growth
+    if model.inflow:
+        found += _inseparable(fit, curve)
+    elif growth.import_factor is not None and not (
+        fit._ages_chosen and cells.transition and cells.ages[0] >= growth.peak_age
+    ):
+        extent = "grow" if cells.transition else "stand at"
+        found.append(
+            f"Cohorts {extent} {growth.import_factor:.2f} times their {'size' if cells.transition else 'new sales'} by age "
+            f"{growth.peak_age}, so used imports (or understated sales) mask scrappage, and these data cannot give a "
+            "survival curve as they are. Give the imports with --flows, or estimate them with --inflow."
+        )
+    return found
+
+
+def _inseparable(fit: "Fit", curve: Curve) -> list[str]:
+    size, centre, spread = curve._values[-3:]
+    end = max(centre + _INFLOW_REACH * spread, 0)
+    median, _, lower, upper = fit._median
+    if abs(size) > 0.1 and end > median:
+        reason = f"the inflow runs to about age {end:.0f}, by when most vehicles would be gone"
+    elif abs(size) > 0.1 and any(name.startswith("inflow_") for name in fit.flags):
+        reason = "the size or timing of the inflow is not fixed by the data"
+    elif not upper < 1.5 * lower:
+        reason = "the two trade off against each other, leaving the median life open"
+    else:
+        return []
+    return [
+        f"Survival and inflow cannot be separated in these data: {reason}. Only their net effect is measured. "
+        "Give known imports and exports with --flows."
+    ]
+
+
+def cautions(fit: "Fit", curve: Curve) -> list[str]:
+    return [*_sampling(fit), *_extrapolation(fit, curve), *_parameters(fit)]
+
+
+def _sampling(fit: "Fit") -> list[str]:
+    cells, found = fit._solution.problem.cells, []
+    if fit._uncertainty is None:
+        return [
+            "There are as many parameters as cells, so the fit is exact and its errors cannot be estimated."
+        ]
+    if fit._intervals == "textbook":
+        return [
+            "Textbook intervals ignore that a whole census moves together, and are usually far too narrow."
+        ]
+    censuses = len(cells.clusters("census")) + cells.transition
+    if cells.transition and censuses == 2:
+        found.append(
+            "Two censuses show only one period's scrappage, so errors fall back to differences between cohorts. The "
+            "intervals leave out year-to-year swings, and are far too narrow for any other period."
+        )
+    elif cells.transition and censuses <= _FEW_CENSUSES:
+        found.append(
+            f"With only {censuses} censuses the intervals rest on few degrees of freedom: they are wide and rough."
+        )
+    elif censuses == 1 or not cells.dated:
+        found.append(
+            "With one census, ages are different cohorts: a change in durability between model years would be taken "
+            "for ageing. Errors treat each age as independent, so the intervals may be too narrow."
+        )
+    if fit._solution.problem.model.inflow:
+        found.append(
+            "While vehicles are still arriving, scrappage is inferred from the family's shape and is not observed."
+        )
+    return found
+
+
+def _extrapolation(fit: "Fit", curve: Curve) -> list[str]:
+    cells = fit._solution.problem.cells
+    (youngest, oldest), median = cells.ages, fit._median[0]
+    at_birth, at_youngest, at_oldest = curve.survival([0, youngest, oldest])
+    found = []
+    if median == np.inf:
+        found.append("This curve never falls to one half, so it has no median life.")
+    elif median > oldest:
+        found.append(
+            f"The median life, {median:.1f} years, is beyond the oldest age seen, {oldest}: it is an extrapolation "
+            "that depends on the family, by more than its interval shows."
+        )
+    if level := curve.never_scrapped:
+        if level >= 0.0005:
+            found.append(
+                f"The curve levels off with {level:.1%} never scrapped, so its mean life is infinite. Use the "
+                "median, the restricted mean, or the mean of those that are scrapped."
+            )
+    elif at_oldest > 0.1:
+        found.append(
+            f"{at_oldest:.0%} survive the oldest age seen, {oldest}, so the mean life leans on an extrapolated tail."
+        )
+    if cells.transition and (youngest > 5 or at_youngest < 0.9):
+        found.append(
+            f"No scrappage is seen before age {youngest}. The curve assumes that {1 - at_youngest:.0%} are gone by then, "
+            f"and lifetimes depend on that; scrappage rates from age {youngest + 1} on do not."
+        )
+    if at_birth < 0.99:
+        found.append(f"The curve starts at S(0) = {at_birth:.3f}. Its `normalised()` form starts at one.")
+    return found
+
+
+def _parameters(fit: "Fit") -> list[str]:
+    family = fit._solution.problem.model.family
+    found = []
+    for flag in dict.fromkeys(fit.flags.values()):
+        names = [name for name, its in fit.flags.items() if its == flag]
+        if not (family.flexible and flag == "on a bound"):  # An age with no scrappage is routine there.
+            listed = ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
+            found.append(f"{listed} {'is' if len(names) == 1 else 'are'} {flag}.")
+    return found

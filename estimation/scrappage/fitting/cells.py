@@ -1,0 +1,171 @@
+"""Cells: the observations that one likelihood scores, and their pooling."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from scrappage.curves.family import Support
+from scrappage.curves.model import Points
+from scrappage.curves.smooth import Array
+from scrappage.fitting.likelihoods import Likelihood, Transition
+from scrappage.fitting.register import Columns, cohort_key, take
+from scrappage.tables.growth import Growth
+
+
+class Pools(NamedTuple):
+    """Cells that a model cannot tell apart, merged; and the distinct points at which it is evaluated."""
+
+    of_cell: Array
+    weight: Array  # Sums to one.
+    observed: Array
+    points: Points
+    end: Array  # The point at which each pool, or each part of it, is observed,
+    start: Array | None  # and the point on which it is conditioned.
+    part_weight: Array | None = None
+    first_part: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """`columns` holds class, model_year, year, age, weight and observed; and for a transition, start_age.
+
+    A band, or a cohort with known imports, is a sum of `parts`: each has its cell, class, model_year, age,
+    weight, and the entry_age from which it survives (-1 for new sales).
+    """
+
+    likelihood: Likelihood
+    columns: Columns
+    growth: Growth
+    classes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    parts: Columns | None = None
+    dated: bool = True  # Are the years real? Rates by age alone have none.
+    _pools: dict[tuple[bool, bool], Pools] = field(default_factory=dict, init=False, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.columns["age"])
+
+    def __getitem__(self, name: str) -> Array:
+        return self.columns[name]
+
+    @property
+    def transition(self) -> bool:
+        return isinstance(self.likelihood, Transition)
+
+    @cached_property
+    def total_weight(self) -> float:
+        return float(self["weight"].sum())
+
+    @cached_property
+    def ages(self) -> tuple[int, int]:
+        youngest = self["start_age" if self.transition else "age"].min()
+        return int(youngest), int(self["age"].max())
+
+    def where(self, keep: Array) -> "Cells":
+        parts = self.parts
+        if parts is not None:
+            parts = take(parts, keep[parts["cell"]])
+            parts["cell"] = (np.cumsum(keep) - 1)[parts["cell"]]
+        return replace(self, columns=take(self.columns, keep), parts=parts)
+
+    def from_age(self, age: int) -> "Cells":
+        """The cells that a curve with no scrappage up to `age` can score."""
+        keep = self["start_age"] >= age if self.transition else self["age"] > age
+        return self if age == 0 or keep.all() else self.where(keep)
+
+    def same_as(self, other: "Cells") -> bool:
+        return self.likelihood == other.likelihood and all(
+            np.array_equal(self[name], other[name]) for name in ("age", "weight", "observed")
+        )
+
+    @cached_property
+    def _clusters(self) -> dict[str, Array]:
+        return {}
+
+    def clusters(self, by: str) -> Array:
+        """Cell numbers, one row for each census, cohort or cell, padded with -1."""
+        if by not in self._clusters:
+            label = {
+                "census": self["year"],
+                "cohort": cohort_key(self.columns),
+                "cell": np.arange(len(self)),
+            }[by]
+            order = np.argsort(label, kind="stable")
+            starts = np.append(True, label[order[1:]] != label[order[:-1]])
+            row = starts.cumsum() - 1
+            column = np.arange(len(order)) - starts.nonzero()[0][row]
+            self._clusters[by] = table = np.full((row[-1] + 1, column.max() + 1), -1)
+            table[row, column] = order
+        return self._clusters[by]
+
+    def pools(self, by_cohort: bool = False, by_class: bool = False) -> Pools:
+        if (by_cohort, by_class) not in self._pools:
+            self._pools[by_cohort, by_class] = self._pooled(by_cohort, by_class)
+        return self._pools[by_cohort, by_class]
+
+    def _pooled(self, by_cohort: bool, by_class: bool) -> Pools:
+        rows = self.parts or self.columns
+        cohort = rows["class"] * (100_000 * by_class) + rows["model_year"] * by_cohort
+        end = cohort * _AGES + 2 * rows["age"]  # In half years, since known imports enter mid-year.
+        weight = self["weight"] / self.total_weight
+        if self.parts is not None:
+            entry = rows["entry_age"]
+            start = np.where(entry < 0, end, cohort * _AGES + (2 * entry).astype(int))
+            keys, point = np.unique(np.append(end, start), return_inverse=True)
+            at_entry = np.where(entry < 0, len(keys), point[len(end) :])
+            first = np.searchsorted(rows["cell"], np.arange(len(self)))
+            each = np.arange(len(self))
+            return Pools(
+                each,
+                weight,
+                self["observed"],
+                _points(keys),
+                point[: len(end)],
+                at_entry,
+                rows["weight"],
+                first,
+            )
+        gap = 2 * (rows["age"] - rows["start_age"]) if self.transition else 0
+        pooled, of_cell = np.unique(end * _AGES + gap, return_inverse=True)
+        total = np.bincount(of_cell, weight)
+        observed = np.bincount(of_cell, weight * self["observed"]) / total
+        end, gap = np.divmod(pooled, _AGES)
+        if not self.transition:
+            return Pools(of_cell, total, observed, _points(end), np.arange(len(end)), None)
+        keys, point = np.unique(np.append(end, end - gap), return_inverse=True)
+        return Pools(
+            of_cell, total, observed.clip(max=1), _points(keys), point[: len(end)], point[len(end) :]
+        )
+
+    @cached_property
+    def outline(self) -> tuple[Array, Array, Array]:
+        """A rough picture for starting values: ages, cumulative hazard, and share of scrappage at each."""
+        age, weight, observed = self["age"], self["weight"], self["observed"]
+        exposure = np.bincount(age, weight)
+        ages = exposure.nonzero()[0]
+        if self.transition:
+            exits = np.bincount(age, weight * observed)[ages]
+            rate = np.bincount(age, weight * observed / (age - self["start_age"]))[ages] / exposure[ages]
+            return ages, -np.log1p(-rate.clip(1e-9, 0.99)).cumsum(), exits / self.total_weight
+        level = np.bincount(age, np.exp(observed) if self.likelihood.name == "log-ratio" else observed)
+        level = np.maximum.accumulate((level[ages] / exposure[ages])[::-1])[::-1]
+        level = (level / max(level[0], 1)).clip(1e-9)
+        return ages, 1e-9 * (1 + ages) - np.log(level), -np.diff(level, prepend=1)
+
+    @property
+    def support(self) -> Support:
+        ages, _, exits = self.outline
+        if not self.transition:
+            return Support(0, ages, exits)
+        return Support(self.ages[0], np.append(self.ages[0], ages), np.append(0, exits))
+
+
+_AGES = 2048  # Room in a key for any age, in half years.
+
+
+def _points(keys: Array) -> Points:
+    cohort, half_years = np.divmod(keys, _AGES)
+    vehicle_class, model_year = np.divmod(cohort, 100_000)
+    return Points(half_years / 2, model_year, vehicle_class)

@@ -1,0 +1,244 @@
+"""From a register to the cells that a likelihood scores: which likelihood, which ages, and what is left out."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scrappage._errors import ScrappageError, unknown
+from scrappage.curves.smooth import Array
+from scrappage.fitting import likelihoods
+from scrappage.fitting.cells import Cells
+from scrappage.fitting.register import Columns, Register, cohort_key, take
+from scrappage.tables.growth import LAST_FILLING_AGE, Growth, growth_against_sales, growth_between_censuses
+
+_OPEN_GROUP_REACH = 40  # An open group is a sum over known sales only if they reach back this many years.
+_LEAST_ALLOWANCE = 1e-4
+
+
+def prepare(
+    register: Register,
+    likelihood: str | None = None,
+    min_age: int | None = None,
+    max_age: int | None = None,
+    inflow: bool = False,
+) -> Cells:
+    if likelihood is not None and likelihood not in likelihoods.NAMES:
+        raise unknown("likelihood", likelihood, likelihoods.NAMES)
+    for name, age in (("min_age", min_age), ("max_age", max_age)):
+        if age is not None and not (isinstance(age, int | float | np.number) and age >= 0 and age % 1 == 0):
+            raise ScrappageError(f"{name} must be a whole number of years, zero or more; got {age!r}.")
+    steps = None if register.holds_rates else _steps(register)
+    if steps is not None and likelihood in (None, "transition"):
+        gap = steps["age"] - steps["start_age"]
+        after = steps["weight"] * (1 - steps["observed"])
+        growth = growth_between_censuses(steps["start_age"], gap, steps["weight"], after)
+        notes = ("Bands and open groups were set aside: they cannot be followed between censuses.",)
+        cells = Cells(
+            likelihoods.Transition(), steps, growth, register.classes, notes * bool(register.groups)
+        )
+    elif likelihood == "transition":
+        raise ScrappageError(
+            "The transition likelihood follows cohorts from one census to the next, and this table has "
+            + ("survival rates" if register.holds_rates else "no cohort counted twice")
+            + ". Add another census, or use --likelihood ratio."
+        )
+    else:
+        cells = _levels(register, likelihood == "log-ratio", steps is not None)
+    cells = _within_ages(cells, min_age, max_age, inflow, register.holds_rates)
+    _require_scrappage(cells, inflow)
+    return _allowing_rises(cells) if cells.transition else cells
+
+
+def _steps(register: Register) -> Columns | None:
+    """Each cohort's count at one census and the share of it gone by the next."""
+    cells = register.cells
+    cohort, count, age = cohort_key(cells), cells["count"], cells["age"]
+    first = ((cohort[1:] == cohort[:-1]) & (count[:-1] > 0) & (age[:-1] >= 0)).nonzero()[0]
+    if not first.size:
+        return None
+    steps = {name: cells[name][first + 1] for name in ("class", "model_year", "year", "age")}
+    steps["start_age"] = age[first]
+    before, after = count[first].astype(float), count[first + 1].astype(float)
+    if register.flows is not None:
+        # Vehicles that arrive mid-year are at risk for what is left of the gap between the censuses.
+        flows = register.flows
+        key, wanted = cohort_key(steps) * 10_000 + steps["year"], cohort_key(flows) * 10_000 + flows["year"]
+        step = np.searchsorted(key, wanted).clip(max=len(key) - 1)
+        early, gap = key[step] - wanted, (steps["age"] - steps["start_age"])[step]
+        inflow = flows["inflow"] * ((early >= 0) & (early < gap))
+        at_risk = np.bincount(step, inflow * (early + 0.5) / gap, len(key))
+        before, after = before + at_risk, after + at_risk - np.bincount(step, inflow, len(key))
+        if (before <= 0).any() or (after < 0).any():
+            worst = int(np.minimum(before, after).argmin())
+            raise ScrappageError(
+                f"The flows of model year {steps['model_year'][worst]} up to {steps['year'][worst]} are larger "
+                "than its counts allow. Check that flows and counts are in the same unit."
+            )
+    return steps | {"weight": before, "observed": 1 - after / before}
+
+
+def _levels(register: Register, logged: bool, followed: bool) -> Cells:
+    cells, notes = dict(register.cells), []
+    dated = "model_year" in cells
+    if register.holds_rates:
+        ratio = cells.pop("survival")
+        cells.setdefault("model_year", 9000 - cells["age"])
+        cells.setdefault("year", cells["model_year"] + cells["age"])
+    else:
+        if register.sales is not None:
+            size = register.sales_of(cohort_key(cells))
+        elif logged and followed:
+            size = _peak_counts(cells, notes)
+        else:
+            raise ScrappageError(
+                ("The ratio likelihood needs" if followed else "One census cannot show scrappage without")
+                + " the size of each cohort, and there are no sales for these vehicles. Give --sales "
+                + ("FILE, or use the transition likelihood." if followed else "FILE, or add another census.")
+            )
+        unsized = np.isnan(size) & (cells["count"] > 0)
+        if unsized.any() and register.sales is not None:
+            years = np.unique(cells["model_year"][unsized])
+            notes.append(
+                f"{len(years)} model years from {years[0]} to {years[-1]} have no sales and were left out."
+            )
+        ratio = cells.pop("count") / size
+    columns = {name: cells[name].astype(int) for name in ("class", "model_year", "year", "age")}
+    columns = take(columns | {"observed": ratio}, ~np.isnan(ratio) & (cells["age"] >= 0))
+    single = len(columns["age"])
+    parts = None
+    if register.sales is not None and (register.groups is not None or register.flows is not None):
+        columns, parts = _with_parts(register, columns, notes)
+    if not len(columns["age"]):
+        raise ScrappageError(
+            "No model year in the table has sales. Check that --sales covers the same years."
+        )
+    ratio = columns["observed"]
+    net = ratio if parts is None else ratio / np.bincount(parts["cell"], parts["weight"]).clip(1e-9)
+    growth = growth_against_sales(columns["age"][: single or None], net[: single or None])
+    if not single:
+        growth = growth._replace(first_usable_age=0, first_full_age=0)
+    columns["weight"] = np.ones(len(ratio))
+    result = Cells(likelihoods.Ratio(), columns, growth, register.classes, tuple(notes), parts, dated)
+    if not logged:
+        return result
+    if (ratio <= 0).any():
+        notes.append(f"{(ratio <= 0).sum()} cells with a count of zero have no logarithm and were left out.")
+    result = result.where(ratio > 0)
+    columns = result.columns | {"observed": np.log(result["observed"])}
+    return replace(result, likelihood=likelihoods.LogRatio(), columns=columns, notes=tuple(notes))
+
+
+def _peak_counts(cells: Columns, notes: list[str]) -> Array:
+    _, first, cohort = np.unique(cohort_key(cells), return_index=True, return_inverse=True)
+    peak = np.maximum.reduceat(cells["count"], first)
+    seen_young = cells["age"][first] <= max(LAST_FILLING_AGE, cells["age"].min())
+    notes.append("There are no sales, so each cohort's peak count stands in for its size.")
+    if not seen_young.all():
+        notes.append(f"{(~seen_young).sum()} cohorts were first counted after their peak and were left out.")
+    return np.where(seen_young & (peak > 0), peak, np.nan)[cohort]
+
+
+def _with_parts(register: Register, columns: Columns, notes: list[str]) -> tuple[Columns, Columns]:
+    """Add the bands as cells, and give every cell's expected share as a sum over cohorts and inflows."""
+    assert register.sales is not None
+    names = ("class", "model_year", "year", "age", "observed")
+    rows = list(zip(*(columns[name].tolist() for name in names), strict=True))
+    spans = [np.array([row[1]]) for row in rows]
+    groups = register.groups or {"class": np.array([])}
+    for i, position in enumerate(groups["class"]):
+        year, first = int(groups["year"][i]), groups["first_model_year"][i]
+        sold = register.sales["model_year"][register.sales["class"] == position]
+        if np.isnan(first) and not (sold.size and year - sold.min() >= _OPEN_GROUP_REACH):
+            continue
+        years = np.arange(
+            int(sold.min() if np.isnan(first) else first), min(int(groups["last_model_year"][i]), year) + 1
+        )
+        sales = register.sales_of(position * 100_000 + years)
+        if years.size and not np.isnan(sales).any():
+            middle = round(float(years @ sales / sales.sum()))
+            rows.append((position, middle, year, year - middle, groups["count"][i] / sales.sum()))
+            spans.append(years)
+    used = len(rows) - len(columns["age"])
+    if used:
+        notes.append(f"{used} bands or open groups were fitted as sums over their cohorts.")
+    if used < len(groups["class"]):
+        notes.append(
+            f"{len(groups['class']) - used} bands or open groups were set aside: a band needs sales for each of "
+            f"its years, and an open group sales reaching back {_OPEN_GROUP_REACH} years."
+        )
+    if not rows:
+        return columns, {}
+    parts = []
+    for cell, ((position, _, year, _, _), years) in enumerate(zip(rows, spans, strict=True)):
+        sales = register.sales_of(position * 100_000 + years)
+        parts += [
+            (cell, position, m, year - m, -1.0, s / sales.sum()) for m, s in zip(years, sales, strict=True)
+        ]
+        if (flows := register.flows) is not None:
+            own = (flows["class"] == position) & np.isin(flows["model_year"], years) & (flows["year"] <= year)
+            for m, arrival, inflow in zip(
+                *(flows[n][own] for n in ("model_year", "year", "inflow")), strict=True
+            ):
+                parts.append((cell, position, m, year - m, max(arrival - m - 0.5, 0), inflow / sales.sum()))
+    part_names = ("cell", "class", "model_year", "age", "entry_age", "weight")
+    return (
+        dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True)),
+        dict(zip(part_names, map(np.array, zip(*parts, strict=True)), strict=True)),
+    )
+
+
+def _within_ages(
+    cells: Cells, min_age: int | None, max_age: int | None, inflow: bool, as_given: bool
+) -> Cells:
+    youngest = cells["start_age" if cells.transition else "age"]
+    growth: Growth = cells.growth
+    notes = cells.notes
+    first = min_age
+    if first is None:
+        first = 0 if as_given else growth.first_full_age if inflow else growth.first_usable_age
+        if first > youngest.min():
+            cause = "still filling" if first == growth.first_full_age else "growing through used imports"
+            notes += (
+                f"The fit starts at age {first}, since younger cohorts are {cause}. --min-age overrides this.",
+            )
+    elif first < growth.first_full_age and not as_given:
+        notes += (
+            f"Cohorts are still filling until age {growth.first_full_age}, so starting at age {first} "
+            "understates early scrappage.",
+        )
+    keep = (youngest >= first) & (cells["age"] <= (np.inf if max_age is None else max_age))
+    if not keep.any():
+        raise ScrappageError(
+            f"No cells are left from age {first}{'' if max_age is None else f' to {max_age}'}: the table covers "
+            f"ages {youngest.min()} to {cells['age'].max()}. Change --min-age or --max-age, or add censuses."
+        )
+    cells = cells if keep.all() else cells.where(keep)
+    return cells if notes is cells.notes else replace(cells, notes=notes)
+
+
+def _require_scrappage(cells: Cells, inflow: bool) -> None:
+    observed = cells["observed"]
+    if cells.transition:
+        falls = observed.max() > 0 if inflow else cells["weight"] @ observed > 1e-12 * cells.total_weight
+    else:
+        whole = 0.0 if cells.likelihood.name == "log-ratio" else 1.0
+        falls = observed.min() < whole - 1e-12 and (len(cells) == 1 or np.ptp(observed) > 0)
+    if not falls:
+        raise ScrappageError(
+            f"There is no scrappage to fit: over ages {cells.ages[0]} to {cells.ages[1]} the cohorts do not shrink. "
+            "Check that the table holds vehicles on the register and not sales, add later censuses, or, "
+            "if used imports outweigh scrappage, give --flows or --inflow."
+        )
+
+
+def _allowing_rises(cells: Cells) -> Cells:
+    rising = cells["observed"] < 0
+    if not rising.any():
+        return cells
+    typical = -float(np.average(cells["observed"][rising], weights=cells["weight"][rising]))
+    allowance = max(typical, _LEAST_ALLOWANCE)
+    note = (
+        f"{rising.sum()} of {len(cells)} steps between censuses are rises. They were kept, since dropping them "
+        f"overstates scrappage, in a quasi-likelihood with allowance e = {allowance:.2g}."
+    )
+    return replace(cells, likelihood=likelihoods.Transition(allowance), notes=(*cells.notes, note))

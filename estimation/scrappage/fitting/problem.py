@@ -1,0 +1,122 @@
+"""A Problem: one model on one set of cells, as a loss with exact derivatives on a well-conditioned scale."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scrappage._errors import ScrappageError
+from scrappage.curves.model import Model
+from scrappage.curves.smooth import STEP, Array
+from scrappage.fitting.cells import Cells
+
+
+class Local(NamedTuple):
+    """The loss near each of several points: (s,), (s, k) and (s, k, k)."""
+
+    loss: Array
+    gradient: Array
+    information: Array
+
+
+class Problem:
+    """Works on x, in which each logged parameter is the log of its size. Call with warnings off.
+
+    The loss is half the deviance over the total weight, so nothing depends on the unit of the counts.
+    `ridge` is the curvature of a penalty that shrinks each parameter towards zero.
+    """
+
+    def __init__(self, model: Model, cells: Cells, ridge: Array | None = None) -> None:
+        self.model, self.cells, self.ridge = model, cells, ridge
+        axes = {term.axis for term in model.terms}
+        self.pools = cells.pools(bool(axes - {"class"}), "class" in axes)
+        family = model.family
+        if family.regression is not None and cells.likelihood.name == "log-ratio":
+            model = replace(model, family=replace(family, log_survival=family.regression))
+        self._log_stock = model.log_stock(self.pools.points)
+
+        self.logged = np.array([p.logged for p in model.parameters])
+        self.sign = np.array([-1.0 if p.high <= 0 else 1.0 for p in model.parameters])
+        limits = np.array([(p.floor, p.ceiling) for p in model.parameters]).T
+        self._limits = limits.copy()
+        self.free = np.ones(len(self.logged), dtype=bool)
+        for name, value in self._levels().items():
+            held = [i for i, p in enumerate(model.names) if p == name or p.startswith(f"{name}[")]
+            self._limits[:, held], self.free[held] = value, False
+        self.lower, self.upper = np.sort(self.working(self._limits), axis=0)
+        self.size = int(self.free.sum())
+        self._nudge = 1j * STEP * np.eye(len(self.free))
+        self._least = cells.likelihood.least_loss(self.pools.observed)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Problem, (self.model, self.cells, self.ridge)
+
+    def _levels(self) -> dict[str, float]:
+        """The parameters that only set the level, which a transition cannot see."""
+        if not self.cells.transition:
+            return {}
+        return {**self.model.family.level, f"q{self.cells.ages[0]}": 0.0}
+
+    def require_enough_cells(self) -> None:
+        distinct = len(self.pools.weight)
+        if distinct < self.size:
+            raise ScrappageError(
+                f"Too few cells for {self.model.family.name}: it has {self.size} parameters to fit, and the table "
+                f"has {distinct} distinct observation(s) from age {self.cells.ages[0]}. "
+                "Choose a simpler model, lower --min-age, or add censuses."
+            )
+
+    def working(self, values: Array) -> Array:
+        inside = np.clip(values, *self._limits)
+        return np.where(self.logged, np.log(np.where(self.logged, inside * self.sign, 1.0)), inside)
+
+    def values(self, x: Array) -> Array:
+        return np.where(self.logged, self.sign * np.exp(x * self.logged), x)
+
+    def slope(self, x: Array) -> Array:
+        """d values / dx."""
+        return np.where(self.logged, self.values(x), 1.0)
+
+    def eta(self, values: Array) -> Array:
+        """The log of each pool's expected share."""
+        pools, level = self.pools, self._log_stock(values)
+        if pools.start is None:
+            return level
+        if pools.first_part is None:
+            return level.take(pools.end, axis=-1) - level.take(pools.start, axis=-1)
+        level = np.concatenate([level, np.zeros_like(level[..., :1])], axis=-1)
+        parts = pools.part_weight * np.exp(level[..., pools.end] - level[..., pools.start])
+        return np.log(np.add.reduceat(parts, pools.first_part, axis=-1) + 1e-300)
+
+    def eta_and_slopes(self, x: Array) -> tuple[Array, Array]:
+        """For x of shape (s, k): eta, (s, pools), and its derivatives, (s, k, pools)."""
+        eta = self.eta(self.values(x[:, None, :] + self._nudge))
+        return eta[:, 0].real, eta.imag * (1 / STEP)
+
+    def loss(self, x: Array) -> Array:
+        each = self.cells.likelihood.terms(self.eta(self.values(x)), self.pools.observed)[0]
+        loss = (each - self._least) @ self.pools.weight
+        return np.where(np.isnan(loss), np.inf, loss if self.ridge is None else loss + x * x @ self.ridge / 2)
+
+    def local(self, x: Array, weight: Array | None = None, observed: Array | None = None) -> Local:
+        """`weight` and `observed`, (s, pools), give each point its own data, as a bootstrap does."""
+        if weight is None or observed is None:
+            weight, observed = self.pools.weight, self.pools.observed
+        eta, slopes = self.eta_and_slopes(x)
+        each, score, information = self.cells.likelihood.terms(eta, observed)
+        loss = ((each - self._least) * weight).sum(axis=-1)
+        gradient = (slopes @ (score * weight)[..., None])[..., 0]
+        curvature = (slopes * (information * weight)[:, None, :]) @ slopes.transpose(0, 2, 1)
+        if self.ridge is None:
+            return Local(loss, gradient, curvature)
+        return Local(
+            loss + x * x @ self.ridge / 2, gradient + x * self.ridge, curvature + np.diag(self.ridge)
+        )
+
+    @cached_property
+    def loss_offset(self) -> float:
+        """What turns the loss into the mean over cells of minus the log-likelihood's kernel."""
+        if self.cells.transition:
+            return float(self._least @ self.pools.weight)
+        return float(np.mean((self.cells["observed"] - self.pools.observed[self.pools.of_cell]) ** 2) / 2)

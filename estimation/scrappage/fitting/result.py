@@ -1,0 +1,385 @@
+"""The Fit, and `fit`, which makes one."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+import scrappage
+from scrappage._display import render
+from scrappage._errors import ScrappageError, unknown
+from scrappage.curves import measures
+from scrappage.curves.curve import ESTIMATE_COLUMNS, Conditions, Curve, Uncertainty, critical_value
+from scrappage.curves.families import family_named
+from scrappage.curves.measures import Measure, Measured
+from scrappage.curves.model import with_gradient
+from scrappage.curves.smooth import Array
+from scrappage.fitting import cautions, diagnostics
+from scrappage.fitting.bootstrap import Bootstrap, Resampled
+from scrappage.fitting.effect_estimates import effect_estimates, effect_notes
+from scrappage.fitting.effects import Classes, Effect, Inflow, checked_effects
+from scrappage.fitting.observations import prepare
+from scrappage.fitting.profile import Profiled
+from scrappage.fitting.register import Register
+from scrappage.fitting.sandwich import Sandwich
+from scrappage.fitting.search import Solution
+from scrappage.fitting.solver import Solver
+from scrappage.tables.table import Table
+
+INTERVALS = ("robust", "profile", "bootstrap", "textbook")
+_LEVEL = 0.95
+_NORMAL = 1e9  # Degrees of freedom at which Student's t is the normal; JSON has no infinity.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """One family fitted to one table. Intervals are at 95%."""
+
+    _solution: Solution
+    _source: str
+    _intervals: str | Bootstrap = "robust"
+    _ages_chosen: bool = False  # Did the user set the first age?
+
+    @property
+    def model(self) -> str:
+        return self._solution.problem.model.family.name
+
+    @property
+    def likelihood(self) -> str:
+        return self._solution.problem.cells.likelihood.name
+
+    @property
+    def loglik(self) -> float:
+        """Comparable only between fits of one likelihood to the same cells."""
+        cells = self._solution.problem.cells
+        return cells.likelihood.loglik(self._solution.kernel, cells.total_weight, len(cells))
+
+    @property
+    def converged(self) -> bool:
+        return self._solution.converged
+
+    @property
+    def n_cells(self) -> int:
+        return len(self._solution.problem.cells)
+
+    @property
+    def n_parameters(self) -> int:
+        return self._solution.problem.size
+
+    @property
+    def dispersion(self) -> float:
+        """Pearson's, in the unit of the counts; for the ratio likelihoods, the residual variance."""
+        cells = self._solution.problem.cells
+        return self._sandwich.dispersion * cells.total_weight
+
+    @cached_property
+    def _sandwich(self) -> Sandwich:
+        return Sandwich(self._solution)
+
+    @cached_property
+    def _uncertainty(self) -> Uncertainty | None:
+        sandwich, textbook = self._sandwich, self._intervals == "textbook"
+        spare = self.n_cells - self.n_parameters
+        if spare < 1 and not (textbook and sandwich.cells.transition):
+            return None
+        slope = self._solution.problem.slope(self._solution.x)
+        covariance = sandwich.covariance(textbook) * slope * slope[:, None]
+        if not np.isfinite(covariance).all():
+            return None
+        if textbook:
+            return Uncertainty(covariance, _NORMAL if sandwich.cells.transition else spare, "textbook")
+        return Uncertainty(covariance, sandwich.curve_freedom, sandwich.method())
+
+    def _curve_at(self, x: Array) -> Curve:
+        return self._bare_curve._with(_values=self._solution.problem.values(x))
+
+    @cached_property
+    def _bare_curve(self) -> Curve:
+        model, cells = self._solution.problem.model, self._solution.problem.cells
+        largest = (
+            cells.classes[np.bincount(cells["class"], cells["weight"]).argmax()]
+            if model.along("class")
+            else None
+        )
+        return Curve._of(
+            replace(model, normalised=cells.transition),
+            self._solution.values,
+            _conditions=Conditions(vehicle_class=largest),
+            _ages_fitted=cells.ages,
+        )
+
+    @cached_property
+    def _curve(self) -> Curve:
+        return self._bare_curve._with(_uncertainty=self._uncertainty)
+
+    @cached_property
+    def _median(self) -> list[float]:
+        return self._curve._lifetime(measures.median)
+
+    @cached_property
+    def curve(self) -> Curve:
+        """Under the transition likelihood this is S(t)/S(0), which is all that the data identify."""
+        cells = self._solution.problem.cells
+        provenance = {
+            "source": self._source,
+            "likelihood": self.likelihood,
+            "loglik": self.loglik,
+            "cells": self.n_cells,
+            "censuses": np.unique(cells["year"]).tolist() if cells.dated else [],
+            "reliable": self.reliable,
+            "software": f"scrappage {scrappage.__version__}",
+        }
+        if cells.transition:
+            provenance["censuses"] = np.union1d(
+                cells["year"], cells["model_year"] + cells["start_age"]
+            ).tolist()
+        notes = (*self.cautions, *effect_notes(self._curve._model, self._curve))
+        return self._curve._with(_provenance=provenance, _notes=notes)
+
+    @property
+    def flags(self) -> dict[str, str]:
+        """Parameters that are "on a bound", "not identified", or "at the limit of the search"."""
+        problem, x = self._solution.problem, self._solution.x
+        flat = np.abs(self._sandwich.flat).max(axis=1, initial=0) > 1e-3
+        found = {}
+        for i in np.flatnonzero(problem.free & (flat | (x <= problem.lower) | (x >= problem.upper))):
+            parameter = problem.model.parameters[i]
+            on_bound = parameter.closed and min(x[i] - parameter.low, parameter.high - x[i]) < 1e-8
+            found[parameter.name] = (
+                "on a bound" if on_bound else "not identified" if flat[i] else "at the limit of the search"
+            )
+        return found
+
+    @cached_property
+    def _objections(self) -> tuple[str, ...]:
+        return tuple(cautions.objections(self, self._curve))
+
+    @property
+    def reliable(self) -> bool:
+        """False if the data do not support this curve; the first of `cautions` then says why."""
+        return not self._objections
+
+    @cached_property
+    def cautions(self) -> tuple[str, ...]:
+        """What to beware of, gravest first."""
+        return (*self._objections, *cautions.cautions(self, self._curve))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was done to the data, and which curve is reported."""
+        return (*self._solution.problem.cells.notes, *effect_notes(self._curve._model, self._curve))
+
+    @cached_property
+    def _refined(self) -> Profiled | Resampled | None:
+        if self._intervals in ("robust", "textbook") or self._uncertainty is None:
+            return None
+        if self._intervals == "profile":
+            return Profiled(self._sandwich, self._curve_at)
+        options = self._intervals if isinstance(self._intervals, Bootstrap) else Bootstrap()
+        return Resampled(self._sandwich, self._curve_at, options)
+
+    @property
+    def interval_method(self) -> str:
+        if self._refined is not None:
+            return self._refined.method
+        return self._uncertainty.method if self._uncertainty else "none"
+
+    def with_intervals(self, intervals: str | Bootstrap) -> "Fit":
+        """The same fit with "robust", "profile", "bootstrap" (or a `Bootstrap`), or "textbook" intervals."""
+        return replace(self, _intervals=checked_intervals(intervals))
+
+    def _frame(
+        self, rows: Array, names: Sequence[str], label: str, measure: Callable[[], Measure]
+    ) -> pd.DataFrame:
+        if self._refined is not None and len(rows):
+            rows[:, 2], rows[:, 3] = self._refined.limits(measure(), _LEVEL)
+        return pd.DataFrame(rows, index=pd.Index(names, name=label, dtype=object), columns=ESTIMATE_COLUMNS)
+
+    @cached_property
+    def _params(self) -> pd.DataFrame:
+        problem, values, errors = self._solution.problem, self._solution.values, self._uncertainty
+        parameters = problem.model.parameters
+        error = np.sqrt(errors.covariance.diagonal()) if errors else np.full(len(values), np.nan)
+        freedom = (
+            errors.degrees_of_freedom
+            if errors and errors.method == "textbook"
+            else self._sandwich.parameter_freedom
+        )
+        for name, flag in self.flags.items():
+            if flag != "on a bound":
+                error[problem.model.names.index(name)] = np.inf
+        low, high, signed = np.array(
+            [(p.low, p.high, not p.closed and 0 in (p.low, p.high)) for p in parameters]
+        ).T
+        with np.errstate(all="ignore"):
+            reach = np.array([[-1], [1]]) * critical_value(freedom, _LEVEL) * error
+            limits = np.where(signed, values * np.exp(reach / values), values + reach).clip(low, high)
+        rows = np.column_stack([values, error, *limits])
+        frame = self._frame(rows.copy(), problem.model.names, "parameter", lambda: _parameter_values)
+        if self._refined is not None:
+            frame.iloc[np.isinf(error)] = rows[np.isinf(error)]
+        return frame
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """By parameter: estimate, se, lower, upper. A level that the likelihood cannot see has se 0."""
+        return self._params.copy()
+
+    @cached_property
+    def _equivalents(self) -> pd.DataFrame:
+        model = self._curve._model
+        formula = model.family.equivalents
+        if formula is None or any(term.replaces for term in model.terms):
+            return self._frame(np.empty((0, 4)), [], "parameter", lambda: _parameter_values)
+        count = len(model.family.parameters)
+
+        def measure(curve: Any) -> Measured:
+            stacked = lambda v: np.stack(list(formula(*v.T[:count]).values()), axis=-1)  # noqa: E731
+            return Measured(*with_gradient(stacked, curve._values))
+
+        with np.errstate(all="ignore"):
+            names = list(formula(*self._solution.values[:count]))
+        return self._frame(self._curve._positive_limits(measure, _LEVEL), names, "parameter", lambda: measure)
+
+    @property
+    def equivalents(self) -> pd.DataFrame:
+        """Familiar forms of the parameters, such as a Weibull's scale and shape; empty for other families."""
+        return self._equivalents.copy()
+
+    @cached_property
+    def _lifetimes(self) -> pd.DataFrame:
+        frame = self._curve.lifetimes()
+        if self._refined is not None:
+            for name, measure in self._curve._lifetime_measures().items():
+                frame.loc[name, ["lower", "upper"]] = np.ravel(self._refined.limits(measure, _LEVEL))
+        return frame
+
+    @property
+    def lifetimes(self) -> pd.DataFrame:
+        """Rows median, mean, restricted_mean (to the oldest age fitted) and failing_mean (of those scrapped)."""
+        return self._lifetimes.copy()
+
+    def schedule(self, ages: ArrayLike | None = None, level: float = _LEVEL) -> pd.DataFrame:
+        """`Curve.schedule`, with this fit's kind of interval."""
+        frame = self._curve.schedule(ages, level)
+        if self._refined is not None:
+            t = frame.index.to_numpy(dtype=float)
+            least, most = self._refined.limits(measures.cumulative_hazard(t), level)
+            frame["survival_lower"], frame["survival_upper"] = np.exp(-most), np.exp(-least)
+            least, most = self._refined.limits(measures.yearly_hazard(t), level)
+            frame["scrappage_rate_lower"], frame["scrappage_rate_upper"] = -np.expm1(-least), -np.expm1(-most)
+        return frame
+
+    @property
+    def effects(self) -> pd.DataFrame:
+        """Each effect as a factor or elasticity, with its robust interval and p-value."""
+        return effect_estimates(self._sandwich, self._curve)
+
+    def median_by(self, axis: str) -> pd.DataFrame:
+        """Median life by "model_year" or "class", for a fit with that effect."""
+        if axis not in ("model_year", "class"):
+            raise unknown("axis", axis, ("model_year", "class"))
+        terms, cells = self._curve._model.along(axis), self._sandwich.cells
+        if not terms:
+            raise ScrappageError(
+                f"This fit is the same for every {axis}. Add the effect Vintage() or Classes()."
+            )
+        key = "model_year" if axis == "model_year" else "vehicle_class"
+        levels = terms[0].levels
+        rows = [self._curve.given(**{key: level})._lifetime(measures.median) for level in levels]
+        frame = pd.DataFrame(rows, index=pd.Index(levels, name=axis), columns=ESTIMATE_COLUMNS)
+        codes = levels if axis == "model_year" else range(len(levels))
+        return frame.assign(
+            extrapolated=frame["estimate"] > [cells["age"][cells[axis] == c].max(initial=0) for c in codes]
+        )
+
+    @property
+    def observed(self) -> pd.DataFrame:
+        """By age: observed and fitted survival and scrappage rates (with any effects and inflow), and weight."""
+        return diagnostics.by_age(self._sandwich, self._curve)
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """By cell: the observed and fitted share leaving (or ratio, or its log), and the standardised residual."""
+        return diagnostics.residuals(self._sandwich)
+
+    def summary(self) -> str:
+        return str(render("text", "fit_summary", self))
+
+    def plot(self, ax: Any = None, kind: str = "survival") -> Any:
+        """Draw "survival" or "scrappage" against the observed values, and return the axes."""
+        return render("curve_plots", "plot_fit", self, ax=ax, kind=kind)
+
+    def __repr__(self) -> str:
+        return f"<Fit {self.model}: median life {self._median[0]:.2f}{'' if self.reliable else ', not reliable'}>"
+
+    def _repr_html_(self) -> str:
+        return str(render("notebook", "fit_html", self))
+
+
+def _parameter_values(curve: Any) -> Measured:
+    return Measured(curve._values, np.eye(len(curve._values)))
+
+
+def checked_intervals(intervals: str | Bootstrap) -> str | Bootstrap:
+    if not isinstance(intervals, Bootstrap) and intervals not in INTERVALS:
+        raise unknown("kind of interval", intervals, INTERVALS)
+    return intervals
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What `fit` and `compare` are asked for, besides the table and the models."""
+
+    likelihood: str | None = None
+    min_age: int | None = None
+    max_age: int | None = None
+    effects: tuple[Effect, ...] = ()
+    intervals: str | Bootstrap = "robust"
+
+    def __post_init__(self) -> None:
+        checked_intervals(self.intervals)
+
+    def has(self, kind: type) -> bool:
+        return any(isinstance(effect, kind) for effect in self.effects)
+
+    def solver(self, register: Register, earlier: Solver | None = None) -> Solver:
+        if len(register.classes) > 1 and not self.has(Classes):
+            shown = ", ".join(register.classes[:5]) + ", ..." * (len(register.classes) > 5)
+            raise ScrappageError(
+                f"The table has {len(register.classes)} classes ({shown}). Choose one with --where, fit each with "
+                "fit_groups, or fit them together with the effect Classes()."
+            )
+        cells = prepare(register, self.likelihood, self.min_age, self.max_age, self.has(Inflow))
+        return Solver(cells, self.effects, earlier)
+
+    def fit(self, solver: Solver, model: str, source: str) -> Fit:
+        return Fit(solver.solve(model), source, self.intervals, self.min_age is not None)
+
+
+def fit(
+    table: Table,
+    model: str,
+    *,
+    likelihood: str | None = None,
+    min_age: int | None = None,
+    max_age: int | None = None,
+    effects: Effect | Sequence[Effect] = (),
+    intervals: str | Bootstrap = "robust",
+) -> Fit:
+    """Fit one family by maximum likelihood, with no starting values needed.
+
+    `likelihood` is "transition" (the default with two or more censuses), "ratio" or "log-ratio".
+    `min_age` is the first age used; by default the first at which cohorts have stopped filling.
+
+    >>> import scrappage as sc
+    >>> round(sc.fit(sc.read_table("polk-1977"), "weibull", min_age=2).curve.median_life, 1)
+    10.4
+    """
+    family_named(model)
+    settings = Settings(likelihood, min_age, max_age, checked_effects(effects), intervals)
+    return settings.fit(settings.solver(Register.of(table)), model, table.source)

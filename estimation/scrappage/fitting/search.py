@@ -1,0 +1,184 @@
+"""The search for the global optimum: where to start, and when to believe the result."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from math import log
+
+import numpy as np
+
+from scrappage._errors import ScrappageError
+from scrappage.curves.family import Nest
+from scrappage.curves.model import Model
+from scrappage.curves.smooth import Array
+from scrappage.fitting.cells import Cells
+from scrappage.fitting.optimiser import ROUNDING, descend, remaining_gain, with_observed_curvature
+from scrappage.fitting.problem import Problem
+
+# Multiples of the rough median and spread.
+_NEAR = ((1, 1), (0.85, 0.65), (1.2, 1.4))
+_FAR = ((1, 0.25), (0.55, 0.2), (0.25, 0.15), (1.5, 0.3), (2.2, 0.5), (2.5, 3), (0.5, 1.2))
+_INFLOWS = ((0.3, 5.0, 3.0), (1.0, 8.0, 3.0), (1.2, 12.0, 5.0), (-0.3, 5.0, 3.0))
+_NEAR_ENOUGH = 0.01  # Of the dispersion, which is about a seventh of a standard error.
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    problem: Problem
+    x: Array
+    loss: float
+    converged: bool
+
+    @property
+    def values(self) -> Array:
+        return self.problem.values(self.x)
+
+    @property
+    def kernel(self) -> float:
+        """Minus the mean log-likelihood kernel, without any penalty; comparable between models."""
+        ridge = self.problem.ridge
+        return self.loss + self.problem.loss_offset - (0 if ridge is None else float(self.x**2 @ ridge) / 2)
+
+
+def _rough_guess(cells: Cells) -> tuple[float, float]:
+    """A median and spread, from a Weibull through two points of the observed curve."""
+    ages, hazard, _ = cells.outline
+    reach = min(float(hazard[-1]), 0.9)
+    early, late = np.interp([reach / 4, reach], np.append(0, hazard), np.append(0, ages)).clip(0.1).tolist()
+    shape = min(max(log(4) / log(max(late / early, 1.01)), 0.8), 8.0)
+    median = min(max(late * (log(2) / reach) ** (1 / shape), 0.5), 100.0)
+    return median, median / shape**0.92
+
+
+def _spread_out(model: Model, own: Sequence[float], others: dict[str, float]) -> list[float]:
+    """A full parameter vector from the family's own values, with any effects taken from `others` or nil."""
+    named = dict(zip((p.name for p in model.family.parameters), own, strict=True))
+    for term in model.terms:
+        if term.replaces:
+            named |= dict.fromkeys(term.names, named[term.target])
+    return [named.get(name, others.get(name, 0.0)) for name in model.names]
+
+
+def _family_starts(problem: Problem, multiples: Iterable[tuple[float, float]]) -> Array:
+    """(guesses, the family's variants, parameters)."""
+    median, spread = _rough_guess(problem.cells)
+    model = problem.model
+    own = [model.family.starts(median * m, spread * s) for m, s in multiples]
+    if model.terms or model.inflow:
+        inflows = (
+            [dict(zip(model.names[-3:], values, strict=True)) for values in _INFLOWS]
+            if model.inflow
+            else [{}]
+        )
+        own = [[_spread_out(model, start, inflow) for start in row for inflow in inflows] for row in own]
+    return problem.working(np.array(own, dtype=float))
+
+
+def embedded(nest: Nest, inner: Solution, problem: Problem) -> Array:
+    """A nested family's optimum as points of the larger problem."""
+    small, large = inner.problem.model, problem.model
+    named = dict(zip(small.names, inner.values.tolist(), strict=True))
+    split = {term.target: term for term in small.terms if term.replaces}
+    levels = len(next(iter(split.values())).names) if split else 1
+    by_level = [
+        nest.embed(
+            *(named[split[p.name].names[i] if p.name in split else p.name] for p in small.family.parameters)
+        )
+        for i in range(levels)
+    ]
+    points = []
+    for variants in zip(*by_level, strict=True):
+        values = dict(zip(large.names, _spread_out(large, variants[0], named), strict=True))
+        for term in large.terms:
+            if term.replaces and len(term.names) == levels:
+                column = [p.name for p in large.family.parameters].index(term.target)
+                values |= {name: variant[column] for name, variant in zip(term.names, variants, strict=True)}
+        points.append(list(values.values()))
+    return problem.working(np.array(points, dtype=float))
+
+
+def carried_over(earlier: Solution, problem: Problem) -> Array:
+    """An optimum of the same family, on other cells or with other effects, as a point of `problem`."""
+    named = dict(zip(earlier.problem.model.names, earlier.values.tolist(), strict=True))
+    own = problem.model.family.parameters
+    if not all(p.name in named for p in own):
+        return np.empty((0, len(problem.free)))
+    return problem.working(np.array([_spread_out(problem.model, [named[p.name] for p in own], named)]))
+
+
+def _best_of_each(problem: Problem, starts: Array, keep: int) -> Array:
+    """The most promising guesses for each of the family's variants."""
+    loss = problem.loss(starts.reshape(-1, starts.shape[-1])).reshape(starts.shape[:2])
+    return starts[loss.argsort(axis=0)[:keep], np.arange(starts.shape[1])].reshape(-1, starts.shape[-1])
+
+
+def _descend(problem: Problem, starts: Array, steps: int) -> tuple[Array, Array, Array]:
+    # Batches are kept small enough for the derivatives of a model with many effects to fit in the cache.
+    size = max(1, 400_000 // (len(problem.free) * len(problem.pools.points.age)))
+    parts = [
+        descend(
+            lambda x, _: problem.local(x),
+            starts[i : i + size],
+            problem.lower,
+            problem.upper,
+            steps,
+            race=True,
+        )
+        for i in range(0, len(starts), size)
+    ]
+    x, loss, gap = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+    return x, loss, gap
+
+
+def _tolerance(problem: Problem, loss: float) -> float:
+    cells = problem.cells
+    least = float(cells["weight"] @ cells.likelihood.least_loss(cells["observed"])) / cells.total_weight
+    dispersion = 2 * (loss + problem.loss_offset - least) / max(len(cells) - problem.size, 1)
+    return _NEAR_ENOUGH * max(dispersion, 0) + 1e4 * ROUNDING
+
+
+def quick(problem: Problem, extra: Sequence[Array] = ()) -> Solution | None:
+    """For a small family: the optimum if every start reaches the same one, which is then taken as global."""
+    starts = np.concatenate([_best_of_each(problem, _family_starts(problem, _NEAR), 1), *extra])
+    x, loss, gap = _descend(problem, starts, 25)
+    best = int(loss.argmin())
+    close = 1e-7 * abs(loss[best]) + 100 * ROUNDING
+    on_limit = problem.free & ((x[best] <= problem.lower) | (x[best] >= problem.upper))
+    if (
+        np.isfinite(loss[best])
+        and loss.max() - loss[best] <= close
+        and gap[best] <= 1e-3 * close
+        and not on_limit.any()
+    ):
+        return Solution(problem, x[best], float(loss[best]), True)
+    return None
+
+
+def thorough(problem: Problem, extra: Sequence[Array] = (), keep: int = 10) -> Solution:
+    own = _best_of_each(problem, _family_starts(problem, _NEAR + _FAR), keep) if keep else extra[0][:0]
+    return polished(problem, np.concatenate([*extra, own]))
+
+
+def polished(problem: Problem, starts: Array) -> Solution:
+    x, loss, _ = _descend(problem, starts, 40)
+    if not np.isfinite(loss).any():
+        raise ScrappageError(
+            f"{problem.model.family.name} gives these counts no probability from any starting point. "
+            "Try another model, or a higher --min-age."
+        )
+    x = x[loss.argsort()[: 3 if problem.size < 12 else 1]]
+    newton = with_observed_curvature(problem.local, problem.lower, problem.upper)
+    for attempt in range(4):
+        x, loss, _ = _descend(problem, x, 60)
+        best = int(loss.argmin())
+        point = x[best : best + 1]
+        gap = remaining_gain(point, problem.local(point), problem.lower, problem.upper)
+        if gap <= 1e-9 * abs(loss[best]) + 10 * ROUNDING or (
+            attempt and gap <= 0.01 * _tolerance(problem, loss[best])
+        ):
+            return Solution(problem, x[best], float(loss[best]), True)
+        if problem.size < 12:
+            x = descend(newton, x, problem.lower, problem.upper, 30, race=True).x
+    # On a ridge that runs to a limit the quadratic model promises a gain that is not there: ask the loss itself.
+    further, lower_loss, _ = _descend(problem, point, 60)
+    settled = loss[best] - lower_loss[0] <= 0.1 * _tolerance(problem, lower_loss[0])
+    return Solution(problem, further[0], float(lower_loss[0]), bool(settled))

@@ -1,0 +1,112 @@
+"""The Solver: fits any family to one set of cells, reusing the optima of the families nested in it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from scrappage._errors import ScrappageError
+from scrappage.curves.families import family_named
+from scrappage.curves.model import Model
+from scrappage.curves.smooth import Array
+from scrappage.fitting import search
+from scrappage.fitting.cells import Cells
+from scrappage.fitting.effects import Classes, Effect, Inflow, build_terms
+from scrappage.fitting.problem import Problem
+from scrappage.fitting.sandwich import pearson
+from scrappage.fitting.search import Solution
+
+_MOST_PARAMETERS = 300
+
+
+class Solver:
+    def __init__(self, cells: Cells, effects: Sequence[Effect] = (), earlier: "Solver | None" = None) -> None:
+        """`earlier` has solved much the same cells, so its optima are good starts."""
+        self.cells, self.effects, self._earlier = cells, tuple(effects), earlier
+        self._solved: dict[str, Solution] = {}
+        self._plain = Solver(cells) if effects else None
+
+    def model(self, name: str, cells: Cells) -> Model:
+        family = family_named(name)
+        if not len(cells):
+            raise ScrappageError(
+                f"{name} needs ages above {family.first_age}, and there are none. Choose another model."
+            )
+        if family.named and family.names_for:
+            family = family.named(family.names_for(cells.support))
+        terms = build_terms(self.effects, family, cells) if self.effects or family.vintage else ()
+        model = Model(family, terms, any(isinstance(effect, Inflow) for effect in self.effects))
+        if terms and len(model.names) > _MOST_PARAMETERS:
+            raise ScrappageError(
+                f"{name} with these effects has {len(model.names)} parameters, and the limit is {_MOST_PARAMETERS}. "
+                "Narrow the classes with --where, or fit each alone with fit_groups."
+            )
+        return model
+
+    def solve(self, name: str) -> Solution:
+        if name not in self._solved:
+            cells = self.cells.from_age(family_named(name).first_age)
+            problem = Problem(self.model(name, cells), cells)
+            problem.require_enough_cells()
+            with np.errstate(all="ignore"):
+                self._solved[name] = self._search(name, problem)
+        return self._solved[name]
+
+    def _nested_starts(self, problem: Problem, solve: bool) -> list[Array]:
+        starts = []
+        for nest in problem.model.family.nests:
+            if solve or nest.family in self._solved:
+                try:
+                    starts.append(search.embedded(nest, self.solve(nest.family), problem))
+                except ScrappageError:
+                    continue  # The larger family may still be fitted from its own starts.
+        return starts
+
+    def _search(self, name: str, problem: Problem) -> Solution:
+        model = problem.model
+        if self._earlier is not None and name in self._earlier._solved and not model.inflow:
+            known = [search.carried_over(self._earlier._solved[name], problem)]
+            return self._pooled(search.thorough(problem, known + self._nested_starts(problem, False), keep=1))
+        if model.terms or model.inflow or model.family.flexible:
+            starts = self._nested_starts(problem, not model.family.flexible)
+            if self._plain is not None and not model.family.vintage:
+                starts.append(search.carried_over(self._plain.solve(name), problem))
+            keep = 2 if model.inflow else 0 if model.terms and len(starts) > 1 and problem.size > 12 else 1
+            return self._pooled(search.thorough(problem, starts, keep))
+        if problem.size <= 3 and (found := search.quick(problem, self._nested_starts(problem, False))):
+            return found
+        return search.thorough(problem, self._nested_starts(problem, True))
+
+    def _pooled(self, solution: Solution) -> Solution:
+        """Shrink class lifetimes towards their mean, by as much as their spread warrants (empirical Bayes)."""
+        if not any(isinstance(effect, Classes) and effect.pooled for effect in self.effects):
+            return solution
+        model, cells = solution.problem.model, solution.problem.cells
+        shrunk = np.isin(model.names, model.along("class")[0].names)
+        variance = 0.2**2
+        for _ in range(30):
+            dispersion = max(pearson(solution), 1e-16)
+            ridge = shrunk * dispersion / variance
+            solution = search.polished(Problem(model, cells, ridge), solution.x[None])
+            information = solution.problem.local(solution.x[None]).information[0]
+            scale = np.sqrt(np.diag(information)).clip(1e-100)
+            inverse = np.diag(np.linalg.pinv(information / scale / scale[:, None], hermitian=True)) / scale**2
+            effective = shrunk.sum() - inverse @ ridge
+            previous, variance = variance, max(float(solution.x**2 @ shrunk / max(effective, 1e-9)), 1e-6)
+            if abs(variance / previous - 1) < 0.02:
+                break
+        return solution
+
+    def without(self, effect: Effect) -> "Solver":
+        rest = [other for other in self.effects if other is not effect]
+        return Solver(self.cells, rest) if rest or self._plain is None else self._plain
+
+    def unpooled(self) -> "Solver":
+        effects = [
+            replace(e, pooled=False) if isinstance(e, Classes) and e.pooled else e for e in self.effects
+        ]
+        return (
+            self
+            if all(a is b for a, b in zip(effects, self.effects, strict=True))
+            else Solver(self.cells, effects)
+        )

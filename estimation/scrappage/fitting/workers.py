@@ -1,0 +1,96 @@
+"""Run independent tasks on this machine's cores or on a Dask cluster, with the same results either way."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from scrappage._errors import ScrappageError
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where to run: on `jobs` local processes (all cores by default), or at a Dask `scheduler` address.
+
+    `progress` shows a bar on standard error; by default only in a terminal or notebook.
+    """
+
+    jobs: int | None = None
+    scheduler: str | None = None
+    progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and self.jobs < 1:
+            raise ScrappageError(
+                f"The number of jobs must be 1 or more; got {self.jobs}. Omit it to use all cores."
+            )
+
+
+def run(
+    function: Callable[[Task], Result], tasks: Sequence[Task], workers: Workers, label: str
+) -> list[Result]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    shown = console.is_terminal or console.is_jupyter if workers.progress is None else workers.progress
+    finished = (
+        _on_cluster(function, tasks, workers.scheduler)
+        if workers.scheduler
+        else _locally(function, tasks, workers.jobs)
+    )
+    results: dict[int, Result] = {}
+    with Progress(console=console, disable=not shown, redirect_stdout=False) as bar, closing(finished):
+        row = bar.add_task(label, total=len(tasks))
+        for position, result in finished:
+            results[position] = result
+            bar.advance(row)
+    return [results[position] for position in range(len(tasks))]
+
+
+def _on_one_thread(function: Callable[[Task], Result], task: Task) -> Result:
+    """Threads do not help matrices this small, they oversubscribe the cores, and they can change rounding."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        return function(task)
+
+
+def _locally(function: Callable[[Task], Result], tasks: Sequence[Task], jobs: int | None) -> Any:
+    from joblib import Parallel, cpu_count, delayed
+
+    parallel = Parallel(
+        n_jobs=min(jobs or cpu_count(), max(len(tasks), 1)), return_as="generator", max_nbytes=None
+    )
+    yield from enumerate(parallel(delayed(_on_one_thread)(function, task) for task in tasks))
+
+
+def _on_cluster(
+    function: Callable[[Task], Result], tasks: Sequence[Task], address: str
+) -> Iterator[tuple[int, Result]]:
+    try:
+        from distributed import Client, KilledWorker, as_completed
+    except ImportError as error:
+        raise ScrappageError('A scheduler needs Dask. Install this package with its "dask" extra.') from error
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ScrappageError(
+            f"Cannot reach a Dask scheduler at {address}. Check the address, or omit it to use this machine."
+        ) from error
+    with client:
+        # Tasks travel whole, and are not scattered, so the scheduler can rerun those of a lost worker.
+        futures = [client.submit(_on_one_thread, function, task, pure=False) for task in tasks]
+        position = {future.key: i for i, future in enumerate(futures)}
+        try:
+            for future in as_completed(futures, loop=client.loop):
+                yield position[future.key], future.result()
+        except KilledWorker as error:
+            raise ScrappageError(
+                "Several Dask workers died on the same task. Check their memory, and that each has scrappage installed."
+            ) from error
