@@ -7,9 +7,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from scrappage import papers as papers
     from scrappage._errors import ScrappageError as ScrappageError
+    from scrappage.comparison.classes import ClassComparisons as ClassComparisons
+    from scrappage.comparison.classes import compare as compare
+    from scrappage.comparison.groups import GroupFits as GroupFits
+    from scrappage.comparison.groups import compare_groups as compare_groups
+    from scrappage.comparison.groups import fit_groups as fit_groups
+    from scrappage.comparison.groups import fit_vintages as fit_vintages
+    from scrappage.comparison.result import Comparison as Comparison
+    from scrappage.comparison.significance import likelihood_ratio_test as likelihood_ratio_test
     from scrappage.curves.curve import Curve as Curve
     from scrappage.curves.curve_file import load_curve as load_curve
+    from scrappage.curves.published import published as published
+    from scrappage.curves.published import published_curves as published_curves
     from scrappage.curves.simulation import simulate as simulate
     from scrappage.fitting.bootstrap import Bootstrap as Bootstrap
     from scrappage.fitting.effects import CensusFactors as CensusFactors
@@ -20,26 +31,55 @@ if TYPE_CHECKING:
     from scrappage.fitting.result import Fit as Fit
     from scrappage.fitting.result import fit as fit
     from scrappage.fitting.workers import Workers as Workers
+    from scrappage.forecasting.exports import Export as Export
+    from scrappage.forecasting.exports import export as export
+    from scrappage.forecasting.project import project as project
+    from scrappage.forecasting.projection import Projection as Projection
     from scrappage.tables.audit import Audit as Audit
+    from scrappage.tables.files import datasets as datasets
+    from scrappage.tables.preparations import on_road_stock as on_road_stock
+    from scrappage.tables.preparations import reclassify_sales as reclassify_sales
+    from scrappage.tables.preparations import scrappage_totals as scrappage_totals
     from scrappage.tables.read import read_table as read_table
+    from scrappage.tables.series import read_series as read_series
     from scrappage.tables.table import Table as Table
 
 _HOMES = {
     "Audit": "tables.audit",
     "Bootstrap": "fitting.bootstrap",
     "CensusFactors": "fitting.effects",
+    "ClassComparisons": "comparison.classes",
     "Classes": "fitting.effects",
+    "Comparison": "comparison.result",
     "Covariates": "fitting.effects",
     "Curve": "curves.curve",
+    "Export": "forecasting.exports",
     "Fit": "fitting.result",
+    "GroupFits": "comparison.groups",
     "Inflow": "fitting.effects",
+    "Projection": "forecasting.projection",
     "ScrappageError": "_errors",
     "Table": "tables.table",
     "Vintage": "fitting.effects",
     "Workers": "fitting.workers",
+    "compare": "comparison.classes",
+    "compare_groups": "comparison.groups",
+    "export": "forecasting.exports",
     "fit": "fitting.result",
+    "fit_groups": "comparison.groups",
+    "fit_vintages": "comparison.groups",
+    "likelihood_ratio_test": "comparison.significance",
     "load_curve": "curves.curve_file",
+    "papers": "papers",
+    "project": "forecasting.project",
+    "published": "curves.published",
+    "published_curves": "curves.published",
+    "datasets": "tables.files",
+    "on_road_stock": "tables.preparations",
+    "read_series": "tables.series",
     "read_table": "tables.read",
+    "reclassify_sales": "tables.preparations",
+    "scrappage_totals": "tables.preparations",
     "simulate": "curves.simulation",
 }
 
@@ -52,7 +92,8 @@ def __getattr__(name: str) -> Any:
         return version
     if name not in _HOMES:
         raise AttributeError(f"module 'scrappage' has no attribute {name!r}")
-    globals()[name] = value = getattr(import_module(f"scrappage.{_HOMES[name]}"), name)
+    home = import_module(f"scrappage.{_HOMES[name]}")
+    globals()[name] = value = home if _HOMES[name] == name else getattr(home, name)
     return value
 
 

@@ -59,7 +59,7 @@ def _check_ratios(cells: pd.DataFrame, ratio: Floats) -> Iterator[Finding]:
             kind, message, *((cells["model_year"][mask], cells["year"][mask]) if dated else ((), ()))
         )
 
-    if (young := age < growth.first_usable_age).any():
+    if (young := age < growth.first_full_age).any():
         yield finding("filling", _filling_message(growth), young)
     if growth.import_factor is not None:
         message = (
@@ -70,9 +70,7 @@ def _check_ratios(cells: pd.DataFrame, ratio: Floats) -> Iterator[Finding]:
 
 
 def _filling_message(growth: Growth) -> str:
-    return (
-        f"Cohorts are still filling before age {growth.first_usable_age}, so younger counts hide scrappage."
-    )
+    return f"Cohorts are still filling before age {growth.first_full_age}, so younger counts hide scrappage."
 
 
 def check_counts(cells: pd.DataFrame, flows: pd.DataFrame | None) -> Iterator[Finding]:
@@ -89,8 +87,8 @@ def check_counts(cells: pd.DataFrame, flows: pd.DataFrame | None) -> Iterator[Fi
             "to used imports. Until then the counts show net growth, not survival; --flows takes known imports."
         )
         yield _finding("imports", message, steps.cohort[rising], steps.end[rising])
-    elif not settled.all():
-        yield _finding("filling", _filling_message(growth), steps.cohort[~settled], steps.start[~settled])
+    if (young := steps.age < growth.first_full_age).any():
+        yield _finding("filling", _filling_message(growth), steps.cohort[young], steps.start[young])
 
     named: list[Finding] = []
     if len(steps.cohort) >= _FEWEST_STEPS:
@@ -141,7 +139,8 @@ def _odd_cells(steps: Steps, settled: Mask, unit: float) -> Iterator[Finding]:
             yield _suspect(steps.cohort[i], steps.end[i], steps.after[i], likely)
 
     first, last = np.append(True, ~same_cohort), np.append(~same_cohort, True)
-    for i in np.flatnonzero((size > _ALONE) & (np.abs(excess) > 2 * _MATERIAL) & settled):
+    alone = np.flatnonzero((size > _ALONE) & (np.abs(excess) > 2 * _MATERIAL) & settled)
+    for i in alone[np.unique(steps.cohort[alone], return_index=True)[1]]:
         cohort, before, after = steps.cohort[i], steps.before[i], steps.after[i]
         if last[i]:
             yield _suspect(cohort, steps.end[i], after, before * np.exp(-expected[i]))

@@ -1,14 +1,28 @@
-"""`read_table`: any source to one Table."""
+"""`read_table`: any source to one Table, by way of cells, blocks, listings, entries and tidy frames."""
 
 from collections.abc import Mapping, Sequence
-from importlib.resources import files
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scrappage._errors import ScrappageError
+from scrappage._errors import ScrappageError, unknown
+from scrappage.tables import tidy
+from scrappage.tables import vocabulary as words
+from scrappage.tables.axes import find_axes
+from scrappage.tables.companions import Scope, census_years, fit_to_table, read_flows, read_sales
+from scrappage.tables.entries import Part, to_entries
+from scrappage.tables.frames import clean_cells
+from scrappage.tables.grid import Grid
+from scrappage.tables.listing import ROLES, Listing
+from scrappage.tables.merging import Draft, merge
+from scrappage.tables.search import Found, Pointer, grids_in, search, several_tables, sources_in
+from scrappage.tables.selection import as_list, loose
+from scrappage.tables.snapshots import read_snapshot
 from scrappage.tables.table import Table
+from scrappage.tables.wording import listed
 
 
 def read_table(
@@ -18,47 +32,175 @@ def read_table(
     flows: Any = None,
     sheet: str | None = None,
     cell_range: str | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
     year: Any = None,
     age_origin: int | None = None,
+    decimal: str | None = None,
     where: Mapping[str, Any] | None = None,
     by: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
 ) -> Table:
-    """Read a bundled name, a path, a list of paths or a DataFrame."""
-    if isinstance(source, Table):
-        return source
-    groups, name = None, "a data frame"
-    if isinstance(source, pd.DataFrame):
-        frame = source
-    elif str(source).startswith("polk-1977"):
-        name = str(source)
-        with (files("scrappage._datasets") / f"{source}.csv").open() as file:
-            frame = pd.read_csv(file, skiprows=1, nrows=17, na_values="--", index_col=0)
-        groups = pd.DataFrame(
-            {"first_model_year": [np.nan], "last_model_year": [1961], "year": [1977], "count": [2.093]}
+    """Read a registration census as its publisher wrote it.
+
+    `source` is a bundled name, a path, a list of paths, a DataFrame or a Table. The layout is detected;
+    where it cannot be, the error names the argument that settles it.
+
+    - `sales`: new registrations by model year; `flows`: used imports and exports by model year and year.
+    - `sheet`, `cell_range` ("A6:K25"): where the table is. `decimal`: "." or ",".
+    - `columns`: roles to headings, such as `{"model_year": "Baujahr"}`. The roles are model_year, year, age,
+      count, survival and class.
+    - `year`: the census year, or a file, frame or mapping that gives one for each class.
+    - `age_origin`: the age that the table gives the census year's own cohort, 0 or 1.
+    - `where`: classes to keep, as `{"fuel": "diesel"}`. `by`: class columns to keep; the rest are added up.
+    - `exclude`: cells, cohorts or censuses to leave out, as for `Table.exclude`.
+
+    >>> len(read_table("polk-1977", exclude="year=1977").to_frame())
+    135
+    """
+    for name, mapping in (("columns", columns), ("where", where)):
+        if not isinstance(mapping, Mapping | None):
+            raise ScrappageError(f'{name} takes a mapping, such as {{"name": "value"}}, not {mapping!r:.60}.')
+    if unexpected := [role for role in columns or {} if role not in ROLES]:
+        raise unknown("--column role", unexpected[0], ROLES)
+    if age_origin not in (None, 0, 1):
+        raise ScrappageError(
+            f"--age-origin is the age of the census year's own cohort, 0 or 1, not {age_origin!r}."
         )
+    pointer = Pointer(None if sheet is None else str(sheet), cell_range, columns or {}, decimal)
+    described = pointer != Pointer() or year is not None or age_origin is not None
+    kept, where = None if by is None else as_list(by), where or {}
+
+    ready = source if isinstance(source, Table) else None
+    if ready and described:
+        raise ScrappageError("A Table is read already: it takes only sales, flows, where, by and exclude.")
+    if isinstance(source, pd.DataFrame) and not described and (clean := clean_cells(source)):
+        ready = Table(clean[0], class_columns=clean[1])
+    if ready and not where and (kept is None or tuple(kept) == ready.class_columns):
+        table, scope = ready, Scope(_labels([ready._cells, ready._groups], ready.class_columns), {}, {})
+    elif isinstance(source, Table):
+        pointer = Pointer(roles={"class": source.class_columns})
+        table, scope = _read([source._as_one_frame()], pointer, None, None, where, kept)
+        table = replace(table, source=source.source, notes=source.notes + table.notes)
     else:
-        frame, name = pd.read_csv(source), str(source)
-    if "count" not in frame and "survival" not in frame:
-        frame = frame.set_index("model_year") if "model_year" in frame else frame
-        frame = frame.rename_axis("model_year").reset_index()
-        frame = frame.melt("model_year", var_name="year", value_name="count").dropna()
-    classes = [c for c in frame if c not in ("model_year", "year", "age", "count", "survival")]
-    data = {c: frame[c].to_numpy().astype(np.int64) for c in ("model_year", "year") if c in frame}
-    if "survival" in frame:
-        data |= {"age": frame["age"].to_numpy(), "survival": frame["survival"].to_numpy(float)}
-        keys = [data["age"], *([data["model_year"]] if "model_year" in data else [])]
-    elif len(data) == 2:
-        data |= {"age": data["year"] - data["model_year"], "count": frame["count"].to_numpy(float)}
-        keys = [data["year"], data["model_year"]]
+        table, scope = _read(sources_in(source), pointer, census_years(year), age_origin, where, kept)
+
+    if sales is not None or flows is not None:
+        if table.holds_rates:
+            raise ScrappageError("Survival rates are shares of sales already. Leave out --sales and --flows.")
+        notes = list(table.notes)
+        sold = (
+            table._sales if sales is None else fit_to_table(read_sales(sales, notes), "sales", scope, notes)
+        )
+        moved = (
+            table._flows if flows is None else fit_to_table(read_flows(flows, notes), "inflow", scope, notes)
+        )
+        table = replace(table, _sales=sold, _flows=moved, notes=tuple(dict.fromkeys(notes)))
+    return table.exclude(*as_list(exclude)) if exclude else table
+
+
+def _labels(frames: Sequence[pd.DataFrame | None], columns: Sequence[str]) -> dict[str, list[str]]:
+    present = [frame for frame in frames if frame is not None]
+    return {
+        column: sorted({label for frame in present for label in frame[column].unique()}) for column in columns
+    }
+
+
+def _read(
+    sources: list[Any],
+    pointer: Pointer,
+    year: Any,
+    age_origin: int | None,
+    where: Mapping[str, Any],
+    by: list[str] | None,
+) -> tuple[Table, Scope]:
+    named = {loose(name) for name in (*where, *(by or ()), *as_list(pointer.roles.get("class", ())))}
+
+    def read(listing: Listing) -> Part:
+        _recognise_rates(listing)
+        return to_entries(listing, find_axes(listing, year is not None), year, age_origin)
+
+    parts = []
+    for source in sources:
+        large = read_snapshot(source, pointer, named, by is not None, year is not None)
+        if isinstance(large, Listing):
+            parts.append(read(large))
+        else:
+            grids = iter([large]) if isinstance(large, Grid) else grids_in(source, pointer.sheet)
+            parts += _of_one_kind(search(grids, pointer, "count", read))
+    draft = merge(parts, named)
+    names = ["a data frame" if isinstance(source, pd.DataFrame) else Path(source).name for source in sources]
+    label = draft.grids[0].name if len(parts) == 1 else listed(dict.fromkeys(names), 2)
+    return _finish(draft, parts, label, where, by)
+
+
+def _recognise_rates(listing: Listing) -> None:
+    """A wide table of survival rates says so only in its title or corner."""
+    headings = [*listing.titles, *(dimension.name for dimension in listing.dimensions)]
+    if listing.holds == "count" and any(words.mentions(words.SURVIVAL, heading) for heading in headings):
+        values = listing.values[np.isfinite(listing.values)]
+        if listing.is_percent or (
+            len(values) and np.median(values) <= 1.05 and words.role_of(listing.measure) != "count"
+        ):
+            listing.holds = "survival"
+
+
+def _of_one_kind(found: list[Found[Part]]) -> list[Part]:
+    """The tables of one file are read together only if they are laid out alike."""
+    parts = [one.reading for one in found]
+    layouts = {
+        (
+            part.listing.holds,
+            *sorted((d.side, loose(d.name)) for d in part.listing.dimensions if not d.optional),
+        )
+        for part in parts
+    }
+    sheets = {
+        (part.listing.grid.sheet, year) for part in parts for year in part.entries["_year"].dropna().unique()
+    }
+    if len(layouts) > 1 or len({year for _, year in sheets}) < len(sheets):
+        raise several_tables(found)
+    return parts
+
+
+def _finish(
+    draft: Draft, parts: list[Part], source: str, where: Mapping[str, Any], by: list[str] | None
+) -> tuple[Table, Scope]:
+    listing = parts[0].listing
+    one_a_row = all(part.listing.holds == "vehicles" for part in parts)
+    tidy.select(draft, where)
+    tidy.screen(draft, one_a_row)
+    every = list(draft.classes)
+    summed, mismatches = tidy.resolve_totals(draft, by)
+    if (counted := draft.counted).empty:
+        raise tidy.nothing_left(draft, source)
+    scope = Scope(_labels([counted], draft.classes), _labels([counted], summed), draft.fixed)
+    if listing.holds == "survival":
+        cells, groups = tidy.rate_frame(draft, listing.is_percent), None
     else:
-        raise ScrappageError("Give columns model_year, year and count.")
-    data |= {c: frame[c].astype(str).to_numpy() for c in classes}
-    order = np.lexsort([*keys, *(pd.factorize(data[c], sort=True)[0] for c in reversed(classes))])
-    if sales is not None:
-        sales = sales if isinstance(sales, pd.DataFrame) else pd.read_csv(sales)
-        sales = sales.astype({"sales": float})
-    cells = pd.DataFrame({c: v[order] for c, v in data.items()})
-    table = Table(cells, groups, sales, flows, tuple(classes), name)
-    return table.where(where) if where else table
+        cells, groups = tidy.count_frames(draft)
+        cells = tidy.with_vanished_cohorts(cells, draft, source) if one_a_row else cells
+        if listing.is_percent:
+            draft.notes.append(
+                "The values are percentages. Shares of each year's fleet do not show survival; counts do."
+            )
+    if groups is not None:
+        draft.notes.append(
+            "Bands and open groups are kept apart from single model years. A fit can use a band only with sales "
+            "for all of its years."
+        )
+    beside = {}
+    for value in ("sales", "inflow"):
+        if (frame := tidy.column_beside(draft, value, every)) is not None:
+            beside[value] = fit_to_table(frame, value, scope, draft.notes)
+    table = Table(
+        cells,
+        groups,
+        beside.get("sales"),
+        beside.get("inflow"),
+        tuple(draft.classes),
+        source,
+        tuple(dict.fromkeys(draft.notes)),
+        tidy.left_out_frame(draft),
+        mismatches,
+    )
+    return table, scope

@@ -12,7 +12,7 @@ from scrappage._errors import ScrappageError
 from scrappage._files import PathLike, write_text
 from scrappage.tables.selection import class_label, exclusion_mask, find_name, find_values, runs
 from scrappage.tables.wording import amount, listed, plural, year_range
-from scrappage.tables.writing import tidy_csv
+from scrappage.tables.writing import tidy_csv, tidy_frame
 
 if TYPE_CHECKING:
     from scrappage.tables.audit import Audit
@@ -185,7 +185,10 @@ class Table:
 
     def save(self, path: PathLike) -> None:
         """Write one tidy CSV with the cells, bands, sales and flows, which `read_table` reads back."""
-        write_text(path, tidy_csv(self._cells, self._groups, self._sales, self._flows, self.class_columns))
+        write_text(path, tidy_csv(self._as_one_frame(), self.class_columns))
+
+    def _as_one_frame(self) -> pd.DataFrame:
+        return tidy_frame(self._cells, self._groups, self._sales, self._flows, self.class_columns)
 
     def _years(self, column: str) -> list[Any]:
         frames = [frame for frame in (self._cells, self._groups) if frame is not None and column in frame]

@@ -19,13 +19,13 @@ def unguard(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
-def tidy_csv(
+def tidy_frame(
     cells: pd.DataFrame,
     groups: pd.DataFrame | None,
     sales: pd.DataFrame | None,
     flows: pd.DataFrame | None,
     class_columns: Sequence[str],
-) -> str:
+) -> pd.DataFrame:
     classes = list(class_columns)
     frames = [None if f is None else f.astype({c: str for c in classes if c in f}) for f in (cells, groups)]
     rows, bands = frames
@@ -43,7 +43,10 @@ def tidy_csv(
         bands = bands.drop(columns=["first_model_year", "last_model_year"]).assign(model_year=label)
         rows = pd.concat([rows, bands], ignore_index=True) if len(rows) else bands
     names = ("model_year", "year", "age", "count", "survival", "sales", "inflow")
-    rows = rows[[*(name for name in names if name in rows), *classes]]
+    return rows[[*(name for name in names if name in rows), *classes]]
+
+
+def tidy_csv(rows: pd.DataFrame, classes: Sequence[str]) -> str:
     rows = rows.assign(**{column: rows[column].map(guard) for column in classes}).rename(columns=guard)
     return rows.to_csv(index=False, lineterminator="\n", float_format=_number)
 

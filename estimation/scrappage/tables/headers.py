@@ -1,0 +1,150 @@
+"""What a block's header says about each of its columns."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from scrappage.tables.blocks import Block
+from scrappage.tables.grid import EMPTY, LABEL, MARK, NUMBER, TEXT, YEAR, column_letters, kind_of
+from scrappage.tables.labels import EMBEDDED_YEAR, parse_label
+from scrappage.tables.vocabulary import AXES, PERCENT, UNIT, plain, role_of
+
+TIME_ROLES = (*AXES, "time")
+_DEPTH = 5  # The most header rows above a table.
+
+
+@dataclass(eq=False)
+class Column:
+    index: int  # In the grid.
+    kinds: np.ndarray  # How many cells of each kind its body has.
+    heads: list[str] = field(default_factory=list)  # One for each level of the header, from the top.
+    name: str = ""
+    role: str | None = None
+    is_percent: bool = False
+
+    @property
+    def filled(self) -> int:
+        return int(self.kinds.sum() - self.kinds[EMPTY])
+
+    @property
+    def is_numeric(self) -> bool:
+        return 0 < self.filled <= 2 * self.kinds[[MARK, NUMBER, YEAR]].sum()
+
+    @property
+    def holds_years(self) -> bool:
+        return self.kinds[[YEAR, LABEL]].sum() > 0.8 * (self.filled - self.kinds[[TEXT, MARK]].sum())
+
+    @property
+    def shown(self) -> str:
+        return self.name or column_letters(self.index)
+
+
+@dataclass(eq=False)
+class Header:
+    columns: list[Column]
+    titles: list[str]  # The lines above the table that are no part of its header.
+    spanner: str  # What the labels across the top are called, if the table says.
+    sections: list[int]  # The block's breaks that are section rows.
+
+
+def read_header(block: Block) -> Header:
+    grid = block.grid
+    body = grid.kinds[np.ix_(block.body, block.columns)]
+    columns = [Column(int(c), np.bincount(body[:, i], minlength=6)) for i, c in enumerate(block.columns)]
+    if block.has_header:
+        columns = [c for c in columns if c.filled or grid.text(block.above[-1], c.index)]
+    numeric = [column for column in columns[1:] if column.is_numeric] or columns
+    rows = list(block.above)
+    levels: list[list[str]] = []
+    while block.has_header and rows and len(levels) < _DEPTH and not _tells_apart(levels, columns, numeric):
+        texts = [grid.text(rows[-1], column.index) for column in columns]
+        over_figures = [
+            text for text, column in zip(texts, columns, strict=True) if text and column in numeric
+        ]
+        if levels and not over_figures:
+            break
+        rows.pop()
+        levels.insert(0, texts)
+        if (
+            len(over_figures) > 1
+            and all(UNIT.fullmatch(plain(text)) for text in over_figures)
+            and _has_pair(block, rows)
+        ):
+            for column, text in zip(columns, texts, strict=True):
+                column.is_percent = PERCENT.search(plain(text)) is not None
+            levels[0] = [
+                "" if UNIT.fullmatch(plain(text)) and not role_of(text) == "time" else text for text in texts
+            ]
+    spanner = _absorb(block, rows, levels, columns)
+    _name_columns(levels, columns, numeric)
+
+    sections = list(block.breaks)
+    stub = next((column for column in reversed(columns) if column.index < numeric[0].index), columns[0])
+    if sections and sections[0] < block.body[0]:
+        text = block.line(sections[0])
+        corner = role_of(stub.name) in TIME_ROLES
+        heads_rows = role_of(text) in TIME_ROLES and not parse_label(text) and not EMBEDDED_YEAR.search(text)
+        if heads_rows or (len(sections) == 1 and corner and not stub.kinds[[YEAR, LABEL, NUMBER]].any()):
+            spanner, stub.name = spanner or stub.name, text
+            del sections[0]
+    for column in columns:
+        halves = re.split(r"\s*\\\s*|\s*/\s*", column.name, maxsplit=1)
+        if len(halves) == 2 and ("\\" in column.name or all(role_of(half) in TIME_ROLES for half in halves)):
+            column.name, spanner = halves[0], halves[1] or spanner
+        column.role = (
+            None if column.is_percent and role_of(column.name) != "survival" else role_of(column.name)
+        )
+    return Header(columns, [block.line(row) for row in rows], spanner, sections)
+
+
+def _has_pair(block: Block, rows: list[int]) -> bool:
+    """Whether the next row up could be a header, and is no mere title."""
+    return bool(rows) and (block.grid.codes[rows[-1], block.columns] > 0).sum() > 1
+
+
+def _tells_apart(levels: list[list[str]], columns: list[Column], numeric: list[Column]) -> bool:
+    if not levels:
+        return False
+    filled = [*map(_spread, levels[:-1]), levels[-1]]
+    heads = [tuple(level[i] for level in filled) for i, column in enumerate(columns) if column in numeric]
+    named = [head for head in heads if any(head)]
+    return bool(named) and len(set(named)) == len(named)
+
+
+def _spread(texts: list[str]) -> list[str]:
+    """A merged heading, repeated over the columns to its right."""
+    spread = list(texts)
+    for i in range(1, len(spread)):
+        spread[i] = spread[i] or spread[i - 1]
+    return spread
+
+
+def _absorb(block: Block, rows: list[int], levels: list[list[str]], columns: list[Column]) -> str:
+    """Take from the rows just above the header the names of headless columns and of the labels across."""
+    spanner = ""
+    for row in reversed(rows[-2:] if levels else []):
+        texts = [block.grid.text(row, column.index) for column in columns]
+        if not any(texts[1:]) and not (
+            row == block.above[-1] - 1 and role_of(texts[0]) and len(texts[0]) < 25
+        ):
+            continue
+        for i, text in enumerate(texts):
+            if not any(level[i] for level in levels):
+                if any(texts[1:]) or not EMBEDDED_YEAR.search(text):
+                    levels[-1][i] = text
+            elif i and role_of(text) in TIME_ROLES and kind_of(levels[-1][i]) >= NUMBER:
+                spanner = spanner or text
+    return spanner
+
+
+def _name_columns(levels: list[list[str]], columns: list[Column], numeric: list[Column]) -> None:
+    for i, column in enumerate(columns):
+        own = [level[i] for level in levels if level[i]]
+        column.name = next((text for text in reversed(own) if role_of(text) in TIME_ROLES), " ".join(own))
+    start = columns.index(numeric[0])
+    levels = [level for level in levels if any(level[start:])]
+    for depth, level in enumerate(levels):
+        texts = level[:start] + _spread(level[start:]) if depth < len(levels) - 1 else level
+        for column, text in zip(columns, texts, strict=True):
+            column.heads.append(text)

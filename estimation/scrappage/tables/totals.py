@@ -1,0 +1,172 @@
+"""Totals and subtotals: checked against their parts, and never counted twice."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from scrappage.tables import vocabulary as words
+from scrappage.tables.entries import (
+    IMPOSSIBLE,
+    KEPT,
+    NEXT_YEAR,
+    NOT_STATED,
+    OTHER_LABEL,
+    SHARE,
+    SUBTOTAL,
+    SUPPRESSED,
+    TOTAL,
+)
+from scrappage.tables.merging import Draft
+from scrappage.tables.selection import class_label, key_codes
+from scrappage.tables.steps import resolution
+from scrappage.tables.wording import amount, plural, quoted
+
+_TOLERANCE = 0.005  # Publishers perturb cells, so totals seldom add up exactly.
+Mask = NDArray[np.bool_]
+
+
+def _labelled(column: pd.Series, matches: "np.ndarray | list[bool]") -> Mask:
+    return np.append(np.asarray(matches, bool), False)[column.cat.codes.to_numpy()]
+
+
+def _matching(column: pd.Series, pattern: re.Pattern[str]) -> Mask:
+    return _labelled(
+        column, [pattern.search(words.plain(label)) is not None for label in column.cat.categories]
+    )
+
+
+def leave_out_shares(draft: Draft) -> None:
+    """Percentages that stand beside the counts as if they were another class."""
+    for column in list(draft.classes):
+        values = draft.entries[column]
+        small = draft.entries["_value"].fillna(0).le(100).groupby(values, observed=False).all()
+        shares = _labelled(
+            values, [small[label] and words.is_derived(label) for label in values.cat.categories]
+        )
+        if shares.any() and not shares.all() and "_age" not in draft.entries:
+            draft.entries.loc[shares, "_reason"] = SHARE
+            if values[~shares].nunique() == 1:
+                draft.drop_class(column)
+
+
+class Checker:
+    """Compares published totals with their parts, and keeps the result for the notes and the audit."""
+
+    def __init__(self, draft: Draft) -> None:
+        self.draft, self.agreed = draft, 0
+        self.mismatches: list[str] = []
+
+    def check(self, group: NDArray[np.int64], totals: Mask, parts: Mask, what: str) -> None:
+        entries = self.draft.entries
+        value = entries["_value"].to_numpy()
+        parts, size = parts & ~totals, group.max(initial=0) + 1
+        rows = np.flatnonzero(
+            totals & np.isfinite(value) & (np.bincount(group[parts], minlength=size) > 0)[group]
+        )
+        if not len(rows):
+            return
+        rows = rows[np.argsort(-value[rows], kind="stable")]
+        rows = rows[
+            np.unique(group[rows], return_index=True)[1]
+        ]  # The grand total, if there are subtotals too.
+        known = np.nan_to_num(value[parts])
+        added, number, hidden = (
+            np.bincount(group[parts], weights, size)[group[rows]]
+            for weights in (known, None, entries["_reason"].to_numpy()[parts] == SUPPRESSED)
+        )
+        excess = value[rows] - added
+        slack = np.maximum(_TOLERANCE * value[rows], (number + 1) * resolution(known[:10_000]) / 2)
+        wrong = (np.abs(excess) > slack) & ~((hidden > 0) & (excess > 0))
+        self.agreed += int((~wrong).sum())
+        if wrong.any():
+            worst = int(np.abs(excess * wrong).argmax())
+            entry = entries.iloc[rows[worst]]
+            label = class_label(entry[column] for column in self.draft.classes)
+            self.mismatches.append(
+                f"{wrong.sum():,} of {plural(len(rows), 'total')} over {what} differ from the sum of their parts. "
+                f"The largest gap is at {self.draft.place(entry)}{f' ({label})' if label else ''}: "
+                f"{amount(entry['_value'])} against {amount(added[worst])}. The parts are used; some may be "
+                "missing or misprinted."
+            )
+
+    def over_classes(self, column: str, summing: bool) -> None:
+        """Leave out a class column's totals; or, if the column is to be summed over, the parts of its total."""
+        draft = self.draft
+        entries = draft.entries
+        live = entries["_reason"].isin([KEPT, SUPPRESSED]).to_numpy()
+        totals, subsets = (_matching(entries[column], pattern) for pattern in (words.TOTAL, words.SUBSET))
+        others = [name for name in draft.classes if name != column]
+        group = key_codes(entries, [*draft.cell, "_label", *others])
+        if not totals.any():
+            totals = self._unnamed_total(column, group, live & ~subsets, fewest=2 if summing else 3)
+        family = key_codes(entries, others)
+        totals &= (np.bincount(family, live & ~totals & ~subsets) > 0)[
+            family
+        ]  # A total with no parts is a class.
+        self.check(group, totals & live, live & ~subsets, repr(column))
+        if summing and entries[column][totals].nunique() == 1:
+            published = totals & entries["_value"].notna().to_numpy()
+            totals = np.where((np.bincount(group, published) > 0)[group], ~totals, totals)
+        entries.loc[totals | (subsets & summing), "_reason"] = SUBTOTAL
+
+    def _unnamed_total(self, column: str, group: NDArray[np.int64], live: Mask, fewest: int) -> Mask:
+        """A class that is the sum of all the others, as a country is of its states."""
+        entries = self.draft.entries
+        value, codes = (
+            np.nan_to_num(entries["_value"].to_numpy()) * live,
+            entries[column].cat.codes.to_numpy(),
+        )
+        sums = np.bincount(codes[live], value[live], 1)
+        candidate = (codes == sums.argmax()) & live
+        rest = (np.bincount(group, value)[group] - value)[candidate]
+        agrees = np.abs(value[candidate] - rest) <= np.maximum(0.001 * rest, 2 * (rest >= 200))
+        if (sums > 0).sum() <= fewest or (rest > 0).sum() < 3 or agrees[rest > 0].mean() < 0.9:
+            return np.zeros(len(entries), bool)
+        label = entries[column].cat.categories[sums.argmax()]
+        self.draft.notes.append(
+            f"{label!r} is the sum of the other values of {column!r}, so it is treated as their total; "
+            f"--where {column}={label} reads it."
+        )
+        return np.asarray(codes == sums.argmax())
+
+    def over_cohorts(self) -> None:
+        draft = self.draft
+        entries = draft.entries
+        group = key_codes(entries, ["_year", "_date", *draft.classes])
+        self._nested_bands(group)
+        reason = entries["_reason"].to_numpy()
+        parts = np.isin(reason, [KEPT, NOT_STATED, IMPOSSIBLE, SUPPRESSED, NEXT_YEAR, OTHER_LABEL])
+        self.check(group, reason == TOTAL, parts, "model years")
+        if (odd := entries["_label"][(reason == OTHER_LABEL) & entries["_value"].notna()]).size:
+            draft.notes.append(f"Left out, as they name no model year or age: {quoted(odd.unique())}.")
+
+    def _nested_bands(self, group: NDArray[np.int64]) -> None:
+        """A band whose own years are listed too is a subtotal."""
+        entries = self.draft.entries
+        kept = (entries["_reason"] == KEPT).to_numpy()
+        low, high, value = (entries[name].to_numpy() for name in ("_low", "_high", "_value"))
+        label = entries["_label"].cat.codes.to_numpy()
+        bands = kept & (low != high)
+        widths = (
+            pd.Series(
+                np.minimum(high - low, 1e3 + np.nan_to_num(high, posinf=1e4) - np.nan_to_num(low, neginf=0))[
+                    bands
+                ]
+            )
+            .groupby(label[bands])
+            .max()
+        )
+        for code in widths.sort_values().index:
+            band = kept & (label == code)
+            ends = np.full((2, group.max() + 1), np.nan)
+            ends[:, group[band]] = low[band], high[band]
+            inside = kept & ~band & (low >= ends[0, group]) & (high <= ends[1, group])
+            if not inside.any():
+                continue
+            has_parts = (np.bincount(group, inside & (value > 0)) > 0)[group]
+            self.check(group, band & has_parts, inside, repr(entries["_label"].cat.categories[code]))
+            covered = (band & has_parts) | (inside & ~has_parts)
+            entries.loc[covered, "_reason"] = SUBTOTAL
+            kept = kept & ~covered

@@ -1,0 +1,132 @@
+"""The words that publishers use for the things in a census table. Patterns match `plain` text."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+AXES = ("model_year", "year", "age")
+
+_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "ð": "d", "_": " ", "–": "-", "—": "-", "−": "-"})
+_FOOTNOTE = re.compile(
+    r"(?:\s*(?:\([a-z]\)|\(\d\)|\[(?:[a-z]{1,2}|\d{1,2}|(?i:(?:foot)?notes? [^]]*))\]|[*†‡]+|[⁰¹²³⁴-⁹]+⁾?))+$"
+)
+
+
+def without_footnote(text: str) -> str:
+    return _FOOTNOTE.sub("", text) or text
+
+
+def plain(text: str) -> str:
+    """Lower case, without accents, footnote marks or doubled spaces."""
+    text = without_footnote(text).casefold().translate(_LETTERS)
+    if not text.isascii():
+        text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return " ".join(text.replace("‐", "-").split())
+
+
+def _words(*patterns: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![a-z])(?:{'|'.join(patterns)})(?![a-z])")
+
+
+MODEL_YEAR = _words(
+    r"(model|vehicle|veh|build|built|birth|production|construction|manufactur\w*|mfg|mfr|make|sales?) ?(year|yr|date)s?",
+    r"(year|yr|date)s? ?(of )?(the )?(vehicle )?(manufactur\w*|built|build|make|made|construction|production|mfg|model)",
+    r"(first|1st|initial|original) ?(use[d]?|regist\w*|reg|admission|licen\w*)",
+    r"vintages?|cohorts?|my|yom|yearfirstused|yearmanufacture",
+    r"baujahr\w*|\w*erstzulassung\w*|ersten? (zulassung|inverkehrsetzung)|\w*inverkehrsetzung\w*|zulassungsjahr|modelljahr",
+    r"bouwjaa?r\w*|eerste toelating|aa?rsmodell?|modell?aa?r|tillverkningsar|aa?rgang|forste\w* ?registrering\w*",
+    r"registreringsaa?r|vuosimalli|\w*kayttoonottovuosi|ensirekisterointivuosi|rok (produkcji|vyroby)",
+    r"annee(-| )(de |du )?(modele|fabrication|construction)|mise en circulation|premiere immatriculation|millesime",
+    r"ann?o (de |del |di )?(modelo|fabricac\w*|matriculacion|costruzione|(prima )?immatricolazione)",
+)
+CENSUS = _words(
+    r"census\w*|(fleet|calendar|stock|reporting|report|reference|ref|observation|survey|snapshot|data) ?(year|yr|date|period)s?",
+    r"time period|snapshot|as (at|of)|stichtag|berichtsjahr|bestandsjahr|peildatum|cy",
+)
+TIME = _words(
+    r"years?|yr|time|dates?|period(e|en|s|o)?|jahre?|jaar|aa?r|tid|vuosi|annees?|ann?o|rok|datum|zeit|fy|fecha"
+)
+SEASON = _words(r"quarter|qtr|month|quartal|monat|kvartal|manad|maned|trimestre|mois|kuukausi")
+AGE = _words(
+    r"ages?|agegroup|\w*alter|alters\w+|\w*alder\w*|\w*leeftijd\w*|ika|edad|antiguedad|eta|anzianita|idade|wiek|years old"
+)
+SURVIVAL = _words(r"surviv\w*|csp|uberleben\w*|survie")
+SALES = _words(r"sales|sold|new (\w+ ){0,2}regist\w*|neuzulassung\w*|nyregistrer\w*|cohort size")
+IMPORTS = _words(r"import\w*|inflows?|net( flows?)?|flows?|einfuhr\w*")
+EXPORTS = _words(r"export\w*|outflows?|ausfuhr\w*")
+_COUNT_WORDS = (
+    r"counts?|numbers?|no|nr|num|n|values?|obs|observation|stock|fleet|vehicles?|registered|registrations?|licen[cs]ed|"
+    r"population|quantity|qty|freq|frequency|units|parc|anzahl|bestand|wert|antall?|aantal|nombre|valeur|valor|"
+    r"numero|lukumaara|liczba|fahrzeuge|indhold|survivors|surviving"
+)
+_COUNT = re.compile(
+    rf"(?=.*\b(?:{_COUNT_WORDS})\b)(?:\b(?:{_COUNT_WORDS}|of|in|use|operation|total|thousands?|millions?|000s?|motor)\b|\W)+"
+)
+UNIT = re.compile(
+    r"\W*(in )?(no|nos|nr|numbers?|units?|vehicles|count|anzahl|stuck|antall?|aantal|nombre|years?|"
+    r"thousands?|millions?|1?[ ,.]?000s?|%|per ?cent)\W*"
+)
+PERCENT = re.compile(r"(?<![\d ])%|(?<!\d) %|^%|\b(per ?cent\w*|pct|pc|prozent|procent|prosent)\b")
+_DERIVED = _words(
+    r"shares?|changes?|growth|difference|average|mean|median|ratios?|rates?|index|proportion|per",
+    r"\w*anteil\w*|\w*verander\w*|durchschnitt\w*|andel|scrapp\w*|deregist\w*",
+)
+ATTRIBUTE = _words(
+    r"weight|mass\w*|kg|power|kw|hp|cc|capacity|displacement|mileage|odometer|km|miles|co2|seats|doors|price"
+)
+ANNOTATION = _words(
+    r"annotations?|flags?|(foot)?notes?|comments?|remarks?|symbol|terminated|decimals|last update|(obs|conf) status",
+    r"^status$|dguid|vector|coordinate",
+)
+IDENTIFIER = _words(r"id|vin|plate|kenteken|chassis|serial|uuid|(registration|reg) (number|no|mark)|vrm")
+CODE = _words(r"code|id|key|nuts\d?|fips|zip|postcode|group|class|region|type")
+
+TOTAL_PATTERN = (
+    r"^\W*(grand |sub-? ?)?(totals?|totaa?l[et]?|totaux|insgesamt|gesamt\w*|zusammen|summ?[ea]?|i alt|yhteensa|ogolem|"
+    r"razem|celkem|ensemble|samtliga)\b|\b(total|insgesamt|zusammen|totaal|totalt|i alt|yhteensa)\W*$|"
+    r"^(all|alle|alla|tous|kaikki)$|^(all|alle|alla) (\w+ )?(vehicles|ages|years|types|classes|makes|models|fuels|regions|"
+    r"states|countries|categories|groups|cohorts|vintages|bouwjaren)$"
+)
+TOTAL = re.compile(TOTAL_PATTERN)
+SUBSET = re.compile(r"^\W*(of which|darunter|dar\.|varav|herav|waarvan|dont)\b")
+NOT_STATED = _words(
+    r"not (stated|known|specified|recorded|reported|available)|un(known|specified|stated|k)|missing|no data|n/?[as]",
+    r"unbekannt|ohne angabe|okan[dt]|ukjent|uoppgitt|uoplyst|onbekend|tuntematon|inconnue?|desconocido|non definito",
+)
+
+
+@lru_cache(maxsize=4096)
+def _heading(name: str) -> str:
+    return plain(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])[.-](?=[A-Za-z])", " ", name))
+
+
+def mentions(pattern: re.Pattern[str], name: str) -> bool:
+    return pattern.search(_heading(name)) is not None
+
+
+def is_derived(name: str) -> bool:
+    """Whether a heading announces shares, changes or averages instead of counts."""
+    return mentions(PERCENT, name) or mentions(_DERIVED, name)
+
+
+@lru_cache(maxsize=4096)
+def role_of(name: str) -> str | None:
+    """What a heading says its column holds. "time" is a year that may be of either kind."""
+    heading = _heading(name)
+    if _COUNT.fullmatch(heading):
+        return "count"
+    if SURVIVAL.search(heading):
+        return "survival"
+    if is_derived(name):
+        return None
+    roles = (
+        ("age", AGE),
+        ("model_year", MODEL_YEAR),
+        ("year", CENSUS),
+        ("sales", SALES),
+        ("season", SEASON),
+        ("time", TIME),
+        ("exports", EXPORTS),
+        ("inflow", IMPORTS),
+    )
+    return next((role for role, pattern in roles if pattern.search(heading)), None)
