@@ -56,10 +56,10 @@ def _inseparable(fit: "Fit", curve: Curve) -> list[str]:
 
 
 def cautions(fit: "Fit", curve: Curve) -> list[str]:
-    return [*_sampling(fit), *_extrapolation(fit, curve), *_parameters(fit)]
+    return [*sampling(fit), *_extrapolation(fit, curve), *_parameters(fit)]
 
 
-def _sampling(fit: "Fit") -> list[str]:
+def sampling(fit: "Fit") -> list[str]:
     cells, found = fit._solution.problem.cells, []
     if fit._uncertainty is None:
         return [

@@ -235,8 +235,9 @@ def _allowing_rises(cells: Cells) -> Cells:
     rising = cells["observed"] < 0
     if not rising.any():
         return cells
-    typical = -float(np.average(cells["observed"][rising], weights=cells["weight"][rising]))
-    allowance = max(typical, _LEAST_ALLOWANCE)
+    # The root mean square rise over all vehicles, so that a stray rise in a tiny cell changes little.
+    typical = np.sqrt(np.average(np.minimum(cells["observed"], 0) ** 2, weights=cells["weight"]))
+    allowance = max(float(typical), _LEAST_ALLOWANCE)
     note = (
         f"{rising.sum()} of {len(cells)} steps between censuses are rises. They were kept, since dropping them "
         f"overstates scrappage, in a quasi-likelihood with allowance e = {allowance:.2g}."

@@ -43,9 +43,7 @@ class Register:
                 None if f is None or f.empty else _columns(f, None) for f in frames
             )
             return cls(cells or _columns(table._cells, None), groups, sales, flows, (), table.source)
-        names = list(table.class_columns)
-        keys = pd.concat([f[names].drop_duplicates() for f in frames[:2] if f is not None]).drop_duplicates()
-        keys = keys.astype(object).reset_index(drop=True)
+        keys = class_keys(table)
         groups, sales, flows = (None if f is None or f.empty else _columns(f, keys) for f in frames[1:])
         labels = tuple(" / ".join(map(str, key)) for key in keys.itertuples(index=False))
         return cls(_columns(table._cells, keys), groups, sales, flows, labels, table.source)
@@ -81,6 +79,13 @@ class Register:
         position = order[np.searchsorted(known, keys, sorter=order).clip(max=len(known) - 1)]
         sales = self.sales["sales"][position]
         return np.where((known[position] == keys) & (sales > 0), sales, np.nan)
+
+
+def class_keys(table: Table) -> pd.DataFrame:
+    """One row of class columns for each class."""
+    frames = [frame for frame in (table._cells, table._groups) if frame is not None]
+    distinct = [frame[list(table.class_columns)].drop_duplicates().astype(object) for frame in frames]
+    return pd.concat(distinct).drop_duplicates().reset_index(drop=True)
 
 
 def _columns(frame: pd.DataFrame, keys: pd.DataFrame | None) -> Columns:

@@ -43,6 +43,8 @@ class Fit:
     _source: str
     _intervals: str | Bootstrap = "robust"
     _ages_chosen: bool = False  # Did the user set the first age?
+    _objections_raised: tuple[str, ...] = ()  # By a comparison, which sees more than one fit can.
+    _cautions_raised: tuple[str, ...] = ()
 
     @property
     def model(self) -> str:
@@ -156,7 +158,7 @@ class Fit:
 
     @cached_property
     def _objections(self) -> tuple[str, ...]:
-        return tuple(cautions.objections(self, self._curve))
+        return tuple(cautions.objections(self, self._curve)) or self._objections_raised
 
     @property
     def reliable(self) -> bool:
@@ -166,7 +168,7 @@ class Fit:
     @cached_property
     def cautions(self) -> tuple[str, ...]:
         """What to beware of, gravest first."""
-        return (*self._objections, *cautions.cautions(self, self._curve))
+        return (*self._objections, *self._cautions_raised, *cautions.cautions(self, self._curve))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -228,6 +230,14 @@ class Fit:
     def params(self) -> pd.DataFrame:
         """By parameter: estimate, se, lower, upper. A level that the likelihood cannot see has se 0."""
         return self._params.copy()
+
+    def parameter_table(self) -> pd.DataFrame:
+        """`params` and `equivalents` as a paper prints them, with t = estimate/se and any flag."""
+        table = pd.concat([self._params, self._equivalents])
+        table.insert(2, "t", table["estimate"] / table["se"].where(table["se"] > 0))
+        problem = self._solution.problem
+        held = dict.fromkeys(np.array(problem.model.names)[~problem.free], "held fixed")
+        return table.assign(flag=[(self.flags | held).get(name, "") for name in table.index])
 
     @cached_property
     def _equivalents(self) -> pd.DataFrame:

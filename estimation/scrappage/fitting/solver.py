@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -24,7 +25,11 @@ class Solver:
         """`earlier` has solved much the same cells, so its optima are good starts."""
         self.cells, self.effects, self._earlier = cells, tuple(effects), earlier
         self._solved: dict[str, Solution] = {}
-        self._plain = Solver(cells) if effects else None
+
+    @cached_property
+    def plain(self) -> "Solver":
+        """The same cells with no effects."""
+        return Solver(self.cells, (), self._earlier and self._earlier.plain) if self.effects else self
 
     def model(self, name: str, cells: Cells) -> Model:
         family = family_named(name)
@@ -64,13 +69,13 @@ class Solver:
 
     def _search(self, name: str, problem: Problem) -> Solution:
         model = problem.model
-        if self._earlier is not None and name in self._earlier._solved and not model.inflow:
+        if self._earlier is not None and name in self._earlier._solved:
             known = [search.carried_over(self._earlier._solved[name], problem)]
             return self._pooled(search.thorough(problem, known + self._nested_starts(problem, False), keep=1))
         if model.terms or model.inflow or model.family.flexible:
             starts = self._nested_starts(problem, not model.family.flexible)
-            if self._plain is not None and not model.family.vintage:
-                starts.append(search.carried_over(self._plain.solve(name), problem))
+            if self.effects and not model.family.vintage:
+                starts.append(search.carried_over(self.plain.solve(name), problem))
             keep = 2 if model.inflow else 0 if model.terms and len(starts) > 1 and problem.size > 12 else 1
             return self._pooled(search.thorough(problem, starts, keep))
         if problem.size <= 3 and (found := search.quick(problem, self._nested_starts(problem, False))):
@@ -99,7 +104,7 @@ class Solver:
 
     def without(self, effect: Effect) -> "Solver":
         rest = [other for other in self.effects if other is not effect]
-        return Solver(self.cells, rest) if rest or self._plain is None else self._plain
+        return Solver(self.cells, rest) if rest else self.plain
 
     def unpooled(self) -> "Solver":
         effects = [

@@ -34,7 +34,7 @@ def growth_between_censuses(age: NDArray[np.int64], gap: _Floats, before: _Float
     first = int(np.argmin(np.append(filling, False)))
     # The step after the last clear growth still takes in stragglers, which scrappage can hide.
     stragglers = (after > before)[slot == first]
-    if 0 < first <= LAST_FILLING_AGE - youngest and stragglers.size and stragglers.mean() > 0.1:
+    if 0 < first < LAST_FILLING_AGE - youngest and stragglers.size and stragglers.mean() > 0.1:
         first += 1
 
     rate[exposure < 0.05 * exposure.max()] = 0.0

@@ -1,0 +1,214 @@
+"""Backtests: refit to part of the table, and score the forecast of the rest."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from scrappage._errors import ScrappageError
+from scrappage.comparison.ranking import Ranking
+from scrappage.comparison.recommendation import choose
+from scrappage.curves.model import Points
+from scrappage.curves.smooth import Array
+from scrappage.fitting.cells import Cells
+from scrappage.fitting.diagnostics import yearly_rates
+from scrappage.fitting.effects import Covariates, Inflow
+from scrappage.fitting.observations import prepare
+from scrappage.fitting.register import Columns, Register, cohort_key
+from scrappage.fitting.result import Fit, Settings
+from scrappage.fitting.solver import Solver
+from scrappage.tables.covariates import by_year
+
+BASELINE = "average ratios"
+RECOMMENDED = "recommended"
+WITHOUT_EFFECTS = "recommended without effects"
+HORIZON = 5
+_SCRAPPAGE_SHOWN = 0.75
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    """Errors are in per cent. "recommended" is whichever curve the rule chose from the training cells alone."""
+
+    _forecasts: pd.DataFrame
+    _extrapolation: pd.DataFrame
+    notes: tuple[str, ...]
+
+    @property
+    def forecasts(self) -> pd.DataFrame:
+        """By model, origin and horizon: the cohorts' summed absolute error, as a share of their stock."""
+        return self._forecasts.copy()
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Mean error by model and years ahead, best first. A model that failed at any origin is left out."""
+        if self._forecasts.empty:
+            return pd.DataFrame({"mean": []}, index=pd.Index([], name="model"))
+        errors = self._forecasts.pivot(index="model", columns=["origin", "horizon"], values="error").dropna()
+        table = errors.T.groupby("horizon").mean().T.rename(columns=lambda years: f"{years}_ahead")
+        return (
+            table.rename_axis(columns=None)
+            .assign(mean=errors.mean(axis=1))
+            .sort_values("mean", kind="stable")
+        )
+
+    @property
+    def extrapolation(self) -> pd.DataFrame:
+        """By model, with the oldest ages hidden: the error in their scrappage (or survival), best first."""
+        return self._extrapolation.copy()
+
+    def _repr_html_(self) -> str:
+        return str(self.table.round(2)._repr_html_())
+
+
+def _forecast(fit: Fit, settings: Settings, cohorts: Columns, start: Array | None, end: Array) -> Array:
+    """The stock at age `end` as a share of that at `start` (or of sales), with covariates as they turned out."""
+    model, values = fit._bare_curve._model, fit._solution.values
+    for effect in settings.effects:
+        if isinstance(effect, Covariates):
+            frame = by_year(effect.series).apply(pd.to_numeric, errors="coerce")
+            scenario = {name: column.dropna().to_dict() for name, column in frame.items()}
+            model = replace(model, terms=tuple(t.under(scenario) if t.normal else t for t in model.terms))
+
+    def level(age: Array) -> Array:
+        return model.log_stock(Points(age + 0.0, cohorts["model_year"], cohorts["class"]))(values)
+
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(np.exp(level(end) - (0 if start is None else level(start)))).clip(max=1e6)
+
+
+def _average_ratios(steps: Cells, cohorts: Columns, start: Array, end: Array) -> Array:
+    """Ward and Thompson: the plain mean of the cohorts' ratios at each age, the last held for older ages."""
+    share = np.ones(len(start))
+    for position in np.unique(cohorts["class"]):
+        own, wanted = steps.where(steps["class"] == position), cohorts["class"] == position
+        if len(own):
+            unweighted = replace(own, columns=own.columns | {"weight": np.ones(len(own))})
+            ages, rates = yearly_rates(unweighted, own["observed"])
+            level = np.log1p(-np.interp(np.arange(end.max() + 1), ages, rates).clip(max=1 - 1e-12)).cumsum()
+            share[wanted] = np.exp(level[end[wanted]] - level[start[wanted]])
+    return share
+
+
+def _refits(full: Ranking, solver: Solver) -> tuple[dict[str, Fit], str]:
+    ranking = Ranking(solver, full.settings, list(full.fits), full.source)
+    chosen = choose(ranking).fit
+    fits = ranking.fits | {RECOMMENDED: chosen}
+    if solver.effects:
+        with suppress(ScrappageError):
+            plain = Ranking(solver.plain, replace(full.settings, effects=()), list(full.fits), full.source)
+            fits[WITHOUT_EFFECTS] = choose(plain).fit
+    return fits, chosen.model
+
+
+def _outcomes(steps: Cells, origin: int) -> tuple[Columns, Array, Array, Array]:
+    """Each later count of the cohorts seen at the origin: its cell, age then, count then, and count now."""
+    cohort, begins = cohort_key(steps.columns), steps["model_year"] + steps["start_age"]
+    rows, first = [], []
+    for i in np.flatnonzero(begins == origin):
+        later = np.flatnonzero(
+            (cohort == cohort[i]) & (begins >= origin) & (steps["year"] <= origin + HORIZON)
+        )
+        rows += later.tolist()
+        first += [i] * len(later)
+    # Chained steps, and not the raw counts, so that known imports are taken out.
+    left = pd.Series(1 - steps["observed"][rows]).groupby(np.array(first)).cumprod().to_numpy()
+    cells = {name: steps[name][rows] for name in ("class", "model_year", "year", "age")}
+    return cells, steps["start_age"][first], steps["weight"][first], steps["weight"][first] * left
+
+
+def _rolling(
+    full: Ranking, register: Register, steps: Cells, origins: int
+) -> Iterator[tuple[str, int, int, float, str]]:
+    for origin in np.unique(steps["year"])[:-1][-origins:].tolist():
+        cohorts, start, before, after = _outcomes(steps, origin)
+        if not len(start):
+            continue
+        try:
+            solver = full.settings.solver(register.where(register.cells["year"] <= origin), full.solver)
+            fits, chosen = _refits(full, solver)
+        except ScrappageError:
+            continue  # Too little had been seen by then.
+        shares = {
+            name: _forecast(fit, full.settings, cohorts, start, cohorts["age"]) for name, fit in fits.items()
+        }
+        shares[BASELINE] = _average_ratios(
+            steps.where(steps["year"] <= origin), cohorts, start, cohorts["age"]
+        )
+        for year in np.unique(cohorts["year"]).tolist():
+            now = cohorts["year"] == year
+            for name, share in shares.items():
+                if after[now].sum() > 0:
+                    error = np.abs(before * share - after)[now].sum() / after[now].sum()
+                    yield (
+                        name,
+                        origin,
+                        year - origin,
+                        100 * float(error),
+                        chosen if name == RECOMMENDED else "",
+                    )
+
+
+def _hidden_ages(full: Ranking) -> tuple[dict[str, float], int]:
+    cells = full.solver.cells
+    ages, _, exits = cells.outline
+    shown = np.cumsum(exits.clip(0))
+    oldest = int(ages[min(np.searchsorted(shown, _SCRAPPAGE_SHOWN * shown[-1]), max(len(ages) - 3, 0))])
+    seen, hidden = cells.where(cells["age"] <= oldest), cells.where(cells["age"] > oldest)
+    if cells.parts is not None or not len(hidden):
+        return {}, oldest
+    try:
+        fits, _ = _refits(full, Solver(seen, full.solver.effects, full.solver))
+    except ScrappageError:
+        return {}, oldest
+    start = hidden["start_age"] if cells.transition else None
+    shares = {
+        name: _forecast(fit, full.settings, hidden.columns, start, hidden["age"])
+        for name, fit in fits.items()
+    }
+    actual = np.exp(hidden["observed"]) if cells.likelihood.name == "log-ratio" else hidden["observed"]
+    if start is not None:
+        shares[BASELINE] = _average_ratios(seen, hidden.columns, start, hidden["age"])
+        shares = {name: 1 - share for name, share in shares.items()}
+    total = np.abs(np.bincount(hidden["age"], hidden["weight"] * actual)).sum()
+    missed = {
+        name: np.abs(np.bincount(hidden["age"], hidden["weight"] * (s - actual))).sum()
+        for name, s in shares.items()
+    }
+    return {name: 100 * float(miss / total) for name, miss in missed.items() if total > 0}, oldest
+
+
+def run_backtest(full: Ranking, register: Register, origins: int) -> Backtest:
+    if origins < 1:
+        raise ScrappageError(f"A backtest needs at least one origin; got {origins}.")
+    settings, rows, notes = full.settings, [], []
+    with suppress(ScrappageError):
+        steps = prepare(
+            register, "transition", full.solver.cells.ages[0], settings.max_age, settings.has(Inflow)
+        )
+        rows = list(_rolling(full, register, steps, origins))
+    forecasts = pd.DataFrame(rows, columns=["model", "origin", "horizon", "error", "chosen"])
+    if rows:
+        years = ", ".join(map(str, forecasts["origin"].unique()))
+        notes.append(
+            f"Refitted to the censuses up to each of {years}; cohorts were then forecast up to {HORIZON} years on."
+        )
+        if settings.has(Covariates):
+            notes.append(
+                "The forecasts use the covariates as they turned out, which a real forecast could not know."
+            )
+    else:
+        notes.append(
+            f"A forecast cannot be tested: that needs three censuses, the last two at most {HORIZON} years apart."
+        )
+    errors, oldest = _hidden_ages(full)
+    what = "scrappage" if full.solver.cells.transition else "survival"
+    notes.append(
+        f"For extrapolation, ages above {oldest} were hidden, and their {what} predicted from the younger ones."
+        if errors
+        else "There are too few single ages to hide the oldest."
+    )
+    extrapolation = pd.DataFrame({"error": pd.Series(errors, dtype=float)}).rename_axis("model")
+    return Backtest(forecasts, extrapolation.sort_values("error", kind="stable"), tuple(notes))

@@ -1,0 +1,29 @@
+"""Pearson's chi-square of observed against expected exits."""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from scrappage.fitting.result import Fit
+
+_FEWEST_EXITS = 5
+_SMALLEST_SHARE = 5e-4
+
+
+def chi_square(fit: Fit, unit: float | None) -> dict[str, float]:
+    """Neighbouring cells are merged until each expects five units of exits or, with no unit, 0.05% of all."""
+    cells, eta = fit._sandwich.cells, fit._sandwich.eta
+    weight = cells["weight"] / (unit or 1)
+    expected = weight * cells.likelihood.expected(eta)
+    least = _FEWEST_EXITS if unit else _SMALLEST_SHARE * np.abs(expected).sum()
+    order = np.lexsort((cells["year"], cells["age"]))
+    group, total, current = np.empty(len(order), dtype=int), 0.0, 0
+    for cell, exits in zip(order, np.abs(expected[order]), strict=True):
+        group[cell], total = current, total + exits
+        if total >= least:
+            current, total = current + 1, 0.0
+    group = group.clip(max=max(current - 1, 0))
+    missed = np.bincount(group, weight * cells["observed"] - expected)
+    statistic = float((missed**2 / np.bincount(group, weight * cells.likelihood.variance(eta))).sum())
+    df = len(missed) - fit.n_parameters
+    row = {"chi_square": statistic, "df": df, "dispersion": statistic / df if df > 0 else np.nan}
+    return row | ({"p_value": float(chdtrc(df, statistic)) if df > 0 else np.nan} if unit else {})

@@ -1,0 +1,93 @@
+"""Fit a set of families to the same cells, and score them with one dispersion."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from scrappage._errors import ScrappageError
+from scrappage.fitting.effects import Inflow, Vintage
+from scrappage.fitting.result import Fit, Settings
+from scrappage.fitting.sandwich import pearson
+from scrappage.fitting.solver import Solver
+
+LIFE_TABLE = "life-table"
+
+
+def reason_for(error: Exception) -> str:
+    return (
+        str(error)
+        if isinstance(error, ScrappageError)
+        else f"The fit broke down ({type(error).__name__}: {error})."
+    )
+
+
+class Ranking:
+    def __init__(self, solver: Solver, settings: Settings, models: Sequence[str], source: str) -> None:
+        self.solver, self.settings, self.source = solver, settings, source
+        self.fits: dict[str, Fit] = {}
+        self.failures: dict[str, str] = {}
+        for name in models:
+            try:
+                self.fits[name] = settings.fit(solver, name, source)
+            except (ValueError, ArithmeticError) as error:  # One family's failure never stops the rest.
+                self.failures[name] = reason_for(error)
+        if not self.fits:
+            raise ScrappageError(next(iter(self.failures.values())))
+
+    def on_all_cells(self, fit: Fit) -> bool:
+        return fit.n_cells == len(self.solver.cells)
+
+    @cached_property
+    def life_table(self) -> Fit | None:
+        """The yardstick for lack of fit, whether or not it was asked for."""
+        with suppress(ScrappageError):
+            return self.fits.get(LIFE_TABLE) or self.settings.fit(self.solver, LIFE_TABLE, self.source)
+        return None
+
+    @cached_property
+    def dispersion(self) -> float:
+        """The least Pearson dispersion among the fits that leave a third of the cells to measure it."""
+        fits = [fit for fit in (*self.fits.values(), self.life_table) if fit and self.on_all_cells(fit)]
+        roomy = [fit for fit in fits if fit.n_parameters <= fit.n_cells * 2 / 3] or fits or self.fits.values()
+        values = [value for fit in roomy if np.isfinite(value := pearson(fit._solution))]
+        return max(min(values, default=1.0), 1e-13)
+
+    def criterion(self, fit: Fit, penalty: float = 2.0) -> float:
+        """Quasi-AIC up to a constant; with a penalty of ln n, quasi-BIC."""
+        share = fit._solution.problem.cells.total_weight / self.solver.cells.total_weight
+        return 2 * fit._solution.kernel * share / self.dispersion + penalty * fit.n_parameters
+
+    @cached_property
+    def candidates(self) -> list[Fit]:
+        """The fits that could be recommended, best first."""
+
+        def suitable(fit: Fit) -> bool:
+            model = fit._solution.problem.model
+            unasked_vintage = model.along("model_year") and not self.settings.has(Vintage)
+            absorbs_inflow = model.family.flexible and self.settings.has(Inflow)
+            return self.on_all_cells(fit) and not unasked_vintage and not absorbs_inflow
+
+        fits = list(self.fits.values())
+        for keep in (suitable, lambda fit: fit.converged):
+            fits = [fit for fit in fits if keep(fit)] or fits
+        # Rounding keeps the catalogue's order between families that are the same curve.
+        lowest = min(map(self.criterion, fits))
+        return sorted(fits, key=lambda fit: round(self.criterion(fit) - lowest, 3))
+
+    @cached_property
+    def common(self) -> Solver:
+        """For the cells that every family can score."""
+        first = max(fit._solution.problem.model.family.first_age for fit in self.fits.values())
+        return Solver(self.solver.cells.from_age(first), self.solver.effects, self.solver)
+
+    def delta(self, fit: Fit, penalty: float = 2.0) -> float:
+        """The criterion less the first candidate's; both on the common cells if `fit` cannot score them all."""
+        leader = self.candidates[0]
+        if fit.n_cells != leader.n_cells:
+            try:
+                leader = self.settings.fit(self.common, leader.model, self.source)
+            except ScrappageError:
+                return np.nan
+        return self.criterion(fit, penalty) - self.criterion(leader, penalty)

@@ -1,0 +1,137 @@
+"""The rule that picks a curve, and the weights of the averaged curve."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scrappage.comparison.ranking import LIFE_TABLE, Ranking
+from scrappage.comparison.significance import ratio_test, vuong_test
+from scrappage.fitting.diagnostics import misplaced_share
+from scrappage.fitting.effects import Inflow
+from scrappage.fitting.result import Fit
+
+RULE = (
+    "Take the smooth curve with the lowest quasi-AIC. Others cannot be told from it if they are within 2, or within "
+    "10 and not significantly worse by a clustered Vuong test. If more than a fifth of a cohort outlives the oldest "
+    "age seen, take the spline from among those, since it assumes least about the tail. If the life table scores "
+    "better, lack of fit is significant and over 5% of scrappage is at the wrong age, no smooth family fits: take the "
+    "life table."
+)
+_SURELY_TIED, _SURELY_WORSE = 2.0, 10.0
+_SIGNIFICANT = 0.05
+_UNSEEN_TAIL = 0.2
+_MATERIAL_MISFIT = 0.05
+_GROSS_MISFIT = 0.12
+_DISAGREEMENT = 1.2
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    """`verdict` is "recommended", "no smooth family fits", or "not supported" (use no curve from these data)."""
+
+    model: str
+    verdict: str
+    tied: tuple[str, ...]  # The models that cannot be told from it.
+    reasons: tuple[str, ...]
+    cautions: tuple[str, ...]
+    rule: str = RULE
+
+
+@dataclass(frozen=True)
+class Choice:
+    fit: Fit
+    smooth_fits: bool
+    tied: tuple[Fit, ...]
+    reasons: tuple[str, ...]
+    cautions: tuple[str, ...] = ()
+    objections: tuple[str, ...] = ()
+
+    def annotated(self) -> Fit:
+        """The chosen fit, carrying what the comparison found against it."""
+        return replace(self.fit, _objections_raised=self.objections, _cautions_raised=self.cautions)
+
+
+def _tied_with(leader: Fit, others: list[Fit], ranking: Ranking) -> list[Fit]:
+    def tied(fit: Fit) -> bool:
+        delta = ranking.criterion(fit) - ranking.criterion(leader)
+        if not _SURELY_TIED < delta <= _SURELY_WORSE:
+            return delta <= _SURELY_TIED
+        test = vuong_test(fit, leader)
+        return not (test.statistic > 0 and test.p_value < _SIGNIFICANT)
+
+    return [fit for fit in others if fit.n_cells == leader.n_cells and tied(fit)]
+
+
+def choose(ranking: Ranking) -> Choice:
+    smooth = [fit for fit in ranking.candidates if fit.model != LIFE_TABLE] or ranking.candidates
+    leader, table = smooth[0], ranking.life_table
+    misplaced = misplaced_share(leader._sandwich)
+    testable = (
+        table is not None and table.n_cells == leader.n_cells and table.n_parameters <= table.n_cells * 2 / 3
+    )
+    inflow = ranking.settings.has(Inflow)
+    if (
+        table
+        and testable
+        and not inflow
+        and misplaced > _MATERIAL_MISFIT
+        and ranking.criterion(table) < ranking.criterion(leader)
+    ):
+        p_value = ratio_test(leader, table, "lack of fit", "").p_value
+        if p_value < _SIGNIFICANT:
+            finding = (
+                f"No smooth family fits: the best, {leader.model}, puts {misplaced:.0%} of scrappage at the wrong age "
+                f"(lack of fit p = {p_value:.1g})."
+            )
+            if LIFE_TABLE not in ranking.fits:
+                return Choice(leader, False, (), (finding,), (f"{finding} Add life-table to the models.",))
+            return Choice(
+                table, False, (), (finding, "The life table follows the observed rate at each age.")
+            )
+
+    tied = _tied_with(leader, smooth, ranking)
+    reasons = [
+        f"{leader.model} has the lowest quasi-AIC of the {len(smooth)} smooth curves that could be ranked."
+        if len(smooth) > 1
+        else f"{leader.model} is the only curve that could be ranked."
+    ]
+    oldest = ranking.solver.cells.ages[1]
+    left = float(leader._bare_curve.survival(oldest))
+    spline = next((fit for fit in tied if fit.model == "spline"), leader)
+    if left > _UNSEEN_TAIL and spline is not leader:
+        reasons.append(
+            f"But {left:.0%} of a cohort outlives the oldest age seen, {oldest}, and the data cannot check any family's "
+            "tail. The spline cannot be told from it, and only holds the last hazard seen."
+        )
+        leader, misplaced = spline, misplaced_share(spline._sandwich)
+    cautions, objections = [], []
+    if misplaced > _GROSS_MISFIT and leader.model != LIFE_TABLE:
+        cautions.append(
+            f"The curve misses the data by {misplaced:.0%} of a cohort's scrappage. Look at the residuals before using it."
+        )
+    medians = [fit._bare_curve.median_life for fit in tied]
+    if max(medians) > _DISAGREEMENT * min(medians):
+        spread = f"curves that fit about equally well give median lives from {min(medians):.1f} to {max(medians):.1f} years"
+        if inflow:
+            objections.append(
+                f"Survival and inflow cannot be separated in these data: {spread}. Give known imports with --flows."
+            )
+        else:
+            cautions.append(f"The choice of family matters: {spread}. The averaged curve's band shows this.")
+    others = tuple(fit for fit in tied if fit is not leader)
+    return Choice(leader, True, others, tuple(reasons), tuple(cautions), tuple(objections))
+
+
+def average_weights(ranking: Ranking, choice: Choice) -> dict[str, float]:
+    """Akaike weights, flattened where needed so that the third-best smooth family still counts.
+
+    With millions of vehicles one family takes all the weight, and the band would hide that the others, which
+    fit almost as closely, disagree beyond the data.
+    """
+    if not choice.smooth_fits:
+        return {choice.fit.model: 1.0}
+    fits = [fit for fit in ranking.candidates if fit.model != LIFE_TABLE] or [choice.fit]
+    deltas = np.array([ranking.criterion(fit) - ranking.criterion(fits[0]) for fit in fits])
+    weights = np.exp(-deltas / 2 / (max(1.0, deltas[2] / 4) if len(fits) > 5 else 1.0))
+    weights[weights < 0.005 * weights.sum()] = 0
+    return {fit.model: float(w / weights.sum()) for fit, w in zip(fits, weights, strict=True) if w}
