@@ -1,0 +1,126 @@
+"""The papers' own curves and tables, read from the bundled datasets."""
+
+from collections.abc import Iterator
+from functools import cache
+from importlib.resources import files
+from itertools import takewhile
+
+import pandas as pd
+
+from scrappage._errors import unknown
+from scrappage.curves.curve import Curve
+from scrappage.curves.families import family_named
+from scrappage.curves.model import Model
+from scrappage.curves.terms import Term
+
+DATASETS = files("scrappage._datasets")
+_PAPERS = {
+    "golomb-bunch": "Golomb and Bunch (1979)",
+    "greenspan-cohen": "Greenspan and Cohen",
+    "kulash": "Kulash",
+    "mitchell": "Mitchell",
+    "ward-thompson": "Ward and Thompson",
+}
+
+
+def paper_table(name: str) -> pd.DataFrame:
+    """A table from one of the papers, such as "mitchell-table-3". `attrs["source"]` gives its source."""
+    stems = (file.name.removesuffix(".csv") for file in DATASETS.iterdir() if file.name.endswith(".csv"))
+    names = sorted(stem for stem in stems if stem.startswith(tuple(_PAPERS)))
+    if name not in names:
+        raise unknown("table", name, names)
+    with (DATASETS / f"{name}.csv").open(encoding="utf-8") as file:
+        heading = [line[1:].strip() for line in takewhile(lambda line: line.startswith("#"), file)]
+        file.seek(0)
+        frame = pd.read_csv(file, skiprows=len(heading))
+    frame.attrs["source"] = " ".join(heading)
+    return frame
+
+
+def _credited(
+    curve: Curve, name: str, table: int, correction: str, ages: tuple[int, int] | None, *notes: str
+) -> Curve:
+    source = f"{_PAPERS[name.split('/')[0]]}, Table {table}"
+    return curve._with(
+        _provenance={"published": name, "source": source, "correction": correction},
+        _notes=tuple(filter(None, (correction, *notes))),
+        _ages_fitted=ages,
+    )
+
+
+def _tabulated(paper: str, ages: tuple[int, int] | None) -> Iterator[Curve]:
+    for row in paper_table(f"{paper}-curves").fillna({"correction": ""}).to_dict("records"):
+        curve = Curve(row["family"], **{p.name: row[p.name] for p in family_named(row["family"]).parameters})
+        start = f"As published, it starts at {curve.survival(0):.2%}; normalised() starts it at one."
+        notes = [start] if curve.survival(0) < 0.995 else []
+        yield _credited(curve, f"{paper}/{row['name']}", row["table"], row["correction"], ages, *notes)
+
+
+def _greenspan_cohen() -> Iterator[Curve]:
+    table = paper_table("greenspan-cohen-table-3")
+    a, *slopes, c = table["estimate"].tolist()
+    vintages = table[table["parameter"] == "b"]
+    years, oldest = vintages["model_year"].astype(int).tolist(), (vintages["last_u"].astype(int) + 3).tolist()
+    correction = "The printed formula turns upward at high ages; this curve is held level from there."
+    for year, b, age in zip(years, slopes, oldest, strict=True):
+        curve = Curve("greenspan-cohen", a=a, b=b, c=c)
+        yield _credited(curve, f"greenspan-cohen/{year}", 3, correction, (3, age))
+    term = Term(
+        target="b",
+        axis="model_year",
+        names=tuple(f"b[{year}]" for year in years),
+        levels=tuple(years),
+        rows=tuple(tuple(float(row == column) for column in years) for row in years),
+        replaces=True,
+        future="mean",
+        last=10,
+    )
+    pooled = Curve._of(Model(family_named("greenspan-cohen"), (term,)), table["estimate"].to_numpy(copy=True))
+    later = f"Model years after {years[-1]} take {term.future_in_words()}, as in the paper."
+    yield _credited(pooled, "greenspan-cohen/all", 3, correction, (3, max(oldest)), later)
+
+
+def _ward_thompson() -> Iterator[Curve]:
+    table = paper_table("ward-thompson-table-2")
+    rates = {f"q{age}": round(max(1 - ratio, 0.0), 3) for age, ratio in table.itertuples(index=False)}
+    correction = (
+        "The ratios for ages 1 and 2 (1.386 and 1.022) measure cohorts still filling, and are taken as 1. "
+        "They come from a Table 1 that has two rows exchanged in the copy we worked from."
+    )
+    yield _credited(Curve("life-table", **rates), "ward-thompson/cars", 2, correction, (2, 15))
+
+
+@cache
+def _catalogue() -> dict[str, Curve]:
+    curves = (
+        *_tabulated("golomb-bunch", None),
+        *_greenspan_cohen(),
+        *_tabulated("mitchell", (3, 25)),
+        *_ward_thompson(),
+    )
+    return {curve.provenance["published"]: curve for curve in curves}
+
+
+def published(name: str) -> Curve:
+    """A curve from one of the papers. `published_curves()` lists them.
+
+    >>> round(published("mitchell/lcv").median_life, 1)
+    17.4
+    """
+    curves = _catalogue()
+    if not isinstance(name, str) or name not in curves:
+        paper = str(name).split("/")[0]
+        if paper in _PAPERS and any(key.startswith(paper) for key in curves):
+            raise unknown("published curve", name, (key for key in curves if key.startswith(paper)))
+        raise unknown("published curve", name, sorted(curves, key=lambda key: key[-1].isdigit()))
+    return curves[name]
+
+
+def published_curves() -> pd.DataFrame:
+    """Every published curve by name: its family, median life, source and any correction."""
+    rows = {
+        name: (curve.family, curve.median_life, curve.provenance["source"], curve.provenance["correction"])
+        for name, curve in _catalogue().items()
+    }
+    columns = ["family", "median_life", "source", "correction"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("name")

@@ -1,0 +1,124 @@
+"""The stock accounting under every forecast: last year's stock + sales + net inflow - scrappage.
+
+Arrays end in (year, age). Any axes before those are classes, or draws from a curve's uncertainty.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from scrappage._errors import ScrappageError
+from scrappage.curves.smooth import Array
+from scrappage.tables.wording import amount
+
+
+class Rates(NamedTuple):
+    """What a curve says of the cohort of each age in each year, from the opening census on."""
+
+    scrapped: Array  # The share lost in the year to that age.
+    surviving: Array  # The share of its sales that is left.
+    inflow: Array  # Used imports less exports in that year, as a share of the survivors.
+
+    @property
+    def registered(self) -> Array:
+        """The cohort's count as a share of its sales."""
+        return self.surviving * np.cumprod(1 + self.inflow, axis=-1)
+
+
+class Year(NamedTuple):
+    """One year of a forecast, before its scrappage and sales are settled."""
+
+    position: int  # 1 for the first year after the opening census.
+    stock: Array  # Last year's vehicles, a year older.
+    rates: Rates
+
+    @property
+    def expected(self) -> Array:
+        """Scrappage by age at the curve's rates."""
+        return self.stock * self.rates.scrapped
+
+    def left_after(self, exits: Array) -> Array:
+        return ((self.stock - exits) * (1 + self.rates.inflow)).sum(axis=-1)
+
+    def lost_on_entry(self, entries: Array) -> Array:
+        """New vehicles that are gone before a census counts them, as when S(0) is below one."""
+        return entries * (1 - self.rates.surviving)
+
+    def added_by(self, entries: Array) -> Array:
+        return (entries * self.rates.registered).sum(axis=-1)
+
+
+class Ledger(NamedTuple):
+    """Stocks by year and age, and the flows by year that led to them. The opening year has no flows."""
+
+    stock: Array
+    sales: Array
+    scrappage: Array
+    net_inflow: Array
+
+
+def roll(opening: Array, rates: Rates, decide: Callable[[Year], tuple[Array, Array]]) -> Ledger:
+    """Carry a fleet forward. Each year `decide` gives the exits and the new registrations, by age."""
+    shape = np.broadcast_shapes(rates.scrapped.shape, opening[..., None, :].shape)
+    ledger = Ledger(np.zeros(shape), *(np.full(shape[:-1], np.nan) for _ in range(3)))
+    ledger.stock[..., 0, :] = opening
+    for position in range(1, shape[-2]):
+        # The age axis is long enough that nothing is in its last place before the final year.
+        older = np.roll(ledger.stock[..., position - 1, :], 1, axis=-1)
+        now = Rates._make(rate[..., position, :] for rate in rates)
+        year = Year(position, older, now)
+        exits, entries = decide(year)
+        inflow = (older - exits) * now.inflow + entries * (now.registered - now.surviving)
+        exits = exits + year.lost_on_entry(entries)
+        ledger.stock[..., position, :] = np.maximum(older + entries + inflow - exits, 0.0)
+        for account, flow in zip(ledger[1:], (entries, exits, inflow), strict=True):
+            account[..., position] = flow.sum(axis=-1)
+    return ledger
+
+
+def weighted_sum(ledgers: Iterable[tuple[float, Ledger]]) -> Ledger:
+    """Ledgers that end in the same year, added over the years that they share."""
+    total = None
+    for weight, ledger in ledgers:
+        part = Ledger._make(weight * account for account in ledger)
+        if total is not None:
+            n = min(total.sales.shape[-1], part.sales.shape[-1])
+            flows = (a[..., -n:] + b[..., -n:] for a, b in zip(total[1:], part[1:], strict=True))
+            part = Ledger(total.stock[..., -n:, :] + part.stock[..., -n:, :], *flows)
+        total = part
+    assert total is not None
+    return total
+
+
+def scaled_exits(stock: Array, expected: Array, total: float, year: int) -> Array:
+    """`expected` times the one factor that gives `total`, but no cohort loses more than it has."""
+    most = stock[expected > 0].sum()
+    if not 0 <= total <= most:
+        raise ScrappageError(
+            f"In {year} the behavioural scrappage comes to {amount(total)}, but must lie between 0 and the "
+            f"{amount(most)} at risk. Check that the inputs, table and coefficients share one unit."
+        )
+    emptied = np.zeros(stock.shape, dtype=bool)
+    while True:
+        rest = expected[~emptied].sum()
+        exits = np.where(emptied, stock, expected * ((total - stock[emptied].sum()) / rest if rest else 0.0))
+        if not (exits > stock).any():
+            return exits
+        emptied |= exits > stock
+
+
+def shares(amounts: Array) -> Array:
+    """Each amount's share along the last axis; NaN where there is nothing."""
+    total = amounts.sum(axis=-1, keepdims=True)
+    return np.divide(amounts, total, out=np.full(amounts.shape, np.nan), where=total > 0)
+
+
+def mean_age(stock: Array) -> Array:
+    return shares(stock) @ np.arange(stock.shape[-1])
+
+
+def with_open_age(stock: Array, max_age: int) -> Array:
+    """Ages 0 to `max_age`, the last of them open."""
+    padded = np.pad(stock, [(0, 0)] * (stock.ndim - 1) + [(0, max(max_age + 1 - stock.shape[-1], 0))])
+    return np.concatenate([padded[..., :max_age], padded[..., max_age:].sum(axis=-1, keepdims=True)], axis=-1)

@@ -1,0 +1,86 @@
+"""Which curve each class and model year follows, and its yearly rates."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from scrappage._errors import ScrappageError
+from scrappage.curves.curve import Curve
+from scrappage.curves.smooth import Array
+from scrappage.forecasting.accounting import Rates
+from scrappage.tables.wording import quoted
+
+Curves = Curve | Mapping[str, Curve]
+NO_CLASS = ""  # The label of a table or curve that has no classes.
+
+
+def _checked(curve: Any) -> Curve:
+    if not isinstance(curve, Curve):
+        raise ScrappageError(
+            f"A Curve is needed, not {type(curve).__name__}. "
+            "Use fit.curve, load_curve(path) or published(name)."
+        )
+    return curve
+
+
+def _open_classes(curve: Curve) -> tuple[str, ...]:
+    return curve.classes if curve._conditions.vehicle_class is None else ()
+
+
+def varies(curve: Curve) -> bool:
+    """Does each cohort have its own curve? Not once the user has chosen one model year for all."""
+    return curve._varies_by_model_year() and curve._conditions.model_year is None
+
+
+def of_cohort(curve: Curve, model_year: int | None) -> Curve:
+    return curve.given(model_year=model_year) if varies(curve) else curve
+
+
+def by_class(curves: Curves, labels: Sequence[str] | None = None) -> dict[str, Curve]:
+    """One curve for each of `labels`; by default, for each class that `curves` has."""
+    if isinstance(curves, Mapping):
+        named = {str(label): _checked(curve) for label, curve in curves.items()}
+    else:
+        named = dict.fromkeys(_open_classes(_checked(curves)) or labels or [NO_CLASS], curves)
+    if not named:
+        raise ScrappageError("The mapping of classes to curves is empty. Give a curve for each class.")
+    chosen = {}
+    for label in named if labels is None else labels:
+        offered = _open_classes(named[label]) if label in named else tuple(named)
+        if offered and label not in offered:
+            remedy = (
+                "The table has no classes: give one curve, such as curve.given(vehicle_class=...), "
+                "or leave out --where."
+                if label == NO_CLASS
+                else f"There is none for {label!r}: give it one, or leave that class out."
+            )
+            raise ScrappageError(f"The curves are for the classes {quoted(offered)}. {remedy}")
+        chosen[label] = named[label].given(vehicle_class=label) if offered else named[label]
+    return chosen
+
+
+def log_survival(curve: Curve, model_years: Array, ages: Array) -> Array:
+    """ln S at each whole age, of the cohort of the matching model year."""
+    every_age = np.arange(ages.max(initial=0) + 1.0)
+    cohorts, slot = np.unique(model_years if varies(curve) else np.zeros_like(ages), return_inverse=True)
+    table = np.array([of_cohort(curve, cohort).survival(every_age) for cohort in cohorts], ndmin=2)
+    return np.log(np.maximum(table[slot, ages], 1e-300)) if len(ages) else np.zeros(0)
+
+
+def rates_of(curve: Curve, years: range, inflow: Array, draws: int = 0, seed: int = 0) -> Rates:
+    """By year and by the ages of `inflow`. With `draws`, for that many plausible curves."""
+    ages = np.arange(len(inflow))
+    cohort = np.array(years)[:, None] - ages
+    model_years = range(cohort.min(), cohort.max() + 1) if varies(curve) else [0]
+    curves = [of_cohort(curve, model_year) for model_year in model_years]
+    if draws:
+        logs = np.stack([each._sample_log_survival(ages + 0.0, draws, seed) for each in curves], axis=1)
+        logs = np.maximum(logs, -1e100)
+        scrapped = np.where(logs > -1e99, -np.expm1(np.diff(logs, prepend=logs[..., :1])), 1.0)
+        surviving = np.exp(logs)
+    else:
+        scrapped = np.array([each.scrappage_rate(ages) for each in curves])
+        surviving = np.array([each.survival(ages) for each in curves])
+    slot = np.minimum(cohort - cohort.min(), len(curves) - 1)
+    return Rates(scrapped[..., slot, ages], surviving[..., slot, ages], np.broadcast_to(inflow, cohort.shape))

@@ -1,0 +1,129 @@
+"""A Fleet: one class at its last census, with all that is needed to carry it forward."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scrappage._errors import ScrappageError
+from scrappage.curves.curve import Curve
+from scrappage.curves.smooth import Array
+from scrappage.forecasting.accounting import Rates
+from scrappage.forecasting.cohorts import NO_CLASS, Curves, by_class, rates_of
+from scrappage.forecasting.entry import entry_pattern
+from scrappage.forecasting.inputs import whole_number
+from scrappage.forecasting.opening import OPEN_GROUP_SPAN, opening_stock
+from scrappage.tables.read import read_table
+from scrappage.tables.table import Table
+
+_LONGEST = 200  # Years; anything longer is a mistyped year.
+_RECENT_COHORTS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    label: str
+    key: dict[str, str]  # The value in each class column.
+    curve: Curve
+    years: range  # From the last census to the end of the forecast.
+    opening: Array  # By age, as are the next two.
+    covered: Array
+    filled: Array
+    rates: Rates
+    known_sales: pd.Series  # The table's own, by model year.
+    notes: tuple[str, ...]
+    entry_notes: tuple[str, ...]
+
+    @property
+    def registering(self) -> Array:
+        """The share of a cohort's sales, or of a year's, that is first counted at each age."""
+        return np.diff(self.filled, prepend=0.0)
+
+    @property
+    def implied_sales(self) -> Array:
+        """By age at the last census: the sales so far that the counts imply."""
+        return self.opening / np.maximum(self.rates.registered[0], 1e-300)
+
+    @property
+    def recent_ages(self) -> Array:
+        """The ages of the latest cohorts that are all but complete."""
+        complete = np.flatnonzero(self.covered & (self.filled > 0.95) & (self.rates.surviving[0] > 0.05))
+        return complete[:_RECENT_COHORTS]
+
+    @property
+    def recent_sales(self) -> float:
+        ages = self.recent_ages
+        return float(np.mean(self.implied_sales[ages] / self.filled[ages])) if len(ages) else 0.0
+
+
+def fleets_of(source: Any, curves: Curves, to: int) -> list[Fleet]:
+    """One Fleet for each class. All have the same ages."""
+    table, to = read_table(source), whole_number("to", to, 1, 9999)
+    if table.holds_rates:
+        raise ScrappageError(
+            "This table holds survival rates, and a projection starts from counts. "
+            "Give a census by model year."
+        )
+    tables = table.split() or {NO_CLASS: table}
+    keys = table._keys() if table.class_columns else [()]
+    chosen = by_class(curves, list(tables))
+    latest = max(table._years("year"))
+    if not latest <= to <= latest + _LONGEST:
+        raise ScrappageError(
+            f"Cannot project to {to}: the last census is {latest}. Give {latest} to {latest + _LONGEST}."
+        )
+    ages = to - _oldest_model_year(table) + 2
+    return [
+        _fleet(label, dict(zip(table.class_columns, key, strict=True)), part, chosen[label], to, max(ages, 6))
+        for (label, part), key in zip(tables.items(), keys, strict=True)
+    ]
+
+
+def _oldest_model_year(table: Table) -> int:
+    oldest = table._years("model_year")
+    if (groups := table._groups) is not None:
+        newest = np.minimum(groups["last_model_year"], groups["year"])
+        oldest += groups["first_model_year"].fillna(newest - OPEN_GROUP_SPAN).tolist()
+    return int(min(oldest))
+
+
+def _fleet(label: str, key: dict[str, str], table: Table, curve: Curve, to: int, ages: int) -> Fleet:
+    years = range(max(table._years("year")), to + 1)
+    opening, covered, notes = opening_stock(table, curve, years[0], ages)
+    entry = entry_pattern(table, curve, years[0], ages)
+    sales = pd.Series(dtype=float) if table._sales is None else table._sales.set_index("model_year")["sales"]
+    rates = rates_of(curve, years, entry.inflow)
+    return Fleet(
+        label,
+        key,
+        curve,
+        years,
+        opening,
+        covered,
+        entry.filled,
+        rates,
+        sales.dropna(),
+        tuple(notes),
+        entry.notes,
+    )
+
+
+def together(fleets: list[Fleet]) -> tuple[Array, Rates, Array]:
+    """Opening stocks, rates and `registering` with a leading class axis, for systems that join classes."""
+    if len({fleet.years for fleet in fleets}) > 1:
+        ends = ", ".join(f"{fleet.label} in {fleet.years[0]}" for fleet in fleets)
+        raise ScrappageError(
+            f"The classes must end at the same census, but end: {ends}. Exclude later years."
+        )
+    return (
+        np.stack([fleet.opening for fleet in fleets]),
+        Rates._make(map(np.stack, zip(*(fleet.rates for fleet in fleets), strict=True))),
+        np.stack([fleet.registering for fleet in fleets]),
+    )
+
+
+def recent_shares(fleets: list[Fleet]) -> Array:
+    """Each class's share of the latest complete cohorts."""
+    sizes = np.array([fleet.recent_sales for fleet in fleets])
+    return sizes / sizes.sum() if sizes.any() else np.full(len(fleets), 1 / len(fleets))

@@ -1,0 +1,92 @@
+"""A user's numbers by year, however they are given."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from scrappage._errors import ScrappageError, unknown
+from scrappage.curves.published import paper_table
+from scrappage.curves.smooth import Array
+from scrappage.tables.covariates import by_year, spans, values_in
+from scrappage.tables.series import read_series
+from scrappage.tables.wording import listed
+
+Yearly: TypeAlias = float | pd.DataFrame  # One number for every year, or one column indexed by year.
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and bool(np.isfinite(float(value)))
+
+
+def whole_number(name: str, value: Any, low: int, high: int) -> int:
+    if not (is_number(value) and value == int(value) and low <= value <= high):
+        raise ScrappageError(f"{name} must be a whole number from {low} to {high}; got {value!r}.")
+    return int(value)
+
+
+def as_frame(source: Any, name: str) -> pd.DataFrame:
+    """A file, DataFrame, Series or mapping as a DataFrame. A lone series is called `name`."""
+    if isinstance(source, str | os.PathLike):
+        source = read_series(source)
+    if isinstance(source, Mapping):
+        nested = any(isinstance(value, Mapping | pd.Series | list | np.ndarray) for value in source.values())
+        try:
+            source = pd.DataFrame(dict(source)) if nested else pd.Series(dict(source), dtype=object)
+        except (ValueError, TypeError) as error:
+            raise ScrappageError(f"Cannot line up {name} by year: {error}. Give a DataFrame.") from error
+    if isinstance(source, pd.Series):
+        source = source.to_frame(name)
+    if not isinstance(source, pd.DataFrame):
+        raise ScrappageError(
+            f"{name} needs its years: give a DataFrame, a Series, a mapping or a file, "
+            f"not {type(source).__name__} ({source!r:.40})."
+        )
+    return source.reset_index() if isinstance(source.index, pd.MultiIndex) else source
+
+
+def as_yearly(source: Any, name: str) -> Yearly:
+    if is_number(source):
+        return float(source)
+    frame = by_year(as_frame(source, name))
+    if name not in frame and frame.shape[1] != 1:
+        raise ScrappageError(f"Name one column {name}. The columns are: {listed(frame.columns) or 'none'}.")
+    return frame[[name]] if name in frame else frame.set_axis([name], axis=1)
+
+
+def amounts_in(source: Yearly, name: str, years: Sequence[int]) -> Array:
+    """A quantity that cannot be negative, for each of `years`."""
+    values = np.full(len(years), source) if isinstance(source, float) else values_in(source, years)[name]
+    values = np.array(values, dtype=float)
+    if (values < 0).any():
+        raise ScrappageError(
+            f"{name} is negative for {spans(np.array(years)[values < 0])}. Give zero or more."
+        )
+    return values
+
+
+def columns_in(frame: pd.DataFrame, names: Iterable[str], years: Iterable[int]) -> pd.DataFrame:
+    frame, names = by_year(frame), list(names)
+    if missing := [name for name in names if name not in frame]:
+        raise ScrappageError(
+            f"Add the column(s) {', '.join(missing)}. There are: {listed(frame.columns, 12)}."
+        )
+    return values_in(frame[names], years)
+
+
+def checked_numbers(given: Any) -> dict[str, float]:
+    if not isinstance(given, Mapping) or not all(map(is_number, given.values())):
+        raise ScrappageError("coefficients must map each name to a finite number.")
+    return {str(name): float(value) for name, value in given.items()}
+
+
+def coefficients_of(paper: str, own: Mapping[str, float] | None) -> dict[str, float]:
+    """A paper's coefficients, with any of the user's in their place."""
+    printed = paper_table(f"{paper}-coefficients").set_index("name")["value"].to_dict()
+    given = checked_numbers({} if own is None else own)
+    if strangers := [name for name in given if name not in printed]:
+        raise unknown("coefficient", strangers[0], printed)
+    return printed | given

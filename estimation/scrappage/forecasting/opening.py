@@ -1,0 +1,89 @@
+"""The last census as one count for each age, with bands, open groups and gaps shared out."""
+
+import numpy as np
+
+from scrappage.curves.curve import Curve
+from scrappage.curves.smooth import Array
+from scrappage.forecasting.cohorts import log_survival
+from scrappage.tables.covariates import spans
+from scrappage.tables.table import Table
+from scrappage.tables.wording import amount, year_range
+
+OPEN_GROUP_SPAN = 30  # An open group is spread over at most this many model years.
+
+
+def opening_stock(table: Table, curve: Curve, year: int, ages: int) -> tuple[Array, Array, list[str]]:
+    """Counts by age, which of those ages the census covers, and notes."""
+    stock, covered, notes = np.zeros(ages), np.zeros(ages, dtype=bool), []
+    cells = table._cells
+    last = cells[cells["year"] == year]
+    age = np.maximum(last["age"].to_numpy(int), 0)
+    np.add.at(stock, age, last["count"].to_numpy())
+    covered[age] = True
+    if (last["age"] < 0).any():
+        notes.append(f"Model years after {year} are counted with {year}.")
+
+    carried = _carried_forward(table, curve, year, ages)
+    groups = [] if table._groups is None else table._groups[table._groups["year"] == year].to_dict("records")
+    for group in sorted(groups, key=lambda group: -group["last_model_year"]):
+        first, newest, count = float(group["first_model_year"]), int(group["last_model_year"]), group["count"]
+        youngest = max(year - newest, 0)
+        members = np.arange(
+            youngest, youngest + OPEN_GROUP_SPAN if np.isnan(first) else year - int(first) + 1
+        )
+        if np.isnan(first):
+            neighbour = stock[youngest - 1] if youngest else 0.0
+            weights, rule = _tapering(count, neighbour, carried[members]), "tapering with age"
+        else:
+            weights, rule = _band(table, curve, year - members, members), "by the curve"
+        stock[members] += count * weights / weights.sum()
+        covered[members] = True
+        notes.append(
+            f"The {amount(count)} of {year_range(first, newest)} are spread over single years, {rule}."
+        )
+
+    youngest, oldest = np.flatnonzero(covered)[[0, -1]]
+    gaps = np.flatnonzero(~covered[youngest:oldest]) + youngest
+    known = gaps[~np.isnan(carried[gaps])]
+    stock[known], covered[known] = carried[known], True
+    dropped = np.flatnonzero(carried[oldest + 1 :] > 0) + oldest + 1
+    for missing, fate in (
+        (known, "are carried forward from an earlier census by the curve"),
+        (np.setdiff1d(gaps, known), "are taken as empty"),
+        (dropped, "are left out, though an earlier census has them"),
+    ):
+        if len(missing):
+            notes.append(f"Model years {spans(year - missing)} have no count in {year} and {fate}.")
+    return stock, covered, notes
+
+
+def _carried_forward(table: Table, curve: Curve, year: int, ages: int) -> Array:
+    """By age in `year`: each cohort's latest count, aged by the curve; NaN if it was never counted."""
+    latest = table._cells[table._cells["age"] >= 0].drop_duplicates("model_year", keep="last")
+    cohort, then = latest["model_year"].to_numpy(int), latest["age"].to_numpy(int)
+    carried = np.full(ages, np.nan)
+    staying = np.exp(log_survival(curve, cohort, year - cohort) - log_survival(curve, cohort, then))
+    carried[year - cohort] = latest["count"].to_numpy() * staying
+    return carried
+
+
+def _tapering(count: float, neighbour: float, carried: Array) -> Array:
+    """Weights within an open group: cohorts counted singly before, then a geometric tail that joins on."""
+    weights = np.nan_to_num(carried)
+    unseen = np.flatnonzero(np.isnan(carried))
+    rest = count - weights.sum()
+    if rest > 0 and len(unseen):
+        neighbour = weights[unseen[0] - 1] if unseen[0] else neighbour
+        tail = (rest / (rest + neighbour)) ** np.arange(len(unseen))
+        weights[unseen] = rest * tail / tail.sum()
+    return weights if weights.any() else np.ones(len(weights))
+
+
+def _band(table: Table, curve: Curve, model_years: Array, ages: Array) -> Array:
+    """Weights within a band: survival, times sales where the table has them all."""
+    weights = np.exp(log_survival(curve, model_years, ages))
+    if table._sales is not None:
+        sales = table._sales.set_index("model_year")["sales"].reindex(model_years).to_numpy()
+        if (sales > 0).all():
+            return weights * sales
+    return weights

@@ -1,0 +1,49 @@
+"""The five papers' forecasting systems, regressions and tables, as `scrappage.papers`."""
+
+import pandas as pd
+
+from scrappage.curves.published import paper_table as table
+from scrappage.forecasting.faps import FleetDistribution, faps
+from scrappage.forecasting.greenspan_cohen import forecast_errors, greenspan_cohen, household_stock
+from scrappage.forecasting.kulash import kulash, target_ownership
+from scrappage.forecasting.projection import Forecast
+from scrappage.forecasting.regressions import (
+    Regression,
+    regress_cyclical_scrappage,
+    regress_old_scrappage,
+    regress_vintages,
+    split_scrappage,
+)
+from scrappage.forecasting.replication import forecasting_checks, tabulate
+from scrappage.forecasting.scenario_tree import ScenarioTree, read_tree
+from scrappage.forecasting.ward_thompson import ward_thompson
+
+__all__ = [
+    "FleetDistribution",
+    "Forecast",
+    "Regression",
+    "ScenarioTree",
+    "faps",
+    "forecast_errors",
+    "greenspan_cohen",
+    "household_stock",
+    "kulash",
+    "read_tree",
+    "regress_cyclical_scrappage",
+    "regress_old_scrappage",
+    "regress_vintages",
+    "replicate",
+    "split_scrappage",
+    "table",
+    "target_ownership",
+    "ward_thompson",
+]
+
+
+def replicate() -> pd.DataFrame:
+    """The papers' figures beside ours: paper, item, printed, ours, difference, tolerance and verdict."""
+    return tabulate(forecasting_checks())
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,81 @@
+import json
+
+import numpy as np
+import pytest
+
+import scrappage as sc
+
+
+def test_every_published_curve_is_credited_falls_and_survives_saving(tmp_path):
+    listing, ages = sc.published_curves(), np.arange(80.0)
+    assert listing.index.str.fullmatch(r"greenspan-cohen/\d+").sum() == 30
+    assert listing["source"].filter(like="golomb-bunch").str[-1].unique().tolist() == list("123456")
+    for name in listing.index:
+        curve = sc.published(name)
+        assert (np.diff(curve.survival(ages)) <= 0).all() and 8 < curve.median_life < 22, name
+        curve.save(tmp_path / "curve.json")
+        loaded = sc.load_curve(tmp_path / "curve.json")
+        assert (loaded.survival(ages) == curve.survival(ages)).all() and loaded.provenance == curve.provenance
+
+
+def test_greenspan_cohen_by_vintage_and_after():
+    pooled, slopes = (
+        sc.published("greenspan-cohen/all"),
+        sc.papers.table("greenspan-cohen-table-3")["estimate"],
+    )
+    for year, b in ((1960, -0.01611), (1986, -0.006), (1995, slopes[21:31].mean())):
+        assert pooled.given(model_year=year).survival(13) == pytest.approx(
+            np.exp(-0.00413 + 100 * b + 0.1195)
+        )
+    assert sc.published("greenspan-cohen/1986").never_scrapped == pytest.approx(0.106, abs=0.0005)
+
+
+def test_ward_thompsons_ratios_are_labelled_by_the_age_reached():
+    rates = sc.published("ward-thompson/cars").scrappage_rate([1, 2, 3, 15, 16, 30])
+    assert 1 - rates == pytest.approx([1, 1, 0.991, 0.755, 0.75, 0.75])
+
+
+def test_b_of_the_normal_is_its_standard_deviation():
+    normal, weibull = (
+        sc.published(f"golomb-bunch/table-2/{name}-exponential") for name in ("normal", "weibull")
+    )
+    assert (normal.survival(10), weibull.survival(10)) == pytest.approx((0.417, 0.419), abs=0.001)
+
+
+def test_unknown_names_get_the_nearest():
+    with pytest.raises(sc.ScrappageError, match="Did you mean 'mitchell/lcv'"):
+        sc.published("mitchell/lvc")
+    with pytest.raises(sc.ScrappageError, match="Did you mean 'mitchell-table-3'"):
+        sc.papers.table("mitchell-table3")
+
+
+def test_a_damaged_or_newer_curve_file_gets_a_message(tmp_path):
+    path = tmp_path / "curve.json"
+    sc.published("greenspan-cohen/all").save(path)
+    text = path.read_text()
+    for content, message in (
+        (text[:-40], "damaged"),
+        (json.dumps(json.loads(text) | {"version": 99}), "Upgrade"),
+    ):
+        path.write_text(content)
+        with pytest.raises(sc.ScrappageError, match=message):
+            sc.load_curve(path)
+
+
+def test_replication_fails_only_where_the_docs_say_it_does():
+    table = sc.papers.replicate()
+    assert list(table) == ["paper", "item", "printed", "ours", "difference", "tolerance", "verdict"]
+    known = (
+        "mid-size cars|full-size cars|printout exchanges|Equation 1,|elasticity|from Table 2 at"
+        "|from Table 1 as printed|Table 3, stock|a misprint"
+    )
+    assert (table["item"].str.contains(known) == (table["verdict"] == "not reproduced")).all()
+    for item, rows, tolerance in (
+        ("Table 4, other cells.*worst of 135", 1, 0.2),
+        ("Table 8", 2, 0.3),
+        ("recovered from it|scrappage rate, per cent", 6, 0.02),
+        ("Household", 2, 0.4),
+        ("Table 5", 3, 0.005),
+    ):
+        errors = table[table["item"].str.contains(item)]["difference"].abs()
+        assert len(errors) == rows and errors.max() <= tolerance, item
