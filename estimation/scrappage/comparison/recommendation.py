@@ -14,8 +14,8 @@ RULE = (
     "Take the smooth curve with the lowest quasi-AIC. Others cannot be told from it if they are within 2, or within "
     "10 and not significantly worse by a clustered Vuong test. If more than a fifth of a cohort outlives the oldest "
     "age seen, take the spline from among those, since it assumes least about the tail. If the life table scores "
-    "better, lack of fit is significant and over 5% of scrappage is at the wrong age, no smooth family fits: take the "
-    "life table."
+    "better by over 10, and the curve puts over 12% of scrappage at the wrong age (or over 5%, with significant lack "
+    "of fit), no smooth family fits: take the life table."
 )
 _SURELY_TIED, _SURELY_WORSE = 2.0, 10.0
 _SIGNIFICANT = 0.05
@@ -70,15 +70,10 @@ def choose(ranking: Ranking) -> Choice:
         table is not None and table.n_cells == leader.n_cells and table.n_parameters <= table.n_cells * 2 / 3
     )
     inflow = ranking.settings.has(Inflow)
-    if (
-        table
-        and testable
-        and not inflow
-        and misplaced > _MATERIAL_MISFIT
-        and ranking.criterion(table) < ranking.criterion(leader)
-    ):
+    if table and testable and not inflow and misplaced > _MATERIAL_MISFIT:
         p_value = ratio_test(leader, table, "lack of fit", "").p_value
-        if p_value < _SIGNIFICANT:
+        outscored = ranking.criterion(leader) - ranking.criterion(table) > _SURELY_WORSE
+        if outscored and (p_value < _SIGNIFICANT or misplaced > _GROSS_MISFIT):
             finding = (
                 f"No smooth family fits: the best, {leader.model}, puts {misplaced:.0%} of scrappage at the wrong age "
                 f"(lack of fit p = {p_value:.1g})."

@@ -253,6 +253,7 @@ class Curve:
         value, error, freedom = self._with_error(measure)
         with np.errstate(all="ignore"):
             reach = np.exp(critical_value(freedom, level) * error / value)
+            reach[reach > 1e3] = np.inf  # Such a limit means only that the data set none.
             return np.column_stack([value, error, value / reach, value * reach])
 
     def _lifetime(self, measure: Measure, level: float = 0.95) -> list[float]:

@@ -1,6 +1,6 @@
 """The catalogue. A family defined here appears in the fitter, comparison, reports, command line and tests."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from math import exp, log
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import loggamma
 
 from scrappage._errors import unknown
-from scrappage.curves import smooth
+from scrappage.curves import flog, smooth
 from scrappage.curves.family import Family, Nest, Parameter, negative, non_negative, positive, real, share
 from scrappage.curves.flexible import LIFE_TABLE, SPLINE
 from scrappage.curves.smooth import Array
@@ -191,72 +191,8 @@ for _base in (_weibull, _min_extreme_value, _max_extreme_value, _gamma, _normal)
     _add(_with_exponential(_base))
 
 
-def _flog_clock(t: Array, mu: Array, kappa: Array) -> Array:
-    stretched = t * smooth.log1p_ratio(kappa * t)
-    return stretched * smooth.expm1_ratio(smooth.at_most(mu * stretched, 300))
-
-
-def _flog_member(name: str, clock: str, fixed: Mapping[str, float], *nests: Nest) -> Family:
-    """Bewley and Fiebig's flexible logistic, with some of mu and kappa held."""
-    free = [shape for shape in ("mu", "kappa") if shape not in fixed]
-
-    def log_survival(t: Array, a: Array, b: Array, *values: Array) -> Array:
-        shape: dict[str, Any] = {**fixed, **dict(zip(free, values, strict=True))}
-        return smooth.log_logistic(a + b * (_flog_clock(t, **shape) if free else t))
-
-    def starts(median: float, spread: float) -> list[Sequence[float]]:
-        # Each candidate bends the clock to t^power or the like, keeping the median and the slope there.
-        found: list[Sequence[float]] = []
-        for mu, kappa in _FLOG_SHAPES[name](median):
-            with np.errstate(all="ignore"):
-                before, at, after = _flog_clock(
-                    median * np.array([0.99, 1, 1.01]), np.array(mu), np.array(kappa)
-                )
-            b = -1.8 / spread * 0.02 * median / max(after - before, 1e-12)
-            found.append((-b * at, b, *({"mu": mu, "kappa": kappa}[shape] for shape in free)))
-        return found
-
-    limits = {"mu": real("mu", -50, 50), "kappa": real("kappa", -1, 1e3)}
-    parameters = (real("a", -30, 500), negative("b", -1e6), *(limits[shape] for shape in free))
-    formula = f"1 / (1 + exp(-(a + b T))), T = {clock}"
-    return _add(Family(name, formula, parameters, log_survival, starts, "Mitchell", nests, slope="b"))
-
-
-_FLOG_SHAPES: dict[str, Callable[[float], Sequence[tuple[float, float]]]] = {
-    "logistic": lambda _: [(0, 0)],
-    "ipt": lambda _: [(1, 0.4), (1, 1), (1, 3)],
-    "lipt": lambda median: [(0, -0.1 / median), (0, 0.1), (0, 2)],
-    "box-cox": lambda _: [(1.8, 1), (1, 1), (0.2, 1)],
-    "elog": lambda median: [(1 / median, 0), (0, 0), (-1 / median, 0)],
-    "flog": lambda median: [
-        (-1 / median, 0.1),
-        (0.1, 0),
-        (0.1, 0.3),
-        (3, 1.5),
-        (2, 8),
-        (-0.06, -0.1 / median),
-    ],
-}
-
-_flog_member("logistic", "t", {"mu": 0, "kappa": 0})
-for _name, _clock, _fixed, _free, _value in (
-    ("ipt", "(1 + kappa t)^(1/kappa) - 1", {"mu": 1}, "kappa", 1),
-    ("lipt", "ln(1 + kappa t) / kappa", {"mu": 0}, "kappa", 0),
-    ("box-cox", "((1 + t)^mu - 1) / mu", {"kappa": 1}, "mu", 1),
-    ("elog", "(exp(mu t) - 1) / mu", {"kappa": 0}, "mu", 0),
-):
-    _logistic = Nest("logistic", lambda a, b, value=_value: [(a, b, value)], f"{_free} = {_value}")
-    _flog_member(_name, _clock, _fixed, _logistic)
-_flog_member(
-    "flog",
-    "((1 + kappa t)^(mu/kappa) - 1) / mu",
-    {},
-    Nest("ipt", lambda a, b, kappa: [(a, b, 1, kappa)], "mu = 1"),
-    Nest("lipt", lambda a, b, kappa: [(a, b, 0, kappa)], "mu = 0"),
-    Nest("box-cox", lambda a, b, mu: [(a, b, mu, 1)], "kappa = 1"),
-    Nest("elog", lambda a, b, mu: [(a, b, mu, 0)], "kappa = 0"),
-    Nest("logistic", lambda a, b: [(a, b, k, k) for k in (0, 0.05, 0.3, 3)], "mu = kappa", "vanishing", "mu"),
-)
+for _member in flog.MEMBERS:
+    _add(_member)
 
 
 @_family(

@@ -60,6 +60,14 @@ class Nest(NamedTuple):
     conditional: bool = False  # Nested only once both are divided by S(0).
 
 
+class Chart(NamedTuple):
+    """Coordinates in which a family is easier to search than in its own parameters."""
+
+    to_coordinates: Callable[..., Sequence[Array]]
+    to_values: Callable[..., Sequence[Array]]
+    limits: Sequence[tuple[float, float]]
+
+
 class Support(NamedTuple):
     """What a family whose parameters follow the data needs to know of them."""
 
@@ -82,7 +90,8 @@ class Family:
     slope: str = ""  # The parameter that Mitchell's form of a covariate shifts.
     vintage: str = ""  # The parameter that has one value for each model year.
     first_age: int = 0  # No scrappage before this age, so younger cells cannot be scored.
-    regression: Callable[..., Array] | None = None  # The formula under `log-ratio`, if it may rise.
+    regression: Callable[..., Array] | None = None  # The formula as its authors fitted it, if that may rise.
+    chart: Callable[[float], Chart] | None = None  # Given an age in mid-life.
     # For a family whose parameters follow the data: their names given the data, and the family given names.
     names_for: Callable[[Support], Sequence[str]] | None = None
     named: Callable[[Iterable[str]], "Family"] | None = None

@@ -27,6 +27,11 @@ class Transition:
     allowance: float = 0.0
     name: ClassVar[str] = "transition"
 
+    @property
+    def scores_growth(self) -> bool:
+        """Is a curve that turns upward fitted as it is, and not held level?"""
+        return self.allowance > 0
+
     def expected(self, eta: Array) -> Array:
         return -np.expm1(eta)
 
@@ -64,6 +69,7 @@ class Ratio:
     """The observation is count/sales, with a normal error of unknown variance."""
 
     name: ClassVar[str] = "ratio"
+    scores_growth: ClassVar[bool] = False
 
     def expected(self, eta: Array) -> Array:
         return np.exp(eta)
@@ -88,6 +94,7 @@ class LogRatio(Ratio):
     """The observation is ln(count/size), with a normal error of unknown variance."""
 
     name: ClassVar[str] = "log-ratio"
+    scores_growth: ClassVar[bool] = True  # As in Greenspan and Cohen's least squares.
 
     def expected(self, eta: Array) -> Array:
         return eta

@@ -17,12 +17,14 @@ Objective = Callable[[Array, Array], Local]
 ROUNDING = 1e-15
 _TOLERANCE = 1e-11
 _LEAST_DAMPING = 1e-13
+_PATIENCE = 300  # Steps in which a start must be able to catch the best.
 
 
 class Descent(NamedTuple):
     x: Array
     loss: Array
     gap: Array  # What the last step still promised to gain.
+    joined: Array  # Was it dropped for heading to the same optimum as the best?
 
 
 def _step(x: Array, local: Local, damping: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
@@ -56,47 +58,78 @@ def _usable(local: Local) -> Array:
     return np.isfinite(local.loss + local.gradient.sum(axis=1) + local.information.sum(axis=(1, 2)))
 
 
+def _rows(local: Local, rows: Array) -> Local:
+    return Local(local.loss[rows], local.gradient[rows], local.information[rows])
+
+
+def _joined_the_best(x: Array, local: Local, promised: Array) -> Array:
+    """Which starts are in the same bowl as the best one, as both its quadratic model and their own agree."""
+    best = local.loss.argmin()
+    away, above = x - x[best], local.loss - local.loss[best]
+    predicted = (away * (local.gradient[best] + away @ local.information[best] / 2)).sum(axis=1)
+    slack = 0.1 * (above + promised[best])
+    return (
+        (np.abs(predicted - above) < slack)
+        & (np.abs(promised - promised[best] - above) < slack)
+        & (above > 0)
+    )
+
+
 def descend(
     objective: Objective, starts: Array, lower: Array, upper: Array, steps: int, race: bool = False
 ) -> Descent:
-    """With `race`, a start is dropped once it is clear that it will not beat the best."""
-    result = Descent(starts.copy(), np.full(len(starts), np.inf), np.full(len(starts), np.inf))
-    members = np.arange(len(starts))
+    """With `race`, a start is dropped once it has joined the best, or clearly will not beat it."""
+    count = len(starts)
+    result = Descent(
+        starts.copy(), np.full(count, np.inf), np.full(count, np.inf), np.zeros(count, dtype=bool)
+    )
+    members = np.arange(count)
     local = objective(starts, members)
     going = _usable(local)
-    x, caution, scale = starts, np.full(len(starts), 1e-5), np.zeros_like(starts)
-    for count in range(steps + 1):
-        if not going.all():
-            members, x, caution, scale = members[going], x[going], caution[going], scale[going]
-            local = Local(*(part[going] for part in local))
-            if not members.size:
-                break
-        # A parameter that loses its influence keeps some damping, or it would be flung to a limit.
-        scale = np.maximum(local.information.diagonal(axis1=1, axis2=2), 0.3 * scale)
-        trial, promised = _step(x, local, caution[:, None] * scale + 1e-100, lower, upper)
-        result.x[members], result.loss[members], result.gap[members] = x, local.loss, np.abs(promised)
-        going = np.abs(promised) > _TOLERANCE * np.abs(local.loss) + ROUNDING
-        if race and count > 10:
-            going &= local.loss - 300 * np.abs(promised) <= result.loss.min()
-        if count == steps or not going.any():
-            break
-        found = objective(trial, members)
-        gain = local.loss - found.loss
-        better = (gain > 0) & _usable(found)
-        factor = np.where(
-            better, np.where(gain > 0.6 * promised, 0.1, np.where(gain > 0.25 * promised, 0.7, 3)), 10
+    x, caution, scale = starts.copy(), np.full(count, 1e-5), np.zeros_like(starts)
+    if not going.all():
+        members, x, caution, scale, local = (
+            members[going],
+            x[going],
+            caution[going],
+            scale[going],
+            _rows(local, going),
         )
-        caution = np.maximum(caution * factor, np.where(better, _LEAST_DAMPING, 1e-9))
-        if better.all():
-            x, local = trial, found
-        else:
-            x = np.where(better[:, None], trial, x)
-            local = Local(
-                *(
-                    np.where(better.reshape(-1, *[1] * (a.ndim - 1)), a, b)
-                    for a, b in zip(found, local, strict=True)
-                )
+    for taken in range(steps + 1 if members.size else 0):
+        # A parameter that loses its influence keeps some damping, or it would be flung to a limit.
+        scale = np.maximum(local.information.diagonal(axis1=1, axis2=2), 0.3 * scale) + 1e-100
+        trial, promised = _step(x, local, caution[:, None] * scale, lower, upper)
+        gap = np.abs(promised)
+        going = gap > _TOLERANCE * np.abs(local.loss) + ROUNDING
+        if race and len(members) > 1:
+            result.joined[members] = joined = _joined_the_best(x, local, promised)
+            going &= ~joined
+        if race and taken > 10:
+            going &= local.loss - _PATIENCE * gap <= min(local.loss.min(), result.loss.min())
+        if taken == steps or not going.all():
+            result.x[members], result.loss[members], result.gap[members] = x, local.loss, gap
+            if taken == steps or not going.any():
+                break
+            members, x, caution, scale, local = (
+                members[going],
+                x[going],
+                caution[going],
+                scale[going],
+                _rows(local, going),
             )
+            trial, promised = trial[going], promised[going]
+        found = objective(trial, members)
+        usable, gain = _usable(found), local.loss - found.loss
+        if (usable & (gain > 0.6 * promised) & (gain > 0)).all():
+            x, local, caution = trial, found, np.maximum(0.1 * caution, _LEAST_DAMPING)
+            continue
+        better = usable & (gain > 0)
+        factor = np.where(gain > 0.6 * promised, 0.2, np.where(gain > 0.25 * promised, 0.7, 3))
+        caution = np.where(
+            better, np.maximum(caution * factor, _LEAST_DAMPING), np.maximum(10 * caution, 1e-9)
+        )
+        for whole, part in zip((x, *local), (trial, *found), strict=True):
+            whole[better] = part[better]
     return result
 
 

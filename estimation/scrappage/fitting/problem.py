@@ -1,5 +1,6 @@
 """A Problem: one model on one set of cells, as a loss with exact derivatives on a well-conditioned scale."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -7,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scrappage._errors import ScrappageError
+from scrappage.curves.family import Chart
 from scrappage.curves.model import Model
-from scrappage.curves.smooth import STEP, Array
+from scrappage.curves.smooth import STEP, Array, at_least, at_most
 from scrappage.fitting.cells import Cells
 
 
@@ -32,11 +34,12 @@ class Problem:
         axes = {term.axis for term in model.terms}
         self.pools = cells.pools(bool(axes - {"class"}), "class" in axes)
         family = model.family
-        if family.regression is not None and cells.likelihood.name == "log-ratio":
+        if family.regression is not None and cells.likelihood.scores_growth:
             model = replace(model, family=replace(family, log_survival=family.regression))
         self._log_stock = model.log_stock(self.pools.points)
 
         self.logged = np.array([p.logged for p in model.parameters])
+        self.closed = np.array([p.closed for p in model.parameters])
         self.sign = np.array([-1.0 if p.high <= 0 else 1.0 for p in model.parameters])
         limits = np.array([(p.floor, p.ceiling) for p in model.parameters]).T
         self._limits = limits.copy()
@@ -99,12 +102,20 @@ class Problem:
         loss = (each - self._least) @ self.pools.weight
         return np.where(np.isnan(loss), np.inf, loss if self.ridge is None else loss + x * x @ self.ridge / 2)
 
-    def local(self, x: Array, weight: Array | None = None, observed: Array | None = None) -> Local:
-        """`weight` and `observed`, (s, pools), give each point its own data, as a bootstrap does."""
+    def local(
+        self, x: Array, weight: Array | None = None, observed: Array | None = None, as_seen: bool = False
+    ) -> Local:
+        """`weight` and `observed`, (s, pools), give each point its own data, as a bootstrap does.
+
+        `as_seen` takes each pool's curvature from its observation, and not from its expectation.
+        """
         if weight is None or observed is None:
             weight, observed = self.pools.weight, self.pools.observed
         eta, slopes = self.eta_and_slopes(x)
         each, score, information = self.cells.likelihood.terms(eta, observed)
+        if as_seen:
+            seen = (score - self.cells.likelihood.terms(eta - 1e-7, observed)[1]) / 1e-7
+            information = np.fmax(seen, 0.1 * information)
         loss = ((each - self._least) * weight).sum(axis=-1)
         gradient = (slopes @ (score * weight)[..., None])[..., 0]
         curvature = (slopes * (information * weight)[:, None, :]) @ slopes.transpose(0, 2, 1)
@@ -120,3 +131,25 @@ class Problem:
         if self.cells.transition:
             return float(self._least @ self.pools.weight)
         return float(np.mean((self.cells["observed"] - self.pools.observed[self.pools.of_cell]) ** 2) / 2)
+
+
+class ChartedProblem(Problem):
+    """The same problem with the family's parameters in the coordinates of its chart."""
+
+    def __init__(self, plain: Problem, chart: Chart) -> None:
+        vars(self).update(vars(plain))
+        self._plain, self._chart, self._own = plain, chart, len(chart.limits)
+        self.lower, self.upper = plain.lower.copy(), plain.upper.copy()
+        self.lower[: self._own], self.upper[: self._own] = np.transpose(chart.limits)
+
+    def _converted(self, convert: Callable[..., Sequence[Array]], source: Array, target: Array) -> Array:
+        target[..., : self._own] = np.stack(convert(*(source[..., i] for i in range(self._own))), axis=-1)
+        return target
+
+    def working(self, values: Array) -> Array:
+        x = self._converted(self._chart.to_coordinates, values, self._plain.working(values))
+        return np.clip(np.nan_to_num(x), self.lower, self.upper)
+
+    def values(self, x: Array) -> Array:
+        values = self._converted(self._chart.to_values, x, self._plain.values(x))
+        return at_least(at_most(values, self._limits[1]), self._limits[0])

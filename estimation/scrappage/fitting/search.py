@@ -11,13 +11,22 @@ from scrappage.curves.family import Nest
 from scrappage.curves.model import Model
 from scrappage.curves.smooth import Array
 from scrappage.fitting.cells import Cells
-from scrappage.fitting.optimiser import ROUNDING, descend, remaining_gain, with_observed_curvature
-from scrappage.fitting.problem import Problem
+from scrappage.fitting.optimiser import (
+    ROUNDING,
+    Descent,
+    Objective,
+    descend,
+    remaining_gain,
+    with_observed_curvature,
+)
+from scrappage.fitting.problem import ChartedProblem, Problem
 
 # Multiples of the rough median and spread.
 _NEAR = ((1, 1), (0.85, 0.65), (1.2, 1.4))
 _FAR = ((1, 0.25), (0.55, 0.2), (0.25, 0.15), (1.5, 0.3), (2.2, 0.5), (2.5, 3), (0.5, 1.2))
 _INFLOWS = ((0.3, 5.0, 3.0), (1.0, 8.0, 3.0), (1.2, 12.0, 5.0), (-0.3, 5.0, 3.0))
+_SMALL = 12  # Parameters, below which several starts are finished, with the full Hessian.
+_ATTEMPTS = 8
 _NEAR_ENOUGH = 0.01  # Of the dispersion, which is about a seventh of a standard error.
 
 
@@ -111,7 +120,7 @@ def _best_of_each(problem: Problem, starts: Array, keep: int) -> Array:
     return starts[loss.argsort(axis=0)[:keep], np.arange(starts.shape[1])].reshape(-1, starts.shape[-1])
 
 
-def _descend(problem: Problem, starts: Array, steps: int) -> tuple[Array, Array, Array]:
+def _descend(problem: Problem, starts: Array, steps: int) -> Descent:
     # Batches are kept small enough for the derivatives of a model with many effects to fit in the cache.
     size = max(1, 400_000 // (len(problem.free) * len(problem.pools.points.age)))
     parts = [
@@ -125,60 +134,91 @@ def _descend(problem: Problem, starts: Array, steps: int) -> tuple[Array, Array,
         )
         for i in range(0, len(starts), size)
     ]
-    x, loss, gap = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
-    return x, loss, gap
+    return parts[0] if len(parts) == 1 else Descent(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def deviance_per_cell(problem: Problem, loss: float) -> float:
+    cells = problem.cells
+    least = float(cells["weight"] @ cells.likelihood.least_loss(cells["observed"])) / cells.total_weight
+    return 2 * (loss + problem.loss_offset - least) / max(len(cells) - problem.size, 1)
 
 
 def _tolerance(problem: Problem, loss: float) -> float:
-    cells = problem.cells
-    least = float(cells["weight"] @ cells.likelihood.least_loss(cells["observed"])) / cells.total_weight
-    dispersion = 2 * (loss + problem.loss_offset - least) / max(len(cells) - problem.size, 1)
-    return _NEAR_ENOUGH * max(dispersion, 0) + 1e4 * ROUNDING
+    return _NEAR_ENOUGH * max(deviance_per_cell(problem, loss), 0) + 1e4 * ROUNDING
+
+
+def _searched(problem: Problem) -> Problem:
+    chart, model = problem.model.family.chart, problem.model
+    if chart is None or any(term.replaces for term in model.terms):
+        return problem
+    youngest, oldest = problem.cells.ages
+    return ChartedProblem(
+        problem, chart(float(np.clip(_rough_guess(problem.cells)[0], youngest + 0.5, 0.9 * oldest)))
+    )
+
+
+def _moved(x: Array, source: Problem, target: Problem) -> Array:
+    if source is target:
+        return x
+    moved = target.working(source.values(x))
+    for limit in (target.lower, target.upper):  # Rounding must not lift a parameter off its limit.
+        moved = np.where(np.abs(moved - limit) < 1e-12 * np.abs(limit), limit, moved)
+    return moved
 
 
 def quick(problem: Problem, extra: Sequence[Array] = ()) -> Solution | None:
     """For a small family: the optimum if every start reaches the same one, which is then taken as global."""
+    searched = _searched(problem)
     starts = np.concatenate([_best_of_each(problem, _family_starts(problem, _NEAR), 1), *extra])
-    x, loss, gap = _descend(problem, starts, 25)
+    x, loss, gap, joined = _descend(searched, _moved(starts, problem, searched), 25)
     best = int(loss.argmin())
     close = 1e-7 * abs(loss[best]) + 100 * ROUNDING
-    on_limit = problem.free & ((x[best] <= problem.lower) | (x[best] >= problem.upper))
-    if (
-        np.isfinite(loss[best])
-        and loss.max() - loss[best] <= close
-        and gap[best] <= 1e-3 * close
-        and not on_limit.any()
-    ):
-        return Solution(problem, x[best], float(loss[best]), True)
+    agreed = np.isfinite(loss[best]) and loss[~joined].max() - loss[best] <= close
+    # A bound with a meaning is a result; a mere limit of the search is a sign of trouble.
+    stuck = ((x[best] <= searched.lower) | (x[best] >= searched.upper)) & problem.free & ~problem.closed
+    if agreed and gap[best] <= 1e-3 * close and not stuck.any():
+        return Solution(problem, _moved(x[best], searched, problem), float(loss[best]), True)
     return None
 
 
 def thorough(problem: Problem, extra: Sequence[Array] = (), keep: int = 10) -> Solution:
-    own = _best_of_each(problem, _family_starts(problem, _NEAR + _FAR), keep) if keep else extra[0][:0]
-    return polished(problem, np.concatenate([*extra, own]))
+    """From `extra` and, for each of the family's variants, the `keep` best of a wide range of guesses."""
+    own = [_best_of_each(problem, _family_starts(problem, _NEAR + _FAR), keep)] if keep else []
+    return polished(problem, np.concatenate([*extra, *own]))
 
 
 def polished(problem: Problem, starts: Array) -> Solution:
-    x, loss, _ = _descend(problem, starts, 40)
+    searched = _searched(problem)
+    x, loss, _, joined = _descend(searched, _moved(starts, problem, searched), 40)
     if not np.isfinite(loss).any():
         raise ScrappageError(
             f"{problem.model.family.name} gives these counts no probability from any starting point. "
             "Try another model, or a higher --min-age."
         )
-    x = x[loss.argsort()[: 3 if problem.size < 12 else 1]]
-    newton = with_observed_curvature(problem.local, problem.lower, problem.upper)
-    for attempt in range(4):
-        x, loss, _ = _descend(problem, x, 60)
-        best = int(loss.argmin())
-        point = x[best : best + 1]
-        gap = remaining_gain(point, problem.local(point), problem.lower, problem.upper)
-        if gap <= 1e-9 * abs(loss[best]) + 10 * ROUNDING or (
-            attempt and gap <= 0.01 * _tolerance(problem, loss[best])
-        ):
-            return Solution(problem, x[best], float(loss[best]), True)
-        if problem.size < 12:
-            x = descend(newton, x, problem.lower, problem.upper, 30, race=True).x
-    # On a ridge that runs to a limit the quadratic model promises a gain that is not there: ask the loss itself.
-    further, lower_loss, _ = _descend(problem, point, 60)
-    settled = loss[best] - lower_loss[0] <= 0.1 * _tolerance(problem, lower_loss[0])
-    return Solution(problem, further[0], float(lower_loss[0]), bool(settled))
+    leaders = np.where(joined & (loss > loss.min()), np.inf, loss).argsort()[
+        : 3 if problem.size < _SMALL else 1
+    ]
+    point, least, settled = _finished(searched, x[leaders])
+    if searched is not problem and (at_start := problem.loss(starts)).min() < least - 1e-9 * abs(least):
+        # A nested optimum lay outside the chart.
+        return Solution(problem, *_finished(problem, starts[[at_start.argmin()]]))
+    return Solution(problem, _moved(point, searched, problem), least, settled)
+
+
+def _finished(problem: Problem, x: Array) -> tuple[Array, float, bool]:
+    """Alternate two kinds of curvature until nothing is left to gain."""
+    lower, upper, previous = problem.lower, problem.upper, np.inf
+    newton: Objective = lambda x, _: problem.local(x, as_seen=True)  # noqa: E731
+    if problem.size < _SMALL:
+        newton = with_observed_curvature(problem.local, lower, upper)
+    for attempt in range(_ATTEMPTS):
+        if attempt:
+            x = descend(newton, x, lower, upper, 30, race=True).x
+        x, loss, *_ = _descend(problem, x, 30)
+        point, least = x[loss.argmin()], float(loss.min())
+        gap = remaining_gain(point[None], problem.local(point[None]), lower, upper)
+        # On a ridge that runs to a limit the quadratic model promises a gain that is not there: ask the loss too.
+        if gap <= 1e-9 * abs(least) + 10 * ROUNDING or previous - least <= 0.01 * _tolerance(problem, least):
+            return point, least, True
+        previous = least
+    return point, least, gap <= _tolerance(problem, least)
