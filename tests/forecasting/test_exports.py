@@ -4,9 +4,8 @@ import flodym
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
-
 import scrappage as sc
+from scipy import stats
 from scrappage.curves.families import family_named
 from scrappage.curves.model import Model
 

@@ -1,10 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+import scrappage as sc
 from hypothesis import given
 from hypothesis import strategies as st
-
-import scrappage as sc
 from scrappage.curves.average import AverageCurve
 from scrappage.curves.families import family_named
 from scrappage.curves.model import Model
@@ -186,6 +185,15 @@ def test_a_curve_with_classes_is_matched_by_label_and_never_guessed():
         sc.project(register(WEIBULL), curve, to=2020)
     with pytest.raises(sc.ScrappageError, match="none for 'van'"):
         sc.project(table, {"car": WEIBULL}, to=2020)
+
+
+def test_a_fitted_curves_default_class_does_not_serve_the_others():
+    table = with_classes(car=register(WEIBULL), van=register(sc.Curve("weibull", a=3 / 9**3, b=3)))
+    curve = sc.fit(table, "weibull", effects=sc.Classes()).curve
+    stock = sc.project(table, curve, to=2030).totals(by_class=True)["stock"]
+    assert stock[2030].tolist() == pytest.approx(stock[2019].tolist(), rel=1e-4)
+    van = sc.project(table.where({"kind": "van"}), curve.given(vehicle_class="car"), to=2030)
+    assert any("that of the class 'car'" in note for note in van.notes)
 
 
 def test_a_scenario_acts_in_its_year_and_a_chosen_vintage_on_every_cohort():

@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-
 import scrappage as sc
 from scrappage import papers
 
@@ -208,3 +207,11 @@ def test_a_damaged_tree_file(tmp_path):
     (tmp_path / "tree.toml").write_text("[[node]]\nname = ")
     with pytest.raises(sc.ScrappageError, match="not valid TOML"):
         papers.read_tree(tmp_path / "tree.toml")
+
+
+def test_the_reports_size_classes_take_table_6_by_default():
+    table = pd.concat(CENSUS.assign(size=name) for name in ("Compact", "Luxury"))
+    result = papers.faps(table, tree={"node": [node("calm", sales=0, scrappage_factor=1)]})
+    left = result.to_frame().query("model_year == 1965 and year == 1975 and size == 'Luxury'")["count"]
+    at_9, at_10 = 0.94 * np.exp(-0.0003 / 3.9 * np.array([9, 10]) ** 3.9) + 0.06
+    assert left.item() == pytest.approx(20 * at_10 / at_9)

@@ -56,8 +56,21 @@ def by_class(curves: Curves, labels: Sequence[str] | None = None) -> dict[str, C
                 else f"There is none for {label!r}: give it one, or leave that class out."
             )
             raise ScrappageError(f"The curves are for the classes {quoted(offered)}. {remedy}")
-        chosen[label] = named[label].given(vehicle_class=label) if offered else named[label]
+        # A fitted curve comes set to its largest class, so a class's own name outranks that setting.
+        curve = named[label]
+        chosen[label] = curve.given(vehicle_class=label) if label in curve.classes else curve
     return chosen
+
+
+def curve_notes(curve: Curve, label: str) -> tuple[str, ...]:
+    """The curve's own notes, after one that names its class if that is not `label`."""
+    if not curve.classes or label in curve.classes:
+        return curve.notes
+    others = "choose another with curve.given(vehicle_class=...)"
+    return (
+        f"The curve used is that of the class {curve._conditions.vehicle_class!r}; {others}.",
+        *curve.notes,
+    )
 
 
 def log_survival(curve: Curve, model_years: Array, ages: Array) -> Array:

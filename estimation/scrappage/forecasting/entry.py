@@ -40,8 +40,8 @@ def entry_pattern(table: Table, curve: Curve, year: int, ages: int) -> Entry:
     if len(by_age) > 1 and by_age.get(0) == 0:
         filled[0] = 0.0  # A census early in the year may never see that year's models.
     filled = np.minimum.accumulate(np.minimum(filled, 1.0)[::-1])[::-1]
-    if filled[0] < 1:
-        pattern = ", ".join(f"{share:.1%} by age {age}" for age, share in enumerate(filled) if share < 1)
+    if filled[0] < 0.9995:
+        pattern = ", ".join(f"{share:.1%} by age {age}" for age, share in enumerate(filled) if share < 0.9995)
         notes.append(f"Young cohorts go on filling as they have in the table: {pattern}.")
     return Entry(filled, inflow, (*notes, *remarks))
 

@@ -74,7 +74,8 @@ class FleetDistribution:
         split = {"vehicle_class": by_class, "year": True, "age": by_age}
         summed = tuple(axis for axis, kept in enumerate(split.values()) if not kept)
         stocks = np.array([ledger.stock.sum(axis=summed).ravel() for _, ledger in self._paths])
-        mean = np.average(stocks, axis=0, weights=weights)
+        # Measured from one path, so that years in which all agree have no spread at all.
+        mean = stocks[0] + np.average(stocks - stocks[0], axis=0, weights=weights)
         columns = {"mean": mean, "sd": np.sqrt(np.average((stocks - mean) ** 2, axis=0, weights=weights))}
         for name, share in (("lower", (1 - level) / 2), ("median", 0.5), ("upper", (1 + level) / 2)):
             columns[name] = np.quantile(stocks, share, axis=0, weights=weights, method="inverted_cdf")

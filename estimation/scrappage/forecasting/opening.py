@@ -7,7 +7,7 @@ from scrappage.curves.smooth import Array
 from scrappage.forecasting.cohorts import log_survival
 from scrappage.tables.covariates import spans
 from scrappage.tables.table import Table
-from scrappage.tables.wording import amount, year_range
+from scrappage.tables.wording import listed, year_range
 
 OPEN_GROUP_SPAN = 30  # An open group is spread over at most this many model years.
 
@@ -25,6 +25,7 @@ def opening_stock(table: Table, curve: Curve, year: int, ages: int) -> tuple[Arr
 
     carried = _carried_forward(table, curve, year, ages)
     groups = [] if table._groups is None else table._groups[table._groups["year"] == year].to_dict("records")
+    spread = []
     for group in sorted(groups, key=lambda group: -group["last_model_year"]):
         first, newest, count = float(group["first_model_year"]), int(group["last_model_year"]), group["count"]
         youngest = max(year - newest, 0)
@@ -33,14 +34,14 @@ def opening_stock(table: Table, curve: Curve, year: int, ages: int) -> tuple[Arr
         )
         if np.isnan(first):
             neighbour = stock[youngest - 1] if youngest else 0.0
-            weights, rule = _tapering(count, neighbour, carried[members]), "tapering with age"
+            weights = _tapering(count, neighbour, carried[members])
         else:
-            weights, rule = _band(table, curve, year - members, members), "by the curve"
+            weights = _band(table, curve, year - members, members)
         stock[members] += count * weights / weights.sum()
         covered[members] = True
-        notes.append(
-            f"The {amount(count)} of {year_range(first, newest)} are spread over single years, {rule}."
-        )
+        spread += [year_range(first, newest)] if count else []
+    if spread:
+        notes.append(f"The counts for {listed(spread)} are spread over single model years, as estimates.")
 
     youngest, oldest = np.flatnonzero(covered)[[0, -1]]
     gaps = np.flatnonzero(~covered[youngest:oldest]) + youngest

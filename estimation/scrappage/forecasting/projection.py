@@ -13,7 +13,7 @@ from scrappage._errors import ScrappageError
 from scrappage.curves.curve import critical_value
 from scrappage.curves.smooth import Array
 from scrappage.forecasting.accounting import Ledger, mean_age, shares, weighted_sum, with_open_age
-from scrappage.forecasting.cohorts import of_cohort
+from scrappage.forecasting.cohorts import curve_notes, of_cohort
 from scrappage.forecasting.fleet import Fleet
 from scrappage.forecasting.inputs import whole_number
 from scrappage.tables.covariates import spans
@@ -179,7 +179,7 @@ def _beyond_the_data(part: Part) -> Iterator[str]:
             "where the curve is an extrapolation."
         )
     newest = of_cohort(curve, year)
-    if newest.never_scrapped > 0.001:
+    if newest.never_scrapped > 0.01:
         yield (
             f"The curve never scraps {newest.never_scrapped:.1%} of a cohort, so old vehicles pile up: "
             f"{final[30:].sum():.1%} of the {year} stock is aged 30 or more."
@@ -193,12 +193,18 @@ def assemble(
     classes_with: dict[str, list[str]] = {}
     for part, extra in zip(parts, own or [()] * len(parts), strict=True):
         fleet = part.fleet
-        remarks = (*extra, *fleet.notes, *fleet.entry_notes, *_beyond_the_data(part), *fleet.curve.notes)
+        remarks = (
+            *extra,
+            *fleet.notes,
+            *fleet.entry_notes,
+            *_beyond_the_data(part),
+            *curve_notes(fleet.curve, fleet.label),
+        )
         for note in dict.fromkeys(remarks):
             classes_with.setdefault(note, []).append(fleet.label)
     named = (
         note if len(labels) == len(parts) else f"{listed(labels, separator='; ')}: {note}"
-        for note, labels in classes_with.items()
+        for note, labels in sorted(classes_with.items(), key=lambda item: len(item[1]) < len(parts))
     )
     return Projection(tuple(parts), (*notes, *named))
 

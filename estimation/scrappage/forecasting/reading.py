@@ -10,7 +10,7 @@ import pandas as pd
 from scrappage._errors import ScrappageError, unknown
 from scrappage.curves.curve import Curve
 from scrappage.curves.smooth import Array
-from scrappage.forecasting.cohorts import NO_CLASS, Curves, by_class, of_cohort, varies
+from scrappage.forecasting.cohorts import NO_CLASS, Curves, by_class, curve_notes, of_cohort, varies
 from scrappage.forecasting.inputs import whole_number
 
 # Years past the whole age at which the curve is read.
@@ -86,7 +86,7 @@ class Reading:
                     f"{whose} has an estimated net inflow of used vehicles, which this format cannot hold. "
                     "Only survival is exported, so sales times survival will not give the registered stock."
                 )
-            notes += curve.notes
+            notes += curve_notes(curve, label)
         return list(dict.fromkeys(notes))
 
 

@@ -105,7 +105,7 @@ def read_tree(source: PathLike | Mapping[str, Any] | ScenarioTree) -> ScenarioTr
     entries = record.get("node")
     if set(record) != {"node"} or not (isinstance(entries, list) and entries):
         raise ScrappageError(
-            f"A scenario tree holds [[node]] tables and nothing else; this has {quoted(record) or 'nothing'}. "
+            f"A scenario tree holds [[node]] tables only; this has {quoted(record) or 'nothing'}. "
             "Put values that all paths share in the first node."
         )
     nodes: dict[str, Node] = {}
