@@ -95,7 +95,7 @@ def _decimal_mark(
         return ".", ()
     if not len(whole):
         # Every count has the sign, so the choice changes only their unit.
-        mark = "," if delimiter == ";" else "."
+        mark = {";": ",", None: as_thousands}.get(delimiter, ".")
     elif whole.max() < 1000 and len(doubtful) >= 5 and (whole % 1 == 0).all():
         mark = as_thousands  # True decimals would not all have exactly three places.
     elif sign == "." and delimiter == ",":
@@ -105,6 +105,4 @@ def _decimal_mark(
             f"{example!r} may be {texts[example][as_thousands]:.0f} or {texts[example][sign]:g}. "
             "Give the decimal mark: --decimal . or --decimal ,"
         )
-    if mark == sign == ".":
-        return mark, ()
     return mark, (f"{example!r} is read as {texts[example][mark]:g}; --decimal gives the other reading.",)

@@ -66,6 +66,9 @@ def find_axes(listing: Listing, year_given: bool) -> Axes:
             for across in (d for d in dimensions if d.side == "columns" and not d.name and any(spans_of(d))):
                 across.name, across.role, stub.name = stub.name, stub.role, ""
             stub.role = None
+    for dimension in dimensions:
+        if dimension.role == "age" and not dimension.chosen and holds_years(dimension):
+            dimension.role = "time"  # Headed "Age of vehicle", but given as years.
 
     def having(role: str) -> list[Dimension]:
         found = [d for d in dimensions if d.role == role]

@@ -7,7 +7,7 @@ import numpy as np
 
 from scrappage.tables.grid import EMPTY, LABEL, MARK, NUMBER, TEXT, YEAR, Grid, Indices, address
 from scrappage.tables.labels import parse_label
-from scrappage.tables.vocabulary import UNIT, plain, role_of
+from scrappage.tables.vocabulary import AXES, IDENTIFIER, UNIT, mentions, plain, role_of
 
 _SETTLED = 8  # After this many rows of figures in a run, the next is not examined as a header.
 
@@ -29,7 +29,7 @@ class Block:
     def extent(self) -> str:
         used = self.columns[self.grid.codes[np.ix_(self.body, self.columns)].any(axis=0)]
         top = self.above[-1] if self.has_header else self.body[0]
-        return f"{address(top, used[0])}:{address(self.body[-1], used[-1])}"
+        return f"{address(top, used.min())}:{address(self.body[-1], used.max())}"
 
     def line(self, row: int) -> str:
         """The text of a row, across the block's columns."""
@@ -39,10 +39,13 @@ class Block:
 
 def find_blocks(grid: Grid, rows: Indices, columns: Indices) -> list[Block]:
     """Every block of figures, cut apart at empty columns and at new headers."""
+    if grid.frame_depth == 1 and len(columns):
+        columns = _labels_first(grid, rows[:1], columns)
     if (depth := grid.frame_depth) and len(rows) > depth and (grid.kinds[depth - 1] != EMPTY).mean() >= 0.5:
         return [Block(grid, columns, list(range(depth)), True, list(range(depth, len(rows))))]
     blocks = []
     for strip in _strips(grid, rows, columns):
+        strip = _labels_first(grid, rows, strip)
         for block in _Scanner(grid, rows, strip).blocks():
             narrower = _strips(grid, np.array(block.above[-1:] + block.body), strip)
             if len(narrower) == 1:
@@ -51,6 +54,18 @@ def find_blocks(grid: Grid, rows: Indices, columns: Indices) -> list[Block]:
                 band = rows[(rows >= (block.above or block.body)[0]) & (rows <= block.body[-1])]
                 blocks += [inner for part in narrower for inner in _Scanner(grid, band, part).blocks()]
     return blocks
+
+
+def _labels_first(grid: Grid, rows: Indices, columns: Indices) -> Indices:
+    """The columns of a wide table whose row labels stand to the right of its figures, put in the usual order."""
+    for row in rows[:30]:
+        kinds = grid.kinds[row, columns]
+        if kinds[0] >= YEAR and not np.isin(kinds, (MARK, NUMBER)).any():
+            if any(role_of(grid.text(row, column)) in (*AXES, "time") for column in columns[kinds == TEXT]):
+                return columns[np.argsort(kinds != TEXT, kind="stable")]
+        elif (kinds != EMPTY).sum() > 1:
+            break
+    return columns
 
 
 def _strips(grid: Grid, rows: Indices, columns: Indices) -> list[Indices]:
@@ -90,6 +105,10 @@ def _counts_up(cells: list[str | float]) -> bool:
     return len(distinct) >= 2 and bool((distinct == 1).all() or (distinct == -1).all())
 
 
+def _is_remark(text: str) -> bool:
+    return (len(text) > 2 and text.endswith(":") and not role_of(text)) or text.startswith("# ")
+
+
 class _Scanner:
     """Walks down one strip of a sheet, telling headers from bodies."""
 
@@ -102,6 +121,17 @@ class _Scanner:
         self.opens_with_figure = self.kinds[np.arange(len(self.rows)), self.first] >= NUMBER
         figures = (self.kinds >= MARK).sum(axis=1)
         self.is_body = ((self.size > 1) & (figures > self.opens_with_figure)).tolist()
+        # "Source:" and "Last updated:" open remarks, whatever figures follow.
+        openers, slots = np.unique(grid.codes[rows[keep], columns[self.first]], return_inverse=True)
+        remarks = [isinstance(c := grid.cells[code], str) and _is_remark(c) for code in openers.tolist()]
+        for i in np.flatnonzero(np.array(remarks, bool)[slots] & (self.size <= 3)):
+            self.is_body[i], self.size[i] = False, 1
+        # A letter such as C marks a suppressed cell, but among words it is a heading.
+        only_marks = (figures > 0) & (self.kinds <= MARK).all(axis=1)
+        for i in np.flatnonzero(only_marks & ((self.kinds == TEXT).sum(axis=1) > figures)):
+            self.is_body[i] = not all(
+                self._text(i, p).isalpha() for p in np.flatnonzero(self.kinds[i] == MARK)
+            )
 
     def blocks(self) -> Iterator[Block]:
         block: Block | None = None
@@ -157,7 +187,9 @@ class _Scanner:
         """Whether a row of words could head a new table, instead of being a row of this one without figures."""
         if not settled or self.rows[i] > self.rows[last] + 1:
             return True
-        return bool((self.kinds[i, self.kinds[last] >= MARK] == TEXT).all())
+        words = [self._text(i, position) for position in np.flatnonzero(self.kinds[i])]
+        named = any(role_of(text) or mentions(IDENTIFIER, text) for text in words)
+        return named and bool((self.kinds[i, self.kinds[last] >= MARK] == TEXT).all())
 
     def _is_stray(self, i: int, last: int) -> bool:
         """Figures well below a table and under its body only, such as someone's side calculation."""

@@ -26,6 +26,7 @@ _ALONE = 8.0  # And for one step by itself.
 _MATERIAL = 0.04  # The least error in a count that is worth naming.
 _DISTURBED = 1.5  # A census's scrappage against the usual, or the reverse.
 _BREAK = 0.08
+_JUMP = 1.0
 _FEWEST_STEPS = 10
 
 
@@ -78,7 +79,12 @@ def check_counts(cells: pd.DataFrame, flows: pd.DataFrame | None) -> Iterator[Fi
     if not len(steps.cohort):
         return
     unit = resolution(cells["count"].to_numpy())
-    growth = growth_between_censuses(steps.age, steps.gap, steps.before, steps.after)
+    # A change of unit is not growth.
+    jumps = (
+        [c.year for c in _censuses(steps, unit) if c.shift < -_JUMP] if (steps.loss < -_JUMP).any() else []
+    )
+    steady = steps.only(~np.isin(steps.end, jumps))
+    growth = growth_between_censuses(steady.age, steady.gap, steady.before, steady.after)
     settled = steps.age >= growth.first_usable_age
     if growth.import_factor is not None:
         rising = ~settled & (steps.after > steps.before)
@@ -200,6 +206,7 @@ def _exchange(steps: Steps, expected: Floats, deviation: Floats) -> Finding | No
 class _Census(NamedTuple):
     year: int
     rows: Mask
+    gap: float
     seen: float  # The share lost a year.
     usual: float
     shift: float  # The typical cohort's excess loss.
@@ -218,7 +225,7 @@ def _censuses(steps: Steps, unit: float) -> Iterator[_Census]:
             shift = weighted_median((loss - expected)[rows], weight)
             clear = abs(seen - usual) > 5 * np.sqrt(weight**2 @ variance[rows]) and shift * (seen - usual) > 0
             yield _Census(
-                int(year), rows, -np.expm1(-seen / gap), -np.expm1(-usual / gap), shift, bool(clear)
+                int(year), rows, gap, -np.expm1(-seen / gap), -np.expm1(-usual / gap), shift, bool(clear)
             )
 
 
@@ -227,7 +234,7 @@ def _odd_censuses(steps: Steps, unit: float) -> Iterator[Finding]:
     if len(censuses) < 3:
         return
     scatter = MAD_TO_SD * np.median([abs(census.seen - census.usual) for census in censuses])
-    shifted = [c.beyond_chance and abs(c.shift) > max(_BREAK, 1.5 * c.usual) for c in censuses]
+    shifted = [c.beyond_chance and abs(c.shift) > max(_BREAK, 1.5 * c.usual) * c.gap for c in censuses]
     skip = -1
     for i, census in enumerate(censuses):
         year, usual = census.year, census.usual

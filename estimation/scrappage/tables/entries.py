@@ -14,6 +14,7 @@ from scrappage.tables.axes import Axes, spans_of, titled_census
 from scrappage.tables.grid import as_text
 from scrappage.tables.labels import Span, month_of, settle
 from scrappage.tables.listing import Dimension, Listing
+from scrappage.tables.selection import categorical
 from scrappage.tables.vocabulary import mentions, without_footnote
 from scrappage.tables.wording import listed
 
@@ -29,7 +30,7 @@ REASONS = (
     "not yet built",
     "next year's models",
     "another date in the same year",
-    "percentage",
+    "share or average",
     "subtotal",
     "empty census",
     "blank",
@@ -70,7 +71,7 @@ def class_names(dimensions: list[Dimension]) -> list[str]:
 def class_values(dimension: Dimension) -> pd.Categorical:
     texts = [without_footnote(as_text(label)) or "(blank)" for label in dimension.labels]
     slots, labels = pd.factorize(np.array(texts, object))
-    return pd.Categorical.from_codes(slots[dimension.codes], pd.Index(labels, dtype=object))
+    return categorical(slots[dimension.codes], labels)
 
 
 def read_axis(dimension: Dimension, listing: Listing, kind: str, notes: list[str]) -> dict[str, NDArray[Any]]:
@@ -90,7 +91,9 @@ def read_axis(dimension: Dimension, listing: Listing, kind: str, notes: list[str
             reasons[code] = TOTAL
         elif not text or words.NOT_STATED.search(text) or not re.search(r"[a-z\d]{2}|\d", text):
             reasons[code] = NOT_STATED
-        elif not re.search(r"\d", text) or not counted[code] or words.is_derived(text):
+        elif words.is_derived(text):
+            reasons[code] = SHARE
+        elif not re.search(r"\d", text) or not counted[code]:
             reasons[code] = OTHER_LABEL
         elif listing.holds == "vehicles":
             reasons[code] = IMPOSSIBLE
@@ -153,10 +156,8 @@ def to_entries(listing: Listing, axes: Axes, year: Any, age_origin: int | None) 
     elif rates and ages is not None:
         years = np.full(size, np.nan)
     else:
-        ends = np.where(np.isfinite(high), high, low)[(reason == KEPT) & (listing.values > 0)]
-        span, place = titled_census(
-            listing, _newest(ends, listing) if axes.model_year and len(ends) else None
-        )
+        ends = np.where(np.isfinite(high), high, low)
+        span, place = titled_census(listing, _newest(ends, listing) if axes.model_year else None)
         years, titled = np.full(size, float(span.low)), (int(span.low), place)
         date[:] = 100 * span.month
 
@@ -176,7 +177,7 @@ def to_entries(listing: Listing, axes: Axes, year: Any, age_origin: int | None) 
             "_reason": reason.astype(np.int8),
             "_marked": listing.marked,
             "_unreadable": listing.unreadable,
-            "_label": pd.Categorical.from_codes(texts[0][vintage.codes], pd.Index(texts[1], dtype=object)),
+            "_label": categorical(texts[0][vintage.codes], texts[1]),
             "_piece": _pieces(read["date"], axes.summed, notes),
             "_row": listing.rows,
             "_column": listing.columns,
@@ -197,11 +198,13 @@ def to_entries(listing: Listing, axes: Axes, year: Any, age_origin: int | None) 
     return Part(listing, entries, names, optional, notes, titled)
 
 
-def _newest(model_years: NDArray[np.float64], listing: Listing) -> float:
+def _newest(model_years: NDArray[np.float64], listing: Listing) -> float | None:
     """The newest model year, passing over the few impossible ones that a register of vehicles has."""
-    return float(
-        np.quantile(model_years, 0.99, method="lower") if listing.holds == "vehicles" else model_years.max()
-    )
+    rows = np.flatnonzero(np.isfinite(model_years) & (listing.values > 0))
+    rows = rows[np.argsort(-model_years[rows])]
+    running = np.cumsum(listing.values[rows])
+    few = 0.01 if listing.holds == "vehicles" else 0.0
+    return float(model_years[rows[np.searchsorted(running, few * running[-1])]]) if len(rows) else None
 
 
 def _pieces(date: NDArray[np.int16], summed: list[Dimension], notes: list[str]) -> NDArray[np.int64]:

@@ -193,12 +193,16 @@ def _encoding(data: bytes, file: str) -> tuple[str, tuple[str, ...]]:
         for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
             if head[start::2].count(0) > len(head) / 4:
                 return encoding, ()
+    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", head)) > 1 + len(head) / 100:
         raise ScrappageError(
             f"{file} is neither text nor a workbook. Give CSV, TSV, xlsx, xls, ods or Parquet."
         )
     try:
         data.decode()
     except UnicodeDecodeError:
+        text = data.decode(errors="replace")
+        if len(text) - len(text.encode("ascii", "ignore")) >= 2 * text.count("\ufffd"):
+            return "utf-8-sig", (f"{file} is UTF-8 with some damaged characters.",)
         note = f"{file} is not Unicode and is read as Windows-1252. If names look wrong, save it as UTF-8."
         return "cp1252", (note,)
     return "utf-8-sig", ()

@@ -7,7 +7,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from scrappage.tables import vocabulary as words
+from scrappage.tables.entries import RESERVED
 from scrappage.tables.labels import FIRST_YEAR, LAST_YEAR
+from scrappage.tables.selection import categorical, spelling_key
 
 _OWN = ("model_year", "year", "age", "count")
 
@@ -60,21 +62,13 @@ def clean_cells(frame: pd.DataFrame) -> tuple[pd.DataFrame, tuple[str, ...]] | N
 
 
 def _class_column(name: Any, values: pd.Series) -> pd.Categorical | None:
-    if (
-        not isinstance(name, str)
-        or name.startswith("_")
-        or words.role_of(name)
-        or words.mentions(words.ANNOTATION, name)
-    ):
+    if not isinstance(name, str) or name.startswith("_") or name in RESERVED or values.dtype.kind == "f":
+        return None
+    if words.role_of(name) or words.mentions(words.ANNOTATION, name):
         return None
     codes, distinct = pd.factorize(values)
     labels = [str(label) for label in distinct]
-    if (
-        values.dtype.kind == "f"
-        or codes.min() < 0
-        or not 1 < len(labels) == len(set(labels))
-        or name in ("reason", "label")
-    ):
+    if codes.min() < 0 or not 1 < len(labels) == len(set(map(spelling_key, labels))):
         return None
     for label in labels:
         text = words.plain(label)
@@ -85,7 +79,7 @@ def _class_column(name: Any, values: pd.Series) -> pd.Categorical | None:
             or words.PERCENT.search(text)
         ):
             return None
-    return pd.Categorical.from_codes(codes, pd.Index(labels, dtype=object)).reorder_categories(sorted(labels))
+    return categorical(codes, labels).reorder_categories(sorted(labels))
 
 
 def _divide_cells(classes: dict[str, Any], cell: NDArray[np.int64], same_class: NDArray[np.bool_]) -> bool:

@@ -125,7 +125,7 @@ def _clean(value: Any) -> Cell:
         text = " ".join(
             (value if value.isascii() and value.isprintable() else value.translate(_INVISIBLE)).split()
         )
-        return text[2:-1] if text.startswith('="') and text.endswith('"') else unguard(text)
+        return text
     if isinstance(value, int | float | np.number) and not isinstance(value, bool):
         return "" if value != value else float(value)
     if pd.isna(value) is True:
@@ -136,16 +136,19 @@ def _clean(value: Any) -> Cell:
 class _Codes(dict[Any, int]):
     """Gives each distinct cell a number, cleaning it the first time it is seen."""
 
-    def __init__(self) -> None:
+    def __init__(self, from_file: bool) -> None:
+        self.from_file = from_file
         self.cleaned: dict[Cell, int] = {"": 0}
 
     def __missing__(self, value: Any) -> int:
-        self[value] = code = self.cleaned.setdefault(_clean(value), len(self.cleaned))
+        cell = _clean(value)
+        cell = unguard(cell) if self.from_file and isinstance(cell, str) else cell
+        self[value] = code = self.cleaned.setdefault(cell, len(self.cleaned))
         return code
 
 
 def grid_from_rows(rows: Iterable[Sequence[Any]], file: str, **about: Any) -> Grid:
-    coder, flat, lengths, width = _Codes(), array("i"), array("i"), 0
+    coder, flat, lengths, width = _Codes(from_file=True), array("i"), array("i"), 0
     for row in rows:
         flat.extend(map(coder.__getitem__, row))
         lengths.append(len(row))
@@ -169,7 +172,7 @@ def grid_from_frame(frame: pd.DataFrame, name: str) -> Grid:
         [frame.index.get_level_values(level) for level in range(frame.index.nlevels)] if keep_index else []
     )
     depth = frame.columns.nlevels
-    coder = _Codes()
+    coder = _Codes(from_file=False)
     codes = np.zeros((depth + len(frame), len(stubs) + frame.shape[1]), np.int32)
     for position, values in enumerate([*stubs, *(frame.iloc[:, i] for i in range(frame.shape[1]))]):
         slots, distinct = pd.factorize(values)

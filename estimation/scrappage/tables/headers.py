@@ -29,7 +29,8 @@ class Column:
 
     @property
     def is_numeric(self) -> bool:
-        return 0 < self.filled <= 2 * self.kinds[[MARK, NUMBER, YEAR]].sum()
+        numbers = self.kinds[[NUMBER, YEAR]].sum()
+        return 0 < self.filled <= 2 * (numbers + self.kinds[MARK]) and (numbers > 0 or not self.kinds[TEXT])
 
     @property
     def holds_years(self) -> bool:
@@ -133,7 +134,9 @@ def _absorb(block: Block, rows: list[int], levels: list[list[str]], columns: lis
             if not any(level[i] for level in levels):
                 if any(texts[1:]) or not EMBEDDED_YEAR.search(text):
                     levels[-1][i] = text
-            elif i and role_of(text) in TIME_ROLES and kind_of(levels[-1][i]) >= NUMBER:
+            elif (
+                i and role_of(text) in TIME_ROLES and kind_of(levels[-1][i]) >= NUMBER and ":" not in texts[0]
+            ):
                 spanner = spanner or text
     return spanner
 

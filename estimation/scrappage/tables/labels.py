@@ -46,15 +46,13 @@ _QUARTER = re.compile(
     r"(?<![a-z])(?:q|k|kw0|qtr|quarter|quartal) ?([1-4])(?!\d)|(?<!\d)([1-4])\.? ?(?:q|kvartal)"
 )
 _FILLER = re.compile(
-    r"(?<![a-z])(?:years?|yrs?|y|x|my|fy|cy|old|aged?|of|model|and|or|the|than|in|at|as|end|mid|jahren?|und|oder|als|aa?r|"
+    r"(?<![a-z])(?:years?|yrs?|y|x|my|fy|cy|old|aged?|of|model|and|or|the|than|in|at|as|end|mid|jahr(?:en?)?|und|oder|als|aa?r|"
     r"och|og|eller|enn?|an|jaar|oud|dan|ans|et|ou|de|a(?= *$)|anos|anni|vuotta|lata?|incl|inclusive|jj00|"
     r"provisional|revised|estimated?|[pre](?= *$))(?![a-z])|[(),&:]|\.(?!\d)"
 )
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
 _UNDER = r"<|lt|under|less|below|unter|weniger|moins|menos|mindre|minder|alle"
-_BAND = re.compile(
-    rf"(?:from|von|between)? ?# ?(?:-|to|bis|till?|tot|a|/|(?=.* {_UNDER}))? ?(?:but)? ?({_UNDER})? ?#"
-)
+_BAND = re.compile(rf"(?:from|von|between)? ?# ?(?:-|to|bis|till?|tot|a|/)? ?(?:but)? ?({_UNDER})? ?#")
 _ENDS = {
     "below": rf"(?:{_UNDER}|before|pre|prior to|vor|for|fore|voor|avant|antes|ennen) ?-? ?#",
     "up to": r"(?:<=|=<|≤|le|to|up to|until|till?|through|bis|tot|t/m|-) ?#|# ?(?:earlier|before|prior|less|under|"
@@ -171,14 +169,14 @@ def settle(spans: Sequence[Span | None], census: bool) -> tuple[list[Span | None
     known = sorted({span for span in spans if span})
     bands = [span for span in known if span.low != span.high]
     closed = [span for span in bands if math.isfinite(span.high - span.low)]
-    starts = {span.low for span in bands if not span.beyond}
+    starts = {span.low for span in bands}
     shared_ends = any(span.high in {band.low for band in closed} for span in closed)
     remark = None
     if closed and all(s.is_year and s.high == s.low + 1 for s in closed) and (census or shared_ends):
         spans = [s._replace(low=s.high) if s in closed and s else s for s in spans]
         remark = "Years written like 2019-20 are read as the year in which they end."
     elif shared_ends:
-        starts |= {span.low for span in bands}
+        starts |= {s.high for s in closed if s.is_age and s.high + 1 not in starts}
         spans = [s._replace(high=s.high - 1) if s and s in bands and s.high in starts else s for s in spans]
         remark = "Bands that share an end, such as 2-5 and 5-10, are read as excluding their upper end."
     taken = {span.high for span in spans if span}

@@ -52,7 +52,7 @@ class Dimension:
 
     @property
     def shown(self) -> str:
-        return self.name or self.side
+        return self.name or (column_letters(self.column) if self.column >= 0 else self.side)
 
 
 @dataclass(eq=False)
@@ -88,7 +88,9 @@ def unfold(block: Block, roles: Mapping[str, str], decimal: str | None, want: st
     beside = [c for c in header.columns if c.role in _BESIDE_COUNTS and c.is_numeric and c not in values]
     beside = beside if want == "count" else []
     stubs = [c for c in header.columns if c not in values and c not in beside and c.filled]
-    _check_overflow(block, [c for c in stubs + values if not c.name and c.is_numeric], header)
+    _check_overflow(
+        block, [c for c in stubs + values if not (c.name or c.is_percent) and c.is_numeric], header
+    )
     notes = []
     if len(values) > 1 and (shares := [c for c in values if c.is_percent]) and len(shares) < len(values):
         values = [c for c in values if c not in shares] if want != "series" else values
@@ -207,7 +209,9 @@ def _value_columns(
         return [
             c
             for c in columns
-            if c is not time and c.is_numeric and (c not in axes or (not c.holds_years and c.role != "season"))
+            if c is not time
+            and c.is_numeric
+            and (c not in axes or (not c.holds_years and c.role != "season"))
         ]
     axes += [
         c for c in columns if c.role is None and c.filled and c.holds_years and c.kinds[[YEAR, LABEL]].any()

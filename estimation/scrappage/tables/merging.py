@@ -1,6 +1,5 @@
 """Joining the entries of several files, sheets or blocks, and settling which columns are classes."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from scrappage._errors import ScrappageError
 from scrappage.tables import vocabulary as words
 from scrappage.tables.entries import KEPT, Part
 from scrappage.tables.grid import Grid
-from scrappage.tables.selection import key_codes, loose
+from scrappage.tables.selection import categorical, key_codes, loose, spelling_key
 from scrappage.tables.wording import listed, quoted
 
 CELL = ["_low", "_high", "_year", "_date", "_piece"]
@@ -64,10 +63,12 @@ def merge(parts: list[Part], named: set[str]) -> Draft:
         texts = ["_label", *parts[0].classes]
         entries = pd.concat([frame.drop(columns=texts) for frame in frames], ignore_index=True)
         for column in texts:
-            entries[column] = _union([frame[column] for frame in frames])
+            entries[column] = union_categoricals([frame[column] for frame in frames])
     draft = Draft(
         entries, list(parts[0].classes), [p.listing.grid for p in parts], list(dict.fromkeys(notes)), {}
     )
+    for column in draft.classes:
+        _unify_spellings(draft, column)
     if len(parts) > 1:
         _tell_parts_apart(draft, parts)
     for column in [c for c in draft.classes if loose(c) in uniform]:
@@ -95,72 +96,61 @@ def _titled_note(parts: list[Part]) -> list[str]:
     )
 
 
+def _distinct(frame: pd.DataFrame, columns: list[str]) -> int:
+    return int(key_codes(frame, columns).max(initial=-1)) + 1
+
+
 def _needed(counted: pd.DataFrame, cell: list[str], classes: list[str], column: str) -> bool:
     """Whether a column tells apart entries that would otherwise be the same cell."""
-    others = [name for name in classes if name != column]
-    without = key_codes(counted, [*cell, *others])
-    return (
-        bool(
-            pd.Series(
-                without * (counted[column].cat.codes.max() + 1) + counted[column].cat.codes.to_numpy()
-            ).nunique()
-            > without.max(initial=-1) + 1
-        )
-        if len(counted)
-        else False
-    )
+    others = [*cell, *(name for name in classes if name != column)]
+    return _distinct(counted, [*others, column]) > _distinct(counted, others)
 
 
 def _drop_annotations(part: Part, named: set[str]) -> list[str]:
-    """Drop the columns that describe cells without dividing them: flags, codes, row numbers, other measures."""
-    draft = Draft(part.entries, part.classes, [], [], {})
-    counted, dropped = draft.counted, []
-    if part.listing.holds == "vehicles":
-        dropped = [column for column in part.classes if loose(column) not in named]
-    else:
-        sizes = {column: counted[column].nunique() for column in part.classes}
-        cohorts, censuses = (key_codes(counted, axis) for axis in (["_low", "_high"], ["_year"]))
-        if "_age" in counted:
-            cohorts = key_codes(counted, ["_age"])
+    """Drop the columns that describe cells without dividing them: flags, codes, other measures."""
+    draft, one_a_row = Draft(part.entries, part.classes, [], [], {}), part.listing.holds == "vehicles"
+    counted, varied = draft.counted, []
+    sizes = {column: counted[column].nunique() for column in part.classes}
 
-        def wordiness(column: str) -> float:
-            return float(
-                np.mean([len(re.findall(r"[^\W\d]", text)) for text in counted[column].cat.categories[:50]])
-            )
+    def letters(column: str) -> float:
+        return float(np.mean([sum(map(str.isalpha, text)) for text in counted[column].cat.categories[:50]]))
 
-        for column in sorted(part.classes, key=lambda c: (c not in part.optional, -sizes[c], wordiness(c))):
-            kept = [name for name in part.classes if name not in dropped]
-            if loose(column) in named or (sizes[column] <= 1 and column not in part.optional):
-                continue
-            codes = counted[column].cat.codes.to_numpy().astype(np.int64)
-            # A class lasts through many ages. What changes with every cohort or census is something else.
-            by_cohort, by_census = (
-                axis.max(initial=0) > 0
-                and pd.Series(codes * (axis.max() + 1) + axis).nunique() <= sizes[column] * slack
-                for axis, slack in ((cohorts, 1.5 if column in part.optional else 1), (censuses, 1))
-            )
-            twin = any(
-                key_codes(counted, [column, c]).max(initial=0) < sizes[c] == sizes[column]
-                for c in kept
-                if c != column
-            )
-            loose_end = (
-                column in part.optional or by_census or twin or "(blank)" in counted[column].cat.categories
-            )
-            if (
-                by_cohort
-                or words.mentions(words.ANNOTATION, column)
-                or (loose_end and not _needed(counted, draft.cell, kept, column))
-            ):
-                dropped.append(column)
-    varied = [column for column in dropped if counted[column].nunique() > 1]
-    for column in dropped:
-        draft.drop_class(column)
+    # Of a code and its name, the code goes first.
+    for column in sorted(part.classes, key=lambda c: (c not in part.optional, -sizes[c], letters(c))):
+        optional = column in part.optional
+        if loose(column) not in named and (
+            one_a_row or _only_describes(draft, counted, column, sizes, optional)
+        ):
+            draft.drop_class(column)
+            varied += [column] if sizes[column] > 1 else []
     part.entries = draft.entries
-    if part.listing.holds == "vehicles":
-        others = f" --by makes classes of {quoted(varied, 12)}." if varied else ""
+    if one_a_row:
+        others = f" --by makes classes of {quoted(varied[::-1], 12)}." if varied else ""
         return [f"There is no column of counts, so each row is counted as one vehicle.{others}"]
     return [f"Not read as classes, since they do not divide the counts: {quoted(varied)}."] if varied else []
+
+
+def _only_describes(
+    draft: Draft, counted: pd.DataFrame, column: str, sizes: dict[str, int], optional: bool
+) -> bool:
+    size = sizes[column]
+    if size <= 1:
+        return optional
+
+    def goes_with(axis: list[str], slack: float = 1.0) -> bool:
+        return _distinct(counted, axis) > 1 and _distinct(counted, [*axis, column]) <= size * slack
+
+    # A class lasts through many ages. What changes with every cohort is a row number or a series code.
+    cohort = ["_age"] if "_age" in counted else ["_low", "_high"]
+    if words.mentions(words.ANNOTATION, column) or goes_with(cohort, 1.5 if optional else 1.0):
+        return True
+    doubtful = (
+        optional
+        or "(blank)" in counted[column].cat.categories
+        or goes_with(["_year"])
+        or any(sizes[other] == size and goes_with([other]) for other in draft.classes if other != column)
+    )
+    return doubtful and not _needed(counted, draft.cell, draft.classes, column)
 
 
 def _align(parts: list[Part], uniform: set[str]) -> None:
@@ -188,20 +178,21 @@ def _align(parts: list[Part], uniform: set[str]) -> None:
         part.entries, part.classes = part.entries.rename(columns=renamed), first.classes
 
 
-def _union(columns: list[pd.Series]) -> pd.Categorical:
-    """One column from several, where a later table may spell a label in another case."""
-    known: dict[str, str] = {}
-    respelt = []
-    for column in columns:
-        labels = list(column.cat.categories)
-        spelt = [known.get(loose(label), label) for label in labels]
-        known = {loose(label): label for label in labels} | known
-        respelt.append(
-            column.cat.rename_categories(
-                pd.Index(spelt if len(set(spelt)) == len(spelt) else labels, dtype=object)
-            )
-        )
-    return union_categoricals(respelt)
+def _unify_spellings(draft: Draft, column: str) -> None:
+    """Labels that differ only in case or a full stop, and share no cell, are one class typed in two ways."""
+    values = draft.entries[column]
+    first: dict[str, str] = {}
+    by_use = values.value_counts(sort=False).sort_values(ascending=False, kind="stable").index
+    usual = {label: first.setdefault(spelling_key(label), label) for label in by_use}
+    if not (respelt := [label for label in usual if usual[label] != label]):
+        return
+    slots, labels = pd.factorize(np.array([usual[label] for label in values.cat.categories], object))
+    cells = _distinct(draft.counted, [*draft.cell, *draft.classes])
+    draft.entries[column] = categorical(slots[values.cat.codes], labels)
+    if _distinct(draft.counted, [*draft.cell, *draft.classes]) < cells:
+        draft.entries[column] = values
+    else:
+        draft.notes.append(f"Read as another spelling of a class: {quoted(respelt)}.")
 
 
 def _tell_parts_apart(draft: Draft, parts: list[Part]) -> None:
@@ -221,36 +212,20 @@ def _tell_parts_apart(draft: Draft, parts: list[Part]) -> None:
         return
     if (np.abs(first - later) <= 0.02 * first)[first > 0].mean() > 0.8:
         return  # Revisions of one series, which are then refused as duplicates.
+    cells = _distinct(counted, [*draft.cell, *draft.classes, "_part"])
     for source in ("file", "sheet", "title"):
-        names = [_part_name(part, source) for part in parts]
-        slots, labels = pd.factorize(np.array(names, object))
-        if (
-            all(names)
-            and len(labels) > 1
-            and (
-                pd.Series(cell * len(labels) + slots[counted["_part"]]).nunique()
-                == pd.Series(cell * len(parts) + counted["_part"].to_numpy()).nunique()
-            )
-        ):
+        slots, labels = pd.factorize(np.array([_part_name(part, source) for part in parts], object))
+        named = counted.assign(_part=slots[counted["_part"]])
+        if all(labels) and _distinct(named, [*draft.cell, *draft.classes, "_part"]) == cells:
             column = next(name for name in ("class", source, "table", "part") if name not in draft.classes)
-            draft.entries[column] = pd.Categorical.from_codes(
-                slots[draft.entries["_part"]], pd.Index(labels, dtype=object)
-            )
+            draft.entries[column] = categorical(slots[draft.entries["_part"]], labels)
             draft.classes.insert(0, column)
-            draft.notes.append(
-                f"The tables cover the same cells, so each is read as a class, named by its {source}."
-            )
+            draft.notes.append(f"The tables cover the same cells, so each is a class, named by its {source}.")
             return
 
 
 def _part_name(part: Part, source: str) -> str:
-    grid, titles = (
-        part.listing.grid,
-        [
-            title
-            for title in part.listing.titles
-            if not words.role_of(title) == "model_year" or len(title) > 25
-        ],
-    )
+    grid = part.listing.grid
+    titles = [text for text in part.listing.titles if len(text) > 25 or words.role_of(text) not in words.AXES]
     name = {"file": Path(grid.file).stem, "sheet": grid.sheet, "title": titles[-1] if titles else ""}[source]
     return " ".join((name.replace(str(part.titled[0]), "") if part.titled else name).strip(" _-,:").split())

@@ -33,13 +33,9 @@ def _registered(table: Table, years_back: int) -> pd.Series:
     if groups is None:
         return stock
     newest = groups["year"] - years_back
-    if (cut := groups[(groups["last_model_year"] > newest) & ~(groups["first_model_year"] > newest)]).size:
-        raise ScrappageError(
-            f"In {cut['year'].iloc[0]} a band covers both the newest model years and older ones. This needs the "
-            f"newest {years_back} model years of each census apart from the rest."
-        )
+    cut = (groups["last_model_year"] > newest) & ~(groups["first_model_year"] > newest)
     older = groups["count"].where(groups["last_model_year"] <= newest, 0.0).groupby(groups["year"]).sum()
-    return stock.add(older, fill_value=0.0)
+    return stock.add(older, fill_value=0.0).drop(groups["year"][cut].unique())
 
 
 def _a_year_earlier(series: pd.Series) -> pd.Series:
@@ -48,7 +44,9 @@ def _a_year_earlier(series: pd.Series) -> pd.Series:
 
 def _not_empty(series: Any, needs: str) -> Any:
     if series.empty:
-        raise ScrappageError(f"No year can be worked out. This needs {needs}.")
+        raise ScrappageError(
+            f"No year can be worked out. This needs {needs}, and the newest model years in no band."
+        )
     return series.rename_axis("year")
 
 

@@ -19,7 +19,7 @@ from scrappage.tables.grid import Grid
 from scrappage.tables.listing import ROLES, Listing
 from scrappage.tables.merging import Draft, merge
 from scrappage.tables.search import Found, Pointer, grids_in, search, several_tables, sources_in
-from scrappage.tables.selection import as_list, loose
+from scrappage.tables.selection import as_list, loose, match_name
 from scrappage.tables.snapshots import read_snapshot
 from scrappage.tables.table import Table
 from scrappage.tables.wording import listed
@@ -75,8 +75,8 @@ def read_table(
         raise ScrappageError("A Table is read already: it takes only sales, flows, where, by and exclude.")
     if isinstance(source, pd.DataFrame) and not described and (clean := clean_cells(source)):
         ready = Table(clean[0], class_columns=clean[1])
-    if ready and not where and (kept is None or tuple(kept) == ready.class_columns):
-        table, scope = ready, Scope(_labels([ready._cells, ready._groups], ready.class_columns), {}, {})
+    if ready and (narrowed := _narrowed(ready, where, kept)):
+        table, scope = narrowed
     elif isinstance(source, Table):
         pointer = Pointer(roles={"class": source.class_columns})
         table, scope = _read([source._as_one_frame()], pointer, None, None, where, kept)
@@ -96,6 +96,20 @@ def read_table(
         )
         table = replace(table, _sales=sold, _flows=moved, notes=tuple(dict.fromkeys(notes)))
     return table.exclude(*as_list(exclude)) if exclude else table
+
+
+def _narrowed(table: Table, where: Mapping[str, Any], by: list[str] | None) -> tuple[Table, Scope] | None:
+    """A table that is read already, under `where`; None if it would have to be added up or read again."""
+    wanted = {match_name(name, table.class_columns): value for name, value in where.items()}
+    if None in wanted:
+        return None
+    table = table.where(where) if where else table
+    if by is not None and tuple(by) != table.class_columns:
+        return None
+    fixed = {
+        str(name): str(as_list(value)[0]) for name, value in wanted.items() if name not in table.class_columns
+    }
+    return table, Scope(_labels([table._cells, table._groups], table.class_columns), {}, fixed)
 
 
 def _labels(frames: Sequence[pd.DataFrame | None], columns: Sequence[str]) -> dict[str, list[str]]:
@@ -150,7 +164,7 @@ def _of_one_kind(found: list[Found[Part]]) -> list[Part]:
     layouts = {
         (
             part.listing.holds,
-            *sorted((d.side, loose(d.name)) for d in part.listing.dimensions if not d.optional),
+            *sorted((d.side, loose(d.name)) for d in part.listing.dimensions if d.role or not d.optional),
         )
         for part in parts
     }

@@ -77,6 +77,8 @@ def search(
         name = grid.file
         sheets.append(grid.sheet)
         for block in find_blocks(grid, *window(grid, pointer.cell_range)):
+            if len(block.body) == 1 and not block.has_header:
+                continue
             try:
                 listing = unfold(block, pointer.roles, pointer.decimal, want)
                 found.append(Found(listing, read(listing)))

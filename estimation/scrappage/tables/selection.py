@@ -1,6 +1,7 @@
 """Finding the columns, classes and cells that a user names."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -16,6 +17,14 @@ _AXES = {"model_year": "model_year", "cohort": "model_year", "year": "year", "ce
 def loose(name: object) -> str:
     """A name without the differences of case, spacing and underscores."""
     return " ".join(str(name).replace("_", " ").casefold().split())
+
+
+def spelling_key(label: str) -> str:
+    return unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+
+
+def categorical(codes: Any, labels: Any) -> pd.Categorical:
+    return pd.Categorical.from_codes(codes, pd.Index(labels, dtype=object))
 
 
 def match_name(name: object, choices: Iterable[str]) -> str | None:

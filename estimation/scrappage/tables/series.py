@@ -13,7 +13,7 @@ from scrappage.tables import vocabulary as words
 from scrappage.tables.axes import holds_years
 from scrappage.tables.entries import KEPT, class_values, read_axis, season_months
 from scrappage.tables.grid import TEXT
-from scrappage.tables.listing import Listing, NotATable
+from scrappage.tables.listing import Dimension, Listing, NotATable
 from scrappage.tables.search import Pointer, grids_in, search, several_tables, sources_in
 from scrappage.tables.selection import as_list, class_label, find_name, find_values, key_codes, loose
 from scrappage.tables.wording import listed
@@ -111,7 +111,7 @@ def _find_series(listing: Listing, where: Mapping[str, Any]) -> _Sheet:
         )
     time = read_axis(timed[0], listing, "census year", listing.notes)
     others = [d for d in listing.dimensions if d is not timed[0]]
-    season = next((d for d in others if d.role in ("season", "time") and season_months(d).any()), None)
+    season = next((d for d in others if _is_season(d)), None)
     month = season_months(season)[season.codes] if season and not time["date"].any() else time["date"] // 100
     used = time["reason"] == KEPT
     others = [d for d in others if d is not season]
@@ -152,6 +152,14 @@ def _find_series(listing: Listing, where: Mapping[str, Any]) -> _Sheet:
             )
         )
     return _Sheet(time["low"], month, series)
+
+
+def _is_season(dimension: Dimension) -> bool:
+    months = season_months(dimension)
+    if dimension.role in ("season", "time"):
+        return bool(months.any())
+    worded = all(isinstance(label, str) and not label.isdigit() for label in dimension.labels)
+    return worded and len(set(months) - {0}) in (4, 12) and (months == 0).sum() <= 3
 
 
 def _choose(wanted: str, series: list[_Series]) -> _Series:

@@ -96,7 +96,7 @@ class _Snapshot:
             self.parameters |= {
                 "delimiter": self.sample.delimiter,
                 "columns": dict.fromkeys(self.names, "VARCHAR"),
-                "encoding": "latin-1" if self.sample.notes else "utf-8",
+                "encoding": "latin-1" if "Windows-1252" in "".join(self.sample.notes) else "utf-8",
             }
             self.relation = (
                 "read_csv($path, delim = $delimiter, columns = $columns, encoding = $encoding, header = true, "

@@ -63,7 +63,7 @@ def screen(draft: Draft, one_a_row: bool) -> None:
         if (faulty := entries[mask & kept]).size:
             entry = faulty.iloc[0]
             text = draft.grids[entry["_part"]].text(entry["_row"], entry["_column"])
-            more = f" So are {len(faulty) - 1:,} more." if len(faulty) > 1 and "not" not in fault else ""
+            more = f" There are {len(faulty) - 1:,} more like it." if len(faulty) > 1 else ""
             raise ScrappageError(
                 f"The {what} {text[:40]!r} for {_describe(draft, entry)} {fault}: {draft.place(entry)}.{more} "
                 "Correct it, or leave the cell empty; --column count=NAME chooses another column."
@@ -74,7 +74,11 @@ def screen(draft: Draft, one_a_row: bool) -> None:
     draft.leave_out(early == -1, why.NEXT_YEAR)
     draft.leave_out(early < -1, why.IMPOSSIBLE)
     draft.leave_out(entries["_marked"], why.SUPPRESSED)
-    draft.leave_out(entries["_value"].isna(), why.BLANK)
+    if (blank := entries["_value"].isna() & (entries["_reason"] == why.KEPT)).any():
+        cohort = key_codes(entries, ["_low", "_high", *draft.classes])
+        last_seen = entries["_year"].where(entries["_value"].notna()).groupby(cohort).transform("max")
+        draft.leave_out(blank & (entries["_year"] < last_seen) & (early < np.inf), why.SUPPRESSED)
+        draft.leave_out(blank, why.BLANK)
     if "_age" in entries:
         draft.leave_out(entries["_age"].isna(), why.OTHER_LABEL)
     else:

@@ -16,6 +16,9 @@ def guard(text: str) -> str:
 
 
 def unguard(text: str) -> str:
+    """Text without the guards that keep a spreadsheet from running or reformatting it."""
+    if text.startswith('="') and text.endswith('"'):
+        return text[2:-1]
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 

@@ -1,0 +1,124 @@
+"""Reading: a vehicle-level snapshot against a bare DuckDB GROUP BY, and ordinary tables at two sizes.
+
+    python benchmarks/reading.py [--rows 20000000]
+
+All data are simulated. Each snapshot is read in a fresh process, so that its peak memory is its own.
+"""
+
+import argparse
+import json
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pandas as pd
+from scrappage import read_table
+
+VEHICLES = """
+    SELECT 'SIM' || i AS vin, 'make ' || hash(i, 1) % 60 AS make, ['petrol', 'diesel', 'electric'][1 + i % 3] AS fuel,
+           CAST(900 + hash(i, 2) % 2000 AS INTEGER) AS weight, CAST(1985 + hash(i, 3) % 35 AS INTEGER) AS model_year,
+           CAST(2020 + hash(i, 4) % 4 AS INTEGER) AS year
+    FROM range($rows) AS vehicles(i)
+"""
+
+
+def best_time(action: Callable[[], object], repeats: int = 3) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def count_vehicles(way: str, path: str) -> float:
+    if way == "scrappage":
+        return float(read_table(path, by="make").to_frame()["count"].sum())
+    reader = "read_parquet" if path.endswith("parquet") else "read_csv"
+    query = f"SELECT make, model_year, year, count(*) AS n FROM {reader}(?) GROUP BY ALL"
+    with duckdb.connect() as connection:
+        connection.execute("SET enable_progress_bar = false")
+        return float(connection.execute(query, [path]).df()["n"].sum())
+
+
+def peak_megabytes() -> float:
+    status = Path("/proc/self/status")
+    if status.exists():  # On Linux, getrusage would include the parent's peak.
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 1e3
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def snapshots(rows: int, folder: Path) -> None:
+    for path in (folder / "vehicles.csv", folder / "vehicles.parquet"):
+        with duckdb.connect() as connection:
+            connection.execute("SET enable_progress_bar = false")
+            connection.execute(f"COPY ({VEHICLES}) TO $path", {"rows": rows, "path": str(path)})
+        ours, bare = (
+            json.loads(subprocess.check_output([sys.executable, __file__, "--measure", way, str(path)]))
+            for way in ("scrappage", "duckdb")
+        )
+        if not ours["vehicles"] == bare["vehicles"] == rows:
+            raise SystemExit(f"The counts differ: {ours} and {bare}")
+        print(
+            f"{rows:,} vehicles, {path.suffix[1:]} of {path.stat().st_size / 1e6:,.0f} MB: {ours['seconds']:.2f} s and "
+            f"{ours['megabytes']:.0f} MB; bare GROUP BY {bare['seconds']:.2f} s and {bare['megabytes']:.0f} MB; "
+            f"time ratio {ours['seconds'] / bare['seconds']:.2f}"
+        )
+        path.unlink()
+
+
+def register(classes: int) -> pd.DataFrame:
+    """500 cells for each class."""
+    make, cohort, year = (axis.ravel() for axis in np.mgrid[:classes, 1975:2000, 2000:2020])
+    count = np.random.default_rng(0).binomial(5000, 0.93 ** (year - cohort))
+    frame = pd.DataFrame({"model_year": cohort, "year": year, "count": count})
+    return frame.assign(make=pd.Series(make).map("make {}".format)) if classes > 1 else frame
+
+
+def readers(classes: int, folder: Path) -> dict[str, Callable[[], object]]:
+    frame, long, wide = register(classes), folder / f"long-{classes}.csv", folder / f"wide-{classes}.xlsx"
+    frame.to_csv(long, index=False)
+    frame.pivot(index=["make", "model_year"], columns="year", values="count").to_excel(
+        wide, engine="xlsxwriter"
+    )
+    return {
+        "tidy DataFrame": partial(read_table, frame),
+        "long CSV": partial(read_table, long),
+        "wide workbook": partial(read_table, wide),
+        "split into classes": read_table(frame).split,
+    }
+
+
+def scaling(classes: int, folder: Path) -> None:
+    print(f"Tidy DataFrame of 500 cells: {1000 * best_time(partial(read_table, register(1)), 50):.2f} ms")
+    small, large = readers(classes // 10, folder), readers(classes, folder)
+    for name in small:
+        few, many = best_time(small[name]), best_time(large[name])
+        print(
+            f"{name}: {50 * classes:,} cells {few:.3f} s, {500 * classes:,} cells {many:.3f} s; ratio {many / few:.1f}"
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=20_000_000, help="vehicles in the snapshot")
+    parser.add_argument("--measure", nargs=2, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.measure:
+        action = partial(count_vehicles, *options.measure)
+        print(json.dumps({"vehicles": action(), "seconds": best_time(action), "megabytes": peak_megabytes()}))
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        snapshots(options.rows, Path(folder))
+        scaling(max(options.rows // 25_000, 20), Path(folder))
+
+
+if __name__ == "__main__":
+    main()

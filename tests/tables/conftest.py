@@ -1,0 +1,28 @@
+import openpyxl
+import pytest
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Writes text, or rows as CSV or (by the name's suffix) a workbook with one sheet or several."""
+
+    def write(content, name="table.csv", delimiter=",", encoding="utf-8"):
+        path = tmp_path / name
+        if name.endswith(".xlsx"):
+            book = openpyxl.Workbook()
+            book.remove(book.active)
+            for title, rows in (content if isinstance(content, dict) else {"Data": content}).items():
+                sheet = book.create_sheet(title)
+                for row in rows:
+                    sheet.append([None if cell == "" else cell for cell in row])
+            book.save(path)
+            return path
+        if not isinstance(content, str):
+            cells = [
+                [f'"{cell}"' if delimiter in str(cell) else str(cell) for cell in row] for row in content
+            ]
+            content = "".join(delimiter.join(row) + "\n" for row in cells)
+        path.write_text(content, encoding=encoding)
+        return path
+
+    return write

@@ -1,0 +1,97 @@
+"""DuckDB and the general reader must agree with each other and with pandas."""
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pytest
+import scrappage as sc
+from scrappage.tables import snapshots
+
+MAKE = 'make"; DROP TABLE x; --'
+RANDOM = np.random.default_rng(0)
+VEHICLES = pd.DataFrame(
+    {
+        "vin": [f"SIM{n}" for n in range(3000)],
+        MAKE: RANDOM.choice(["O'Neil", "=1+1", "Alpha"], 3000),
+        "fuel": RANDOM.choice(["diesel", "petrol"], 3000),
+        "engine": RANDOM.integers(900, 3000, 3000),
+        "model_year": np.append(RANDOM.integers(2000, 2006, 2997), [0, 9999, 2030]),
+        "year": RANDOM.integers(2010, 2013, 3000),
+    }
+)
+POSSIBLE = VEHICLES.iloc[:-3]
+
+
+@pytest.fixture(params=["general", "csv", "parquet"])
+def save(request, tmp_path, monkeypatch):
+    monkeypatch.setattr(snapshots, "LARGE_BYTES", 0 if request.param == "csv" else 10**9)
+
+    def save(frame, stem="fleet [a]"):
+        path = tmp_path / f"{stem}.{'parquet' if request.param == 'parquet' else 'csv'}"
+        if request.param == "parquet":
+            duckdb.from_df(frame).write_parquet(str(path))
+        else:
+            frame.to_csv(path, index=False)
+        return path
+
+    save.by_duckdb = request.param != "general"
+    return save
+
+
+def counts(table):
+    return table.to_frame().set_index([*table.class_columns, "model_year", "year"])["count"].to_dict()
+
+
+def test_one_row_a_vehicle(save):
+    path = save(VEHICLES)
+    table = sc.read_table(path, by=MAKE, where={"fuel": "diesel"})
+    assert (
+        counts(table)
+        == POSSIBLE.query("fuel == 'diesel'").groupby([MAKE, "model_year", "year"]).size().to_dict()
+    )
+    assert any("DuckDB" in note for note in table.notes) == save.by_duckdb
+    whole = sc.read_table(path)
+    assert counts(whole) == POSSIBLE.groupby(["model_year", "year"]).size().to_dict()
+    assert whole.left_out.groupby("reason")["count"].sum().to_dict() == {"impossible year": 3}
+    assert any("3 vehicles with an impossible year" in note for note in whole.notes)
+
+
+def test_a_file_a_year_with_dates_and_a_cohort_that_vanishes(save):
+    def snapshot(*built):
+        dates = pd.to_datetime([f"{year}-{n % 12 + 1}-15" for n, year in enumerate(built)])
+        return pd.DataFrame({"id": range(len(built)), "first_registration": dates})
+
+    paths = [
+        save(snapshot(2000, 2000, 2009, 2009, 2009), "fleet_2010"),
+        save(snapshot(2009, 2009), "fleet_2011"),
+    ]
+    assert counts(sc.read_table(paths)) == {
+        (2000, 2010): 2,
+        (2000, 2011): 0,
+        (2009, 2010): 3,
+        (2009, 2011): 2,
+    }
+
+
+def test_grouped_with_totals_and_marks(save):
+    grouped = POSSIBLE.groupby([MAKE, "fuel", "model_year", "year"]).size().rename("count").reset_index()
+    totals = grouped.groupby([MAKE, "model_year", "year"], as_index=False)["count"].sum()
+    frame = pd.concat([grouped, totals.assign(fuel="Total")], ignore_index=True).astype({"count": str})
+    frame.loc[0, "count"] = "[c]"
+    assert counts(sc.read_table(save(frame))) == counts(sc.read_table(grouped[1:]))
+    assert counts(sc.read_table(save(frame), by=MAKE)) == counts(sc.read_table(totals))
+    frame.loc[1, "count"] = "-4"
+    with pytest.raises(sc.ScrappageError, match=r"'-4'.* negative"):
+        sc.read_table(save(frame))
+
+
+def test_wide(save):
+    wide = pd.DataFrame({"model_year": [2000, 2001], "2010": [9, 7], "2011": [8, 6]})
+    assert list(counts(sc.read_table(save(wide))).values()) == [9, 8, 7, 6]
+
+
+def test_parquet_without_duckdb(tmp_path, monkeypatch):
+    (tmp_path / "fleet.parquet").write_bytes(b"PAR1")
+    monkeypatch.setattr(snapshots, "find_spec", lambda name: None)
+    with pytest.raises(sc.ScrappageError, match=r"scrappage\[duckdb\]"):
+        sc.read_table(tmp_path / "fleet.parquet")
