@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from scrappage import papers as papers
+    from scrappage import plots as plots
     from scrappage._errors import ScrappageError as ScrappageError
     from scrappage.comparison.classes import ClassComparisons as ClassComparisons
     from scrappage.comparison.classes import compare as compare
@@ -35,6 +36,9 @@ if TYPE_CHECKING:
     from scrappage.forecasting.exports import export as export
     from scrappage.forecasting.project import project as project
     from scrappage.forecasting.projection import Projection as Projection
+    from scrappage.reporting.report import save_figures as save_figures
+    from scrappage.reporting.report import save_report as save_report
+    from scrappage.reporting.report import save_tables as save_tables
     from scrappage.tables.audit import Audit as Audit
     from scrappage.tables.files import datasets as datasets
     from scrappage.tables.preparations import on_road_stock as on_road_stock
@@ -71,6 +75,7 @@ _HOMES = {
     "likelihood_ratio_test": "comparison.significance",
     "load_curve": "curves.curve_file",
     "papers": "papers",
+    "plots": "plots",
     "project": "forecasting.project",
     "published": "curves.published",
     "published_curves": "curves.published",
@@ -79,6 +84,9 @@ _HOMES = {
     "read_series": "tables.series",
     "read_table": "tables.read",
     "reclassify_sales": "tables.preparations",
+    "save_figures": "reporting.report",
+    "save_report": "reporting.report",
+    "save_tables": "reporting.report",
     "scrappage_totals": "tables.preparations",
     "simulate": "curves.simulation",
 }

@@ -1,0 +1,6 @@
+"""`python -m scrappage`."""
+
+from scrappage.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,54 @@
+"""Lists, pairs, years and numbers as they are typed."""
+
+import re
+from collections.abc import Iterable
+
+from scrappage._errors import ScrappageError
+
+
+def listed(values: Iterable[str] | None) -> list[str] | None:
+    """A flag may be repeated, or hold several values with commas between."""
+    return [part.strip() for value in values for part in value.split(",") if part.strip()] if values else None
+
+
+def pairs(flag: str, values: Iterable[str] | None, form: str) -> dict[str, list[str]]:
+    """Split at the first "=", so that a value may hold more."""
+    found: dict[str, list[str]] = {}
+    for value in values or ():
+        key, equals, rest = value.partition("=")
+        if not (key and equals):
+            raise ScrappageError(f"{flag} takes {form}; got {value!r}.")
+        found.setdefault(key, []).append(rest)
+    return found
+
+
+def one_or_by_class(flag: str, values: list[str] | None) -> list[str] | dict[str, list[str]] | None:
+    """Plain values, or CLASS=VALUE for each. Split at the last "=", so that a class's name may hold more."""
+    split = [value.rpartition("=") for value in values or ()]
+    if not any(equals for _, equals, _ in split):
+        return listed(values)
+    if not all(equals for _, equals, _ in split):
+        raise ScrappageError(f"Give every {flag} as CLASS=VALUE, or none of them.")
+    found: dict[str, list[str]] = {}
+    for label, _, value in split:
+        found.setdefault(label, []).extend(listed([value]) or ())
+    return found
+
+
+def years(flag: str, text: str | None) -> list[int] | None:
+    if text is None:
+        return None
+    found: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*(\d{1,4})(?:-(\d{1,4}))?\s*", part)
+        if not match or int(match[2] or match[1]) < int(match[1]):
+            raise ScrappageError(f"{flag} takes years such as 2035, 2030,2035 or 2020-2050; got {text!r}.")
+        found += range(int(match[1]), int(match[2] or match[1]) + 1)
+    return found
+
+
+def number_or_file(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text

@@ -1,0 +1,73 @@
+"""Blocks as plain text, for a terminal."""
+
+import textwrap
+from collections.abc import Iterable, Iterator
+
+from rich.cells import cell_len
+
+from scrappage.comparison.classes import ClassComparisons
+from scrappage.comparison.groups import GroupFits
+from scrappage.comparison.result import Comparison
+from scrappage.fitting.result import Fit
+from scrappage.reporting import answers
+from scrappage.reporting.blocks import Block, Bullets, Listing, Section, Text, bullets
+from scrappage.reporting.cells import one_line
+
+_WIDTH = 100
+
+
+def _wrapped(text: str, lead: str = "") -> str:
+    options = {"break_on_hyphens": False, "break_long_words": False}
+    return textwrap.fill(
+        one_line(text), _WIDTH, initial_indent=lead, subsequent_indent=" " * len(lead), **options
+    )  # type: ignore[arg-type]
+
+
+def _table(listing: Listing) -> Iterator[str]:
+    padded = []
+    for heading, cells, numeric in listing.written():
+        # Some consoles cannot print these two.
+        texts = [
+            heading.replace("Δ", "d"),
+            *(cell.replace("∞", "inf") if numeric else cell for cell in cells),
+        ]
+        width = max(map(cell_len, texts))
+        gaps = [" " * (width - cell_len(text)) for text in texts]
+        padded.append([gap + text if numeric else text + gap for text, gap in zip(texts, gaps, strict=True)])
+    yield from ("  ".join(row).rstrip() for row in zip(*padded, strict=True))
+    if listing.footnote:
+        yield _wrapped(listing.footnote)
+
+
+def _paragraphs(blocks: Iterable[Block]) -> Iterator[str]:
+    for block in blocks:
+        if isinstance(block, Text):
+            yield _wrapped(block.text)
+        elif isinstance(block, Bullets):
+            yield "\n".join(
+                [*[f"{block.title}:"] * bool(block.title), *(_wrapped(i, "- ") for i in block.items)]
+            )
+        elif isinstance(block, Listing):
+            yield "\n".join(_table(block))
+        elif isinstance(block, Section):
+            yield from (one_line(block.title), *_paragraphs(block.blocks))
+
+
+def as_text(blocks: Iterable[Block]) -> str:
+    return "\n\n".join(_paragraphs(blocks))
+
+
+def fit_summary(fit: Fit) -> str:
+    return as_text([*answers.fit_overview(fit), *bullets(fit.notes, "Notes")])
+
+
+def comparison_summary(result: Comparison) -> str:
+    return as_text([*answers.comparison_overview(result), *bullets(result.best.notes, "Notes")])
+
+
+def classes_summary(result: ClassComparisons) -> str:
+    return as_text(answers.classes_overview(result))
+
+
+def groups_summary(result: GroupFits) -> str:
+    return as_text(answers.groups_overview(result))
