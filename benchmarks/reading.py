@@ -22,8 +22,10 @@ import pandas as pd
 from scrappage import read_table
 
 VEHICLES = """
-    SELECT 'SIM' || i AS vin, 'make ' || hash(i, 1) % 60 AS make, ['petrol', 'diesel', 'electric'][1 + i % 3] AS fuel,
-           CAST(900 + hash(i, 2) % 2000 AS INTEGER) AS weight, CAST(1985 + hash(i, 3) % 35 AS INTEGER) AS model_year,
+    SELECT 'SIM' || i AS vin, 'make ' || hash(i, 1) % 60 AS make,
+           ['petrol', 'diesel', 'electric'][1 + i % 3] AS fuel,
+           CAST(900 + hash(i, 2) % 2000 AS INTEGER) AS weight,
+           CAST(1985 + hash(i, 3) % 35 AS INTEGER) AS model_year,
            CAST(2020 + hash(i, 4) % 4 AS INTEGER) AS year
     FROM range($rows) AS vehicles(i)
 """
@@ -67,9 +69,9 @@ def snapshots(rows: int, folder: Path) -> None:
         if not ours["vehicles"] == bare["vehicles"] == rows:
             raise SystemExit(f"The counts differ: {ours} and {bare}")
         print(
-            f"{rows:,} vehicles, {path.suffix[1:]} of {path.stat().st_size / 1e6:,.0f} MB: {ours['seconds']:.2f} s and "
-            f"{ours['megabytes']:.0f} MB; bare GROUP BY {bare['seconds']:.2f} s and {bare['megabytes']:.0f} MB; "
-            f"time ratio {ours['seconds'] / bare['seconds']:.2f}"
+            f"{rows:,} vehicles, {path.suffix[1:]} of {path.stat().st_size / 1e6:,.0f} MB: "
+            f"{ours['seconds']:.2f} s and {ours['megabytes']:.0f} MB; bare GROUP BY {bare['seconds']:.2f} "
+            f"s and {bare['megabytes']:.0f} MB; time ratio {ours['seconds'] / bare['seconds']:.2f}"
         )
         path.unlink()
 
@@ -102,7 +104,8 @@ def scaling(classes: int, folder: Path) -> None:
     for name in small:
         few, many = best_time(small[name]), best_time(large[name])
         print(
-            f"{name}: {50 * classes:,} cells {few:.3f} s, {500 * classes:,} cells {many:.3f} s; ratio {many / few:.1f}"
+            f"{name}: {50 * classes:,} cells {few:.3f} s, {500 * classes:,} cells {many:.3f} s; ratio "
+            f"{many / few:.1f}"
         )
 
 

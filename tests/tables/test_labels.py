@@ -6,22 +6,24 @@ from scrappage.tables.amounts import read_amounts
 from scrappage.tables.labels import parse_label, settle
 
 LABELS = {
-    (-inf, 2004): ["To 2004", "2004 and earlier", "2004 or older", "Before 2005", "pre-2005", "<2005", "-2004",
-                   "bis 2004", "2004 und früher", "≤2004", "older than 2005", "Up to 2004", "2004 & prior"],
-    (2005, 2009): ["2005 - 2009", "2005–2009", "2005 to 2009", "2005-09", "2009-2005", "2005 bis 2009"],
-    (2015, inf): ["2015+", "2015 and later", "after 2014", "2015 or newer", "from 2015", "2015-"],
-    (1990, 1999): ["1990s"],
-    (2020, 2020): ["2020", "2020.0", "2020(a)", "2020 [note 3]", "2020p", "2020¹", "2020 1)", "MY 2020", "2,020",
-                   "2020-06-30", "30.06.2020", "6/30/2020", "June 2020", "2020 Q2", "Q2 2020", "2020M06", "2020JJ00",
-                   "2020 Q4 (end December)", "2020-06-30T00:00:00", "1. Januar 2020"],
-    (0, 0): ["0-<1", "0 years", "0 to less than 1 year", "0 bis unter 1 Jahr", "New"],
-    (5, 9): ["5-9", "5 - 9 years", "5 to under 10", "5-<10", "5–9 år"],
-    (20, inf): ["20+", "20->", "20 years and over", "20 or more", "Y_GE20", ">=20", "20 Jahre und älter", "20+ years"],
-    (-inf, 1): ["Y_LT2", "Less than 2 years", "under 2", "<2"],
-}  # fmt: skip
+    (-inf, 2004): "To 2004;2004 and earlier;2004 or older;Before 2005;pre-2005;<2005;-2004;bis 2004;"
+    "2004 und früher;≤2004;older than 2005;Up to 2004;2004 & prior",
+    (2005, 2009): "2005 - 2009;2005–2009;2005 to 2009;2005-09;2009-2005;2005 bis 2009",
+    (2015, inf): "2015+;2015 and later;after 2014;2015 or newer;from 2015;2015-",
+    (1990, 1999): "1990s",
+    (2020, 2020): "2020;2020.0;2020(a);2020 [note 3];2020p;2020¹;2020 1);MY 2020;2,020;2020-06-30;"
+    "30.06.2020;6/30/2020;June 2020;2020 Q2;Q2 2020;2020M06;2020JJ00;"
+    "2020 Q4 (end December);2020-06-30T00:00:00;1. Januar 2020",
+    (0, 0): "0-<1;0 years;0 to less than 1 year;0 bis unter 1 Jahr;New",
+    (5, 9): "5-9;5 - 9 years;5 to under 10;5-<10;5–9 år",
+    (20, inf): "20+;20->;20 years and over;20 or more;Y_GE20;>=20;20 Jahre und älter;20+ years",
+    (-inf, 1): "Y_LT2;Less than 2 years;under 2;<2",
+}
 
 
-@pytest.mark.parametrize(("text", "ends"), [(text, ends) for ends, texts in LABELS.items() for text in texts])
+@pytest.mark.parametrize(
+    ("text", "ends"), [(text, ends) for ends, texts in LABELS.items() for text in texts.split(";")]
+)
 def test_label(text, ends):
     assert parse_label(text)[:2] == ends
 

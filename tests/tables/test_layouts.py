@@ -54,15 +54,33 @@ LAYOUTS = {
     "tidy": (long("model_year", "year", "count"), ONE),
     "count first": (long("Number", "Census year", "Vintage", row=lambda m, y: (n(m, y), y, m)), ONE),
     "unknown words": (long("Gyártási év", "Év", "Darab"), ONE),
-    "row numbers": ([[i - 1 if i else "", *r] for i, r in enumerate(long("model_year", "year", "count"))], ONE),
-    "other measures": (
-        long("YearOfManufacture", "Year", "Count", "Share (%)", "Mean mileage", "Comment",
-             row=lambda m, y: (m, y, n(m, y), 1.5, 9000 + m % 97 + y % 13, "revised" if m == 2010 else "")),
+    "row numbers": (
+        [[i - 1 if i else "", *r] for i, r in enumerate(long("model_year", "year", "count"))],
         ONE,
+    ),
+    "other measures": (
+        long(
+            "YearOfManufacture",
+            "Year",
+            "Count",
+            "Share (%)",
+            "Mean mileage",
+            "Comment",
+            row=lambda m, y: (m, y, n(m, y), 1.5, 9000 + m % 97 + y % 13, "revised" if m == 2010 else ""),
+        ),
+        ONE,
+    ),
+    "a count heading that names the year": (long("Vintage", "Year", "Number of cars at end of year"), ONE),
+    "count columns on both sides": (
+        long("Cars", "Model year", "Year", "Vans", row=lambda m, y: (n(m, y), m, y, n(m, y, "Vans"))),
+        TWO,
     ),
     "units row": ([["Model year", "Census", "Stock"], ["year", "year", "no."], *long()[1:]], ONE),
     "blank rows": ([r for row in long("model_year", "year", "count") for r in (row, [])], ONE),
-    "blank column": (long("model_year", "", "year", "", "count", row=lambda m, y: (m, "", y, "", n(m, y))), ONE),
+    "blank column": (
+        long("model_year", "", "year", "", "count", row=lambda m, y: (m, "", y, "", n(m, y))),
+        ONE,
+    ),
     "repeated header": (wide()[:7] + wide()[:1] + wide()[7:], ONE),
     "dates": (long("First registered", "Date", "Vehicles", row=lambda m, y: (m, f"31/12/{y}", n(m, y))), ONE),
     "cohort and age": (long("cohort", "age", "n", row=lambda m, y: (m, y - m, n(m, y))), ONE),
@@ -79,14 +97,25 @@ LAYOUTS = {
     "long headings": (wide(head=lambda y: f"Vehicles on register at 30 June {y}"), ONE),
     "financial years": (wide(head=lambda y: f"{y - 1}-{y % 100}"), ONE),
     "footnotes": (
-        [["Table 4: Cars by year, 2017 to 2020"], ["Released 3 May 2021"], [],
-         *wide(head=lambda y: f"{y} [note 2]", label=lambda m: f"{m}(a)"),
-         ["Total", *map(total, YEARS)], ["Average age", 5.1, 5.2, 5.4, 5.5], [],
-         ["(a) Includes imports."], ["Footnotes:"], [1, "Provisional"], ["Source:", "Registry", 2021]],
+        [
+            ["Table 4: Cars by year, 2017 to 2020"],
+            ["Released 3 May 2021"],
+            [],
+            *wide(head=lambda y: f"{y} [note 2]", label=lambda m: f"{m}(a)"),
+            ["Total", *map(total, YEARS)],
+            ["Average age", 5.1, 5.2, 5.4, 5.5],
+            [],
+            ["(a) Includes imports."],
+            ["Footnotes:"],
+            [1, "Provisional"],
+            ["Source:", "Registry", 2021],
+        ],
         ONE,
     ),
     "decade subtotals": (
-        [*wide()[:3], ["2008-2009", *(n(2008, y) + n(2009, y) for y in YEARS)], *wide()[3:]], ONE),
+        [*wide()[:3], ["2008-2009", *(n(2008, y) + n(2009, y) for y in YEARS)], *wide()[3:]],
+        ONE,
+    ),
     "numbers and percents": (
         [["Model year", *(c for y in YEARS for c in (y, ""))], ["", *["Number", "%"] * 4]]
         + [[m, *(c for y in YEARS for c in (cell(m, y), 7.5))] for m in COHORTS],
@@ -108,38 +137,70 @@ LAYOUTS = {
         ONE,
     ),
     "census sections": (
-        [["Model year", "Vehicles"]] + [r for y in YEARS for r in [[y], *([m, n(m, y)] for m in COHORTS if m <= y)]],
+        [["Model year", "Vehicles"]]
+        + [r for y in YEARS for r in [[y], *([m, n(m, y)] for m in COHORTS if m <= y)]],
         ONE,
     ),
     "a table for each census": (
-        [r for y in YEARS for r in [[f"Stock at 31 December {y}"], ["Model year", "Number"],
-                                    *([m, n(m, y)] for m in COHORTS if m <= y), []]],
+        [
+            r
+            for y in YEARS
+            for r in [
+                [f"Stock at 31 December {y}"],
+                ["Model year", "Number"],
+                *([m, n(m, y)] for m in COHORTS if m <= y),
+                [],
+            ]
+        ],
         ONE,
     ),
     "ages down": ([["Age", *YEARS]] + [[a, *(n(y - a, y) for y in YEARS)] for a in AGES], BY_AGE),
     "ages across": ([["Year", *AGES]] + [[y, *(n(y - a, y) for a in AGES)] for y in YEARS], BY_AGE),
-    "age headings": ([["year", *(f"age_{a}" for a in AGES)]] + [[y, *(n(y - a, y) for a in AGES)] for y in YEARS], BY_AGE),
-    "ages in words": (
-        [["", *YEARS]]
-        + [[f"{a} to less than {a + 1} years" if a else "Under 1 year", *(n(y - a, y) for y in YEARS)] for a in AGES],
+    "age headings": (
+        [["year", *(f"age_{a}" for a in AGES)]] + [[y, *(n(y - a, y) for a in AGES)] for y in YEARS],
         BY_AGE,
     ),
-    "ages that share ends": ([["Alter", *YEARS]] + [[f"{a}-{a + 1}", *(n(y - a, y) for y in YEARS)] for a in AGES], BY_AGE),
-    "class column": ([["type", "model_year", "year", "count"]] + [[k, m, y, c] for (m, y, k), c in TWO.items()], TWO),
+    "ages in words": (
+        [["", *YEARS]]
+        + [
+            [f"{a} to less than {a + 1} years" if a else "Under 1 year", *(n(y - a, y) for y in YEARS)]
+            for a in AGES
+        ],
+        BY_AGE,
+    ),
+    "ages that share ends": (
+        [["Alter", *YEARS]] + [[f"{a}-{a + 1}", *(n(y - a, y) for y in YEARS)] for a in AGES],
+        BY_AGE,
+    ),
+    "class column": (
+        [["type", "model_year", "year", "count"]] + [[k, m, y, c] for (m, y, k), c in TWO.items()],
+        TWO,
+    ),
     "count columns": (
-        long("Model year", "Year", "Cars", "Vans", "Total",
-             row=lambda m, y: (m, y, n(m, y), n(m, y, "Vans"), n(m, y) + n(m, y, "Vans"))),
+        long(
+            "Model year",
+            "Year",
+            "Cars",
+            "Vans",
+            "Total",
+            row=lambda m, y: (m, y, n(m, y), n(m, y, "Vans"), n(m, y) + n(m, y, "Vans")),
+        ),
         TWO,
     ),
     "sections": (wide()[:1] + [r for k in KINDS for r in [[], [k], *wide(k)[1:]]], TWO),
     "centred sections": (wide()[:1] + [r for k in KINDS for r in [["", k], *wide(k)[1:]]], TWO),
     "sections with totals": (
-        wide()[:1] + [r for k in KINDS for r in [[k, *(total(y, k) for y in YEARS)], *wide(k)[1:]]], TWO),
+        wide()[:1] + [r for k in KINDS for r in [[k, *(total(y, k) for y in YEARS)], *wide(k)[1:]]],
+        TWO,
+    ),
     "stacked": ([["Fleet"], []] + [r for k in KINDS for r in [[k], *wide(k), []]], TWO),
     "side by side": (
-        [["Cars", *[""] * 5, "Vans"]] + [[*a, "", *b] for a, b in zip(wide(), wide("Vans"), strict=True)], TWO),
+        [["Cars", *[""] * 5, "Vans"]] + [[*a, "", *b] for a, b in zip(wide(), wide("Vans"), strict=True)],
+        TWO,
+    ),
     "classes over years": (
-        [["", "Cars", "", "", "", "", "Vans"]] + [[*a, "", *b[1:]] for a, b in zip(wide(), wide("Vans"), strict=True)],
+        [["", "Cars", "", "", "", "", "Vans"]]
+        + [[*a, "", *b[1:]] for a, b in zip(wide(), wide("Vans"), strict=True)],
         TWO,
     ),
     "years over classes": (
@@ -153,46 +214,125 @@ LAYOUTS = {
         TWO,
     ),
     "outer labels once": (
-        [["Registered vehicles by type, age and year"], [], ["", "", *YEARS]]
-        + once([[k, f"{a} years", *(n(y - a, y, k) for y in YEARS)] for k in KINDS for a in AGES], 1)
-        + [[], ["Latest update:"], ["20210315 08:00"], [], ["Units:"], ["number"]],
+        [
+            ["Registered vehicles by type, age and year"],
+            [],
+            ["", "", *YEARS],
+            *once([[k, f"{a} years", *(n(y - a, y, k) for y in YEARS)] for k in KINDS for a in AGES], 1),
+            [],
+            ["Latest update:"],
+            ["20210315 08:00"],
+            [],
+            ["Units:"],
+            ["number"],
+        ],
         BY_AGE_TWO,
     ),
     "cohorts across with constants": (
-        [["Licensed vehicles at the end of the year by year of first use"], ["This sheet has one table."],
-         ["Geography", "Date [note 1]", "Units", "BodyType", *COHORTS, "Unknown [note 4]", "Total"]]
-        + [["Simland", y, "Number", k, *(cell(m, y, k, "[z]") for m in COHORTS), 5, total(y, k) + 5]
-           for y in YEARS for k in KINDS],
+        [
+            ["Licensed vehicles at the end of the year by year of first use"],
+            ["This sheet has one table."],
+            ["Geography", "Date [note 1]", "Units", "BodyType", *COHORTS, "Unknown [note 4]", "Total"],
+        ]
+        + [
+            ["Simland", y, "Number", k, *(cell(m, y, k, "[z]") for m in COHORTS), 5, total(y, k) + 5]
+            for y in YEARS
+            for k in KINDS
+        ],
         TWO,
     ),
     "coded long export": (
-        [["REF_DATE", "GEO", "DGUID", "Vehicle type", "Model year", "UOM", "UOM_ID", "SCALAR_FACTOR", "VECTOR",
-          "COORDINATE", "VALUE", "STATUS", "SYMBOL", "DECIMALS"]]
-        + [[y, "Simland", "2016A", k, m, "Number", 223, "units", f"v{m}{len(k)}{k[0]}", f"1.{m - 2000}.{KINDS.index(k)}",
-            c, "E" if m == 2009 else "", "", 0] for (m, y, k), c in TWO.items()],
+        [
+            [
+                "REF_DATE",
+                "GEO",
+                "DGUID",
+                "Vehicle type",
+                "Model year",
+                "UOM",
+                "UOM_ID",
+                "SCALAR_FACTOR",
+                "VECTOR",
+                "COORDINATE",
+                "VALUE",
+                "STATUS",
+                "SYMBOL",
+                "DECIMALS",
+            ]
+        ]
+        + [
+            [
+                y,
+                "Simland",
+                "2016A",
+                k,
+                m,
+                "Number",
+                223,
+                "units",
+                f"v{m}{len(k)}{k[0]}",
+                f"1.{m - 2000}.{KINDS.index(k)}",
+                c,
+                "E" if m == 2009 else "",
+                "",
+                0,
+            ]
+            for (m, y, k), c in TWO.items()
+        ],
         TWO,
     ),
     "codes beside names": (
-        [["STRUCTURE", "freq", "vehicle", "Vehicle type", "age", "Age class", "TIME_PERIOD", "OBS_VALUE", "OBS_FLAG"]]
-        + [["dataflow", "A", k[0], k, f"Y{y - m}", f"{y - m} years", y, c, "e" if y == 2019 else ""]
-           for (m, y, k), c in BY_AGE_TWO.items()],
+        [
+            [
+                "STRUCTURE",
+                "freq",
+                "vehicle",
+                "Vehicle type",
+                "age",
+                "Age class",
+                "TIME_PERIOD",
+                "OBS_VALUE",
+                "OBS_FLAG",
+            ]
+        ]
+        + [
+            ["dataflow", "A", k[0], k, f"Y{y - m}", f"{y - m} years", y, c, "e" if y == 2019 else ""]
+            for (m, y, k), c in BY_AGE_TWO.items()
+        ],
         BY_AGE_TWO,
     ),
     "flag columns": (
-        [["Data extracted on 01/02/2024 10:00"], ["Dataset:", "Cars by age"], ["Last updated:", "12/01/2024 23:00"], [],
-         ["TIME", *(c for y in YEARS for c in (str(y), ""))], ["AGE (Labels)"]]
+        [
+            ["Data extracted on 01/02/2024 10:00"],
+            ["Dataset:", "Cars by age"],
+            ["Last updated:", "12/01/2024 23:00"],
+            [],
+            ["TIME", *(c for y in YEARS for c in (str(y), ""))],
+            ["AGE (Labels)"],
+        ]
         + [[f"{a} years", *(c for y in YEARS for c in (n(y - a, y), "e" if a == 3 else ""))] for a in AGES]
         + [[], ["Special value"], [":", "not available"]],
         BY_AGE,
     ),
     "one census, named rows": (
-        [["Motor Vehicle Census, 2020"], ["Counting: Vehicles"], [], ["Vehicle type", *KINDS, "Total"], ["Year of manufacture"]]
+        [
+            ["Motor Vehicle Census, 2020"],
+            ["Counting: Vehicles"],
+            [],
+            ["Vehicle type", *KINDS, "Total"],
+            ["Year of manufacture"],
+        ]
         + [[m, n(m, 2020), n(m, 2020, "Vans"), n(m, 2020) + n(m, 2020, "Vans")] for m in COHORTS],
         LAST_TWO,
     ),
     "one census, German": (
-        [["FZ 99"], ["Bestand am 31. Dezember 2020 nach Zulassungsjahren"], [],
-         ["", "Jahr der ersten Zulassung", "Fahrzeugklasse", "", "Insgesamt"], ["", "", "Cars", "Vans", ""]]
+        [
+            ["FZ 99"],
+            ["Bestand am 31. Dezember 2020 nach Zulassungsjahren"],
+            [],
+            ["", "Jahr der ersten Zulassung", "Fahrzeugklasse", "", "Insgesamt"],
+            ["", "", "Cars", "Vans", ""],
+        ]
         + [["", m, n(m, 2020), n(m, 2020, "Vans"), n(m, 2020) + n(m, 2020, "Vans")] for m in COHORTS]
         + [["", "Insgesamt", total(2020), total(2020, "Vans"), total(2020) + total(2020, "Vans")]],
         LAST_TWO,
@@ -204,10 +344,11 @@ LAYOUTS = {
     ),
     "one census, in the heading": ([["Model year", 2020]] + [[m, n(m, 2020)] for m in COHORTS], LAST),
     "one census, in a preamble": (
-        [["Dataset", "Fleet"], ["Reference year", 2020], [], ["Model year", "Cars"]] + [[m, n(m, 2020)] for m in COHORTS],
+        [["Dataset", "Fleet"], ["Reference year", 2020], [], ["Model year", "Cars"]]
+        + [[m, n(m, 2020)] for m in COHORTS],
         LAST,
     ),
-}  # fmt: skip
+}
 
 
 def as_dict(table):
@@ -266,8 +407,11 @@ def test_other_containers(suffix, tmp_path):
 def test_packed_label_column_with_flags_and_coded_bands(write):
     bands = ("Y_LT2", "Y2-5", "Y5-10", "Y_GT10", "TOTAL")
     rows = [["freq,unit,age,geo\\TIME_PERIOD", "2019 ", "2020 "]]
-    rows += [[f"A,NR,{band},{geo}", f"{v} e", ": " if geo == "YY" else f"{v} "]
-             for geo in ("XX", "YY") for band, v in zip(bands, (20, 30, 50, 40, 140), strict=True)]  # fmt: skip
+    rows += [
+        [f"A,NR,{band},{geo}", f"{v} e", ": " if geo == "YY" else f"{v} "]
+        for geo in ("XX", "YY")
+        for band, v in zip(bands, (20, 30, 50, 40, 140), strict=True)
+    ]
     groups = sc.read_table(write(rows, "table.tsv", "\t"), where={"geo": "XX", "year": 2020}).groups
     assert groups.fillna(0).to_numpy().tolist() == [
         [0, 2010, 2020, 40],

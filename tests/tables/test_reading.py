@@ -39,6 +39,8 @@ FUELS = pd.DataFrame(
         ("model_year,year,age,count\n2000,2010,10,5\n2001,2010,9,5\n2002,2010,3,5\n", r"The age for cell D4"),
         ("Fleet, 2020\n\nYear,Cars\n2018,50\n2019,60\n2020,70\n", r"no model years or ages .* --column"),
         ("Census 2019 and 2020\nModel year,Cars\n2018,50\n2019,60\n", r"its title has 2019, 2020.* --year"),
+        ("Age,2010,2011,2012\n0,60.5,50,40\n1,39.5,50,60\n", r"shares of each year's fleet"),
+        ("id,model_year,year,cars\n1,2000,2010,5\n2,2001,2010,6\n", r"--column count=NAME"),
         (HEAD, r"no rows of figures"),
         ("", r"no rows of figures"),
         ("<!DOCTYPE html>\n<html>", r"web page"),
@@ -111,7 +113,10 @@ def test_several_tables_are_listed_and_can_be_chosen(write):
 
 
 def test_what_is_left_out_is_accounted_for(write):
-    text = "Year built,2010\nTo 2007,40\n2008,n.p.\n2009,20\n2010,10\n2011,3\n2012,0\n9999,1\nNot stated,6\nTotal,95\n"
+    text = (
+        "Year built,2010\nTo 2007,40\n2008,n.p.\n2009,20\n2010,10\n2011,3\n2012,0\n9999,1\nNot "
+        "stated,6\nTotal,95\n"
+    )
     table = sc.read_table(write(text))
     assert table.to_frame()["count"].tolist() == [20, 10]
     assert table.groups[["last_model_year", "count"]].to_numpy().tolist() == [[2007, 40]]
@@ -137,6 +142,13 @@ def test_by_never_counts_a_total_twice(label):
     assert (
         sc.read_table(frame, where={"region": label}).to_frame()["count"].tolist() == whole["count"].tolist()
     )
+
+
+def test_nested_regions_are_not_added_twice():
+    cells = FUELS.query("fuel == 'diesel' and region == 'north'").drop(columns=["fuel", "region"])
+    sizes = {"England": 50, "Scotland": 7, "Wales": 4, "Britain": 61, "Ulster": 2, "Kingdom": 63}
+    frame = pd.concat([cells.assign(area=area, count=cells["count"] * size) for area, size in sizes.items()])
+    assert sc.read_table(frame, by=[]).to_frame()["count"].tolist() == (63 * cells["count"]).tolist()
 
 
 def test_a_class_typed_in_two_ways_is_one():
@@ -173,7 +185,7 @@ def test_a_class_without_sales_is_named(write):
 
 
 def test_quarterly_sales_are_added_up(write):
-    rows = [["quarter", "sales"]] + [[f"{y}Q{q}", q] for y in (2000, 2001, 2002) for q in (1, 2, 3, 4)][:-1]
+    rows = [["quarter", "sales"], *[[f"{y}Q{q}", q] for y in (2000, 2001, 2002) for q in (1, 2, 3, 4)][:-1]]
     assert sc.read_table(write(HEAD + BODY), sales=write(rows, "s.csv")).sales["sales"].tolist() == [10, 10]
 
 

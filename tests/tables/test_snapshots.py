@@ -85,6 +85,18 @@ def test_grouped_with_totals_and_marks(save):
         sc.read_table(save(frame))
 
 
+def test_a_measure_of_each_vehicle_is_not_taken_for_a_count(save):
+    path = save(POSSIBLE.drop(columns="vin"))
+    with pytest.raises(sc.ScrappageError, match="count=rows"):
+        sc.read_table(path, by="fuel")
+    assert sc.read_table(path, columns={"count": "rows"}).to_frame()["count"].sum() == len(POSSIBLE)
+
+
+def test_another_date_is_not_taken_for_the_census(save):
+    table = sc.read_table(save(POSSIBLE.rename(columns={"year": "inspection_date"})), year=2015)
+    assert set(table.to_frame()["year"]) == {2015}
+
+
 def test_wide(save):
     wide = pd.DataFrame({"model_year": [2000, 2001], "2010": [9, 7], "2011": [8, 6]})
     assert list(counts(sc.read_table(save(wide))).values()) == [9, 8, 7, 6]

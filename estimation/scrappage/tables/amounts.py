@@ -12,13 +12,13 @@ from scrappage._errors import ScrappageError
 from scrappage.tables.vocabulary import without_footnote
 
 _MARK = re.compile(
-    r"[-–—−.…:/*#?_ ]+|:? ?[xc]|: ?[a-z]{1,3}|\[[a-z]{1,3}\]|<=? ?\d{1,2}|n[./]? ?[apd]\.?|#n/a|nan|null|none|nil|"
-    r"<na>|\\n|suppressed|confidential|missing|not (available|published|applicable)|[fs]",
+    r"[-–—−.…:/*#?_ ]+|:? ?[xc]|: ?[a-z]{1,3}|\[[a-z]{1,3}\]|<=? ?\d{1,2}|n[./]? ?[apd]\.?|#n/a|nan|null|"
+    r"none|nil|<na>|\\n|suppressed|confidential|missing|not (available|published|applicable)|[fs]",
     re.IGNORECASE,
 )
 _NUMBER = re.compile(
-    r"'?(?P<sign>[-+−]?) ?(?P<digits>\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+)(?P<power>[eE][-+]?\d{1,3})?"
-    r" ?(?P<flag>%|[bdepru]{1,3}|[EPR]|(?<= )[a-fA-F])?"
+    r"'?(?P<sign>[-+−]?) ?(?P<digits>\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?|\d[\d.,]*|"
+    r"[.,]\d+)(?P<power>[eE][-+]?\d{1,3})? ?(?P<flag>%|[bdepru]{1,3}|[EPR]|(?<= )[a-fA-F])?"
 )
 _GROUPED = {
     ".": re.compile(r"(?:[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}|\d*)(?:\.\d*)?"),

@@ -9,14 +9,17 @@ from numpy.typing import NDArray
 
 from scrappage._errors import ScrappageError
 from scrappage.tables import vocabulary as words
+from scrappage.tables.blocks import NotATable
 from scrappage.tables.grid import LABEL, kind_of
+from scrappage.tables.headers import TIME_ROLES
 from scrappage.tables.labels import EMBEDDED_YEAR, Span, month_of, parse_label
-from scrappage.tables.listing import Dimension, Listing, NotATable
+from scrappage.tables.listing import Dimension, Listing
 from scrappage.tables.vocabulary import mentions
 from scrappage.tables.wording import listed, quoted
 
 _NOT_THE_CENSUS = re.compile(
-    r"releas|publish|copyright|©|\(c\)|updat|extract|download|access|retriev|generat|creat|export|print|revis|licen[cs]e\b"
+    r"releas|publish|copyright|©|\(c\)|updat|extract|download|access|retriev|generat|creat|export|print|"
+    r"revis|licen[cs]e\b"
 )
 _THE_CENSUS = re.compile(r"census|as (at|of)|end of|stand\b|stichtag|\bam \d|reference|snapshot")
 _RANGE = re.compile(r"\d{4}\s*(-|to|bis)\s*\d{4}")
@@ -59,61 +62,69 @@ def _holds_ages(dimension: Dimension, titles: list[str]) -> bool:
     )
 
 
-def find_axes(listing: Listing, year_given: bool) -> Axes:
-    dimensions, name = listing.dimensions, listing.grid.name
-    for stub in dimensions:  # A corner cell may name the labels across, and not those below it.
-        if stub.role in (*words.AXES, "time") and not stub.chosen and not any(spans_of(stub)):
-            for across in (d for d in dimensions if d.side == "columns" and not d.name and any(spans_of(d))):
-                across.name, across.role, stub.name = stub.name, stub.role, ""
-            stub.role = None
-    for dimension in dimensions:
-        if dimension.role == "age" and not dimension.chosen and holds_years(dimension):
+def _mend_roles(dimensions: list[Dimension]) -> None:
+    """Put right the roles that headings suggest and labels belie."""
+    for dimension in (d for d in dimensions if not d.chosen):
+        if dimension.role == "age" and holds_years(dimension):
             dimension.role = "time"  # Headed "Age of vehicle", but given as years.
+        elif dimension.role in TIME_ROLES and not any(spans_of(dimension)):
+            # A corner cell may name the labels across, and not those below it.
+            for across in (d for d in dimensions if d.side == "columns" and not d.name and any(spans_of(d))):
+                across.name, across.role, dimension.name = dimension.name, dimension.role, ""
+            dimension.role = None
 
-    def having(role: str) -> list[Dimension]:
-        found = [d for d in dimensions if d.role == role]
-        return [d for d in found if d.chosen] or found
 
-    years = [d for d in dimensions if d.role in (None, "time", "season") and holds_years(d)]
-    years = [d for d in years if not mentions(words.ANNOTATION, d.name) and not words.is_derived(d.name)]
-    years = [d for d in years if d.role] + [
-        d for d in years if not d.role and (not d.name or not having("model_year") or d.side != "rows")
-    ]
+def _having(role: str, dimensions: list[Dimension]) -> list[Dimension]:
+    found = [d for d in dimensions if d.role == role]
+    return [d for d in found if d.chosen] or found
+
+
+def _unplaced_years(listing: Listing) -> list[Dimension]:
+    """The dimensions of years whose headings do not say which years they are, the likeliest first."""
+    placed = [d.role for d in listing.dimensions if d.role in ("model_year", "year")]
     years = [
         d
-        for d in years
-        if d.side != "sections" or len(years) + len(having("model_year") + having("year")) <= 2
+        for d in listing.dimensions
+        if d.role in (None, "time", "season")
+        and not (mentions(words.ANNOTATION, d.name) or words.is_derived(d.name))
+        and holds_years(d)
+        and not (d.role is None and d.name and "model_year" in placed)  # A Peugeot 2008 is a model.
     ]
-    ages = having("age") or [
-        d for d in dimensions if d.role in (None, "time") and _holds_ages(d, listing.titles)
-    ]
-    ages = sorted(ages, key=lambda d: -len(d.labels))[:1]
-    model_year, year = _only("model_year", having("model_year"), name), _finest(having("year"), name)
-    age = ages[0] if ages else None
+    if listing.holds == "vehicles":  # A vehicle has other dates: of its last inspection, for one.
+        years = [d for d in years if words.TIME.fullmatch(words.plain(d.name))]
+    years.sort(key=lambda d: d.role is None)
+    return [d for d in years if d.side != "sections" or len(years) + len(placed) <= 2]
+
+
+def find_axes(listing: Listing, year_given: bool) -> Axes:
+    dimensions, name = listing.dimensions, listing.grid.name
+    _mend_roles(dimensions)
+    years = _unplaced_years(listing)
+    unplaced = (d for d in dimensions if d.role in (None, "time") and _holds_ages(d, listing.titles))
+    age = max(_having("age", dimensions) or unplaced, key=lambda d: len(d.labels), default=None)
+    model_year = _only("model_year", _having("model_year", dimensions), name)
+    year = _finest(_having("year", dimensions), name)
     if model_year and not year:
         year = _finest([d for d in years if d.role] or years[:1], name)
     elif year and not model_year and years and (not age or years[0].role is None):
         model_year = None if _follows(years[0], year) else years[0]
-    elif not model_year and not year:
-        if len(years) == 2 and _follows(years[1], years[0]) and _follows(years[0], years[1]):
-            years = years[:1]
-        if len(years) >= 2:
+    elif not model_year and not year and years:
+        if len(years) >= 2 and not _follows(years[0], years[1]):
             model_year, year = _by_order(years[0], years[1], listing)
-        elif years and age:
+        elif age:
             year = _census_beside_age(years[0], age, listing)
-        elif years and (
-            year_given or listing.holds == "vehicles" or _looks_like_model_years(years[0], listing)
-        ):
+        elif year_given or listing.holds == "vehicles" or _looks_like_model_years(years[0], listing):
             model_year = years[0]
     if not model_year and not age:
         found = quoted((d.shown for d in dimensions), 12) or "no labels"
         raise NotATable(
-            f"Found no model years or ages in {name}, {listing.block.extent}, which has {found}. Name them with "
-            "--column model_year=NAME or --column age=NAME ('rows' and 'columns' name a wide table's sides), "
-            "or point at the table with --sheet and --range."
+            f"Found no model years or ages in {name}, {listing.block.extent}, which has {found}. Name them "
+            "with --column model_year=NAME or --column age=NAME ('rows' and 'columns' name a wide table's "
+            "sides), or point at the table with --sheet and --range."
         )
     season = next(
-        (d for d in having("season") if year and d not in (year, model_year) and d not in years), None
+        (d for d in _having("season", dimensions) if year and d not in (year, model_year) and d not in years),
+        None,
     )
     rest = [d for d in dimensions if not any(d is axis for axis in (model_year, year, age, season))]
     summed = [d for d in rest if d.role in ("model_year", "year", "age") or (d.role == "time" and d in years)]
@@ -123,8 +134,8 @@ def find_axes(listing: Listing, year_given: bool) -> Axes:
 def _only(role: str, found: list[Dimension], name: str) -> Dimension | None:
     if len(found) > 1:
         raise ScrappageError(
-            f"In {name}, {' and '.join(repr(d.shown) for d in found)} could each be the {role.replace('_', ' ')}. "
-            f"Choose with --column {role}=NAME"
+            f"In {name}, {' and '.join(repr(d.shown) for d in found)} could each be the "
+            f"{role.replace('_', ' ')}. Choose with --column {role}=NAME"
         )
     return found[0] if found else None
 
@@ -153,7 +164,11 @@ def _by_order(first: Dimension, second: Dimension, listing: Listing) -> tuple[Di
             f"In {listing.grid.name}, cannot tell which of {first.shown!r} and {second.shown!r} is the model "
             f"year. Choose with --column model_year={first.shown} or --column model_year={second.shown}"
         )
-    return (second, first) if later > earlier else (first, second)
+    model_year, year = (second, first) if later > earlier else (first, second)
+    listing.notes.append(
+        f"{model_year.shown!r} is read as the model year, since {year.shown!r} is not earlier."
+    )
+    return model_year, year
 
 
 def _census_beside_age(years: Dimension, age: Dimension, listing: Listing) -> Dimension:
@@ -208,6 +223,6 @@ def titled_census(listing: Listing, newest: float | None) -> tuple[Span, str]:
                 "Give it with --year."
             )
     raise ScrappageError(
-        f"Found no census year in the columns, title or name of {grid.name}. Give it with --year, or name its "
-        "column with --column year=NAME. If the values are survival rates, use --column survival=NAME."
+        f"Found no census year in the columns, title or name of {grid.name}. Give it with --year, or name "
+        "its column with --column year=NAME. If the values are survival rates, use --column survival=NAME."
     )

@@ -5,11 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from scrappage._errors import ScrappageError
 from scrappage.tables.grid import EMPTY, LABEL, MARK, NUMBER, TEXT, YEAR, Grid, Indices, address
 from scrappage.tables.labels import parse_label
 from scrappage.tables.vocabulary import AXES, IDENTIFIER, UNIT, mentions, plain, role_of
 
 _SETTLED = 8  # After this many rows of figures in a run, the next is not examined as a header.
+
+
+class NotATable(ScrappageError):
+    """This block is not what is sought. Another on the sheet may be."""
 
 
 @dataclass
@@ -27,7 +32,7 @@ class Block:
 
     @property
     def extent(self) -> str:
-        used = self.columns[self.grid.codes[np.ix_(self.body, self.columns)].any(axis=0)]
+        used = self.columns[self.grid.codes[np.ix_(np.array(self.body), self.columns)].any(axis=0)]
         top = self.above[-1] if self.has_header else self.body[0]
         return f"{address(top, used.min())}:{address(self.body[-1], used.max())}"
 
@@ -39,9 +44,9 @@ class Block:
 
 def find_blocks(grid: Grid, rows: Indices, columns: Indices) -> list[Block]:
     """Every block of figures, cut apart at empty columns and at new headers."""
-    if grid.frame_depth == 1 and len(columns):
+    depth = grid.frame_depth
+    if depth and grid.codes[depth:].any() and 2 * (grid.kinds[depth - 1] != EMPTY).sum() >= len(columns) > 0:
         columns = _labels_first(grid, rows[:1], columns)
-    if (depth := grid.frame_depth) and len(rows) > depth and (grid.kinds[depth - 1] != EMPTY).mean() >= 0.5:
         return [Block(grid, columns, list(range(depth)), True, list(range(depth, len(rows))))]
     blocks = []
     for strip in _strips(grid, rows, columns):
@@ -57,7 +62,7 @@ def find_blocks(grid: Grid, rows: Indices, columns: Indices) -> list[Block]:
 
 
 def _labels_first(grid: Grid, rows: Indices, columns: Indices) -> Indices:
-    """The columns of a wide table whose row labels stand to the right of its figures, put in the usual order."""
+    """The columns in the usual order, if a wide table has its row labels on the right."""
     for row in rows[:30]:
         kinds = grid.kinds[row, columns]
         if kinds[0] >= YEAR and not np.isin(kinds, (MARK, NUMBER)).any():
@@ -176,7 +181,7 @@ class _Scanner:
         if block:
             yield block
 
-    def _text(self, i: int, position: int) -> str:
+    def _text(self, i: int | np.intp, position: int | np.intp) -> str:
         return self.grid.text(self.rows[i], self.columns[position])
 
     def _same(self, i: int, j: int) -> bool:
@@ -184,7 +189,7 @@ class _Scanner:
         return j >= 0 and bool((codes[self.rows[i], self.columns] == codes[self.rows[j], self.columns]).all())
 
     def _covers(self, i: int, last: int, settled: bool) -> bool:
-        """Whether a row of words could head a new table, instead of being a row of this one without figures."""
+        """Whether a row of words could head a new table, and is no row of this one that lacks figures."""
         if not settled or self.rows[i] > self.rows[last] + 1:
             return True
         words = [self._text(i, position) for position in np.flatnonzero(self.kinds[i])]
@@ -229,5 +234,5 @@ class _Scanner:
         ]
         steps = np.diff(years)
         regular = len(steps) >= 3 and len(set(steps)) == 1 and abs(steps[0]) == 1
-        orderly = (steps >= 0).all() or (steps <= 0).all()
+        orderly = bool((steps >= 0).all() or (steps <= 0).all())
         return regular or (announced and (orderly or not settled)) or (orderly and not settled)

@@ -89,8 +89,9 @@ def check_counts(cells: pd.DataFrame, flows: pd.DataFrame | None) -> Iterator[Fi
     if growth.import_factor is not None:
         rising = ~settled & (steps.after > steps.before)
         message = (
-            f"Cohorts grow by a factor of {growth.import_factor:.2f} up to age {growth.peak_age}, which points "
-            "to used imports. Until then the counts show net growth, not survival; --flows takes known imports."
+            f"Cohorts grow by a factor of {growth.import_factor:.2f} up to age {growth.peak_age}, which "
+            "points to used imports. Until then the counts show net growth, not survival; --flows takes "
+            "known imports."
         )
         yield _finding("imports", message, steps.cohort[rising], steps.end[rising])
     if (young := steps.age < growth.first_full_age).any():
@@ -114,10 +115,10 @@ def _rises(steps: Steps) -> Iterator[Finding]:
     if (rising := change > 1e-9 * steps.before).any():
         worst = change.argmax()
         message = (
-            f"Counts rise in {rising.sum():,} of {plural(len(rising), 'step')} from age {steps.age.min()} on "
-            f"({rising.mean():.0%}); the largest is model year {steps.cohort[worst]} in {steps.end[worst]}, from "
-            f"{amount(steps.before[worst])} to {amount(steps.after[worst])}. Re-registration, imports and "
-            "perturbed cells do this."
+            f"Counts rise in {rising.sum():,} of {plural(len(rising), 'step')} from age {steps.age.min()} "
+            f"on ({rising.mean():.0%}); the largest is model year {steps.cohort[worst]} in "
+            f"{steps.end[worst]}, from {amount(steps.before[worst])} to {amount(steps.after[worst])}. "
+            "Re-registration, imports and perturbed cells do this."
         )
         yield _finding("rise", message, steps.cohort[rising], steps.end[rising])
 
@@ -178,7 +179,8 @@ def _exchange(steps: Steps, expected: Floats, deviation: Floats) -> Finding | No
         np.searchsorted(years, steps.end),
     )
     counts = np.full((2, len(years)), np.nan)
-    counts[row, start], counts[row, end] = steps.before, steps.after
+    counts[row, end] = steps.after
+    counts[row, start] = steps.before
     both = np.flatnonzero((counts > 0).all(axis=0))
     if not len(both):
         return None
@@ -186,7 +188,7 @@ def _exchange(steps: Steps, expected: Floats, deviation: Floats) -> Finding | No
     position = np.arange(len(years))
     swapped = (position >= low[:, None]) & (position <= high[:, None]) & np.isin(position, both)
     trials = np.where(swapped[:, None, :], counts[::-1], counts)
-    loss = np.log(trials[:, row, start] / np.maximum(trials[:, row, end], 0.05 * trials[:, row, start]))
+    loss = steps._replace(before=trials[:, row, start], after=trials[:, row, end]).loss
     scores = np.abs(loss - expected) / deviation
     best = int(np.log1p(scores**2 / _ODD).sum(axis=1).argmin())
     original = np.abs(steps.loss - expected) / deviation
@@ -240,6 +242,7 @@ def _odd_censuses(steps: Steps, unit: float) -> Iterator[Finding]:
         year, usual = census.year, census.usual
         marked = steps.cohort[census.rows], steps.end[census.rows]
         change = f"{abs(np.expm1(-census.shift)):.0%} {'lower' if census.shift > 0 else 'higher'}"
+        unusual = not usual / _DISTURBED <= census.seen <= usual * _DISTURBED
         if i == skip or not census.beyond_chance:
             continue
         following = censuses[i + 1].shift if i + 1 < len(censuses) else 0.0
@@ -252,16 +255,15 @@ def _odd_censuses(steps: Steps, unit: float) -> Iterator[Finding]:
             yield _finding("disturbed census", message, *marked)
         elif shifted[i]:
             message = (
-                f"From {year} counts are {change} than the census before suggests, for cohorts of all ages: a "
-                "change of coverage, classification or unit. Fit the censuses on one side of it, with --exclude "
-                f"year={year}-{steps.end.max()}"
+                f"From {year} counts are {change} than the census before suggests, for cohorts of all "
+                "ages: a change of coverage, classification or unit. Fit the censuses on one side of it, "
+                f"with --exclude year={year}-{steps.end.max()}"
             )
             yield _finding("break", message, *marked)
-        elif not usual / _DISTURBED <= census.seen <= usual * _DISTURBED:
-            if abs(census.seen - usual) > max(3 * scatter, 0.005):
-                verb = "lose" if census.seen >= 0 else "gain"
-                message = (
-                    f"In the step to the {year} census cohorts {verb} {abs(census.seen):.1%} a year, where the "
-                    f"usual loss at their ages is {usual:.1%}. To leave it out: --exclude year={year}"
-                )
-                yield _finding("disturbed census", message, *marked)
+        elif unusual and abs(census.seen - usual) > max(3 * scatter, 0.005):
+            verb = "lose" if census.seen >= 0 else "gain"
+            message = (
+                f"In the step to the {year} census cohorts {verb} {abs(census.seen):.1%} a year, where the "
+                f"usual loss at their ages is {usual:.1%}. To leave it out: --exclude year={year}"
+            )
+            yield _finding("disturbed census", message, *marked)

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from scrappage._errors import ScrappageError
 from scrappage.tables import vocabulary as words
 from scrappage.tables.axes import find_axes, holds_years
+from scrappage.tables.blocks import NotATable
 from scrappage.tables.entries import KEPT, class_names, class_values, read_axis, season_months, to_entries
 from scrappage.tables.labels import FIRST_YEAR, LAST_YEAR, parse_label
-from scrappage.tables.listing import Dimension, Listing, NotATable
+from scrappage.tables.listing import Dimension, Listing
 from scrappage.tables.search import Pointer, grids_in, search, several_tables, sources_in
 from scrappage.tables.selection import class_label, loose, match_name
 from scrappage.tables.wording import listed, plural, quoted
@@ -73,7 +74,8 @@ def read_sales(source: Any, notes: list[str]) -> pd.DataFrame:
         )
         if not timed or listing.holds != "count":
             raise NotATable(
-                f"Found no years and sales in {listing.grid.name}. Give --sales the columns model_year and sales."
+                f"Found no years and sales in {listing.grid.name}. Give --sales the columns model_year and "
+                "sales."
             )
         axis = read_axis(timed[0], listing, "model year", notes)
         used = (axis["reason"] == KEPT) & (axis["low"] == axis["high"])
@@ -103,7 +105,8 @@ def read_flows(source: Any, notes: list[str]) -> pd.DataFrame:
         axes = find_axes(listing, year_given=False)
         if listing.holds != "count" or not (axes.year and (axes.model_year or axes.age)):
             raise NotATable(
-                f"Give --flows the columns model_year, year, and imports and exports or net; {listing.grid.name} lacks some."
+                "Give --flows the columns model_year, year, and imports and exports or net; "
+                f"{listing.grid.name} lacks some."
             )
         part = to_entries(listing, axes, None, 0)
         entries, classes = part.entries, part.classes
@@ -180,8 +183,8 @@ def fit_to_table(frame: pd.DataFrame, value: str, scope: Scope, notes: list[str]
             missing = sorted(set(known[name]) - set(matched[name].dropna()))
             if missing == sorted(known[name]) or (missing and name in scope.summed and value == "sales"):
                 raise ScrappageError(
-                    f"{option} has nothing for {name} {quoted(missing)}; it has {quoted(labels)}. Spell the classes "
-                    "alike in both files, or leave some out with --where."
+                    f"{option} has nothing for {name} {quoted(missing)}; it has {quoted(labels)}. Spell "
+                    "the classes alike in both files, or leave some out with --where."
                 )
         elif len(labels) > 1 and (
             totals := [label for label in labels if words.TOTAL.search(words.plain(label))]
@@ -203,7 +206,8 @@ def fit_to_table(frame: pd.DataFrame, value: str, scope: Scope, notes: list[str]
         frame = frame.groupby([*kept, *axes], as_index=False)[value].sum()
     if value == "sales" and (empty := frame[value] == 0).any():
         notes.append(
-            f"Sales of 0 are taken as missing, for model years {listed(np.unique(frame['model_year'][empty]))}."
+            "Sales of 0 are taken as missing, for model years "
+            f"{listed(np.unique(frame['model_year'][empty]))}."
         )
         frame = frame[~empty]
     if len(kept) < len(scope.kept):
@@ -252,7 +256,8 @@ def census_years(year: Any) -> Any:
                 matched[name] = _respelt(years[column].astype(str), known[name])
         if not matched:
             raise ScrappageError(
-                f"The classes that --year gives ({quoted(years.iloc[:, 1])}) are not the table's. Spell them alike."
+                f"The classes that --year gives ({quoted(years.iloc[:, 1])}) are not the table's. Spell "
+                "them alike."
             )
         given = years[["year"]].assign(**matched).dropna().drop_duplicates()
         _refuse_duplicates(given, list(matched), "--year")

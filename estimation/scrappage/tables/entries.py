@@ -19,24 +19,23 @@ from scrappage.tables.vocabulary import mentions, without_footnote
 from scrappage.tables.wording import listed
 
 # Why an entry is not a cell. The columns of entries that are no classes begin with an underscore.
-REASONS = (
-    "",
-    "total",
-    "not stated",
-    "not a model year or age",
-    "impossible year",
-    "no census year",
-    "suppressed or not given",
-    "not yet built",
-    "next year's models",
-    "another date in the same year",
-    "share or average",
-    "subtotal",
-    "empty census",
-    "blank",
-)
-(KEPT, TOTAL, NOT_STATED, OTHER_LABEL, IMPOSSIBLE, UNDATED, SUPPRESSED, UNBUILT, NEXT_YEAR, OTHER_DATE, SHARE, SUBTOTAL,
- EMPTY_CENSUS, BLANK) = range(len(REASONS))  # fmt: skip
+KEPT, TOTAL, NOT_STATED, OTHER_LABEL, IMPOSSIBLE, UNDATED, SUPPRESSED = range(7)
+UNBUILT, NEXT_YEAR, OTHER_DATE, SHARE, SUBTOTAL, EMPTY_CENSUS, BLANK = range(7, 14)
+REASONS = {
+    TOTAL: "total",
+    NOT_STATED: "not stated",
+    OTHER_LABEL: "not a model year or age",
+    IMPOSSIBLE: "impossible year",
+    UNDATED: "no census year",
+    SUPPRESSED: "suppressed or not given",
+    UNBUILT: "not yet built",
+    NEXT_YEAR: "next year's models",
+    OTHER_DATE: "another date in the same year",
+    SHARE: "share or average",
+    SUBTOTAL: "total",
+    EMPTY_CENSUS: "empty census",
+    BLANK: "blank",
+}
 RESERVED = ("model_year", "year", "age", "count", "survival", "sales", "inflow", "reason", "label")
 
 
@@ -249,8 +248,8 @@ def _age_origin(ages: NDArray[np.float64], given: int | None, listing: Listing, 
     if youngest <= 0 or listing.holds == "survival":
         return 0
     raise ScrappageError(
-        f"The ages in {listing.grid.name} start at {youngest:g}. If age 1 is the census year's own cohort, give "
-        "--age-origin 1; if age is census year minus model year, give --age-origin 0."
+        f"The ages in {listing.grid.name} start at {youngest:g}. If age 1 is the census year's own cohort, "
+        "give --age-origin 1; if age is census year minus model year, give --age-origin 0."
     )
 
 

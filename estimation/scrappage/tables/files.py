@@ -22,7 +22,7 @@ MAX_BYTES = 300_000_000  # Of a file, and of text once decompressed.
 MAX_EXPANDED = 1_000_000_000  # Of a workbook's parts.
 
 BUNDLED = {
-    "polk-1977": "US passenger cars by model year, 1962-77, in millions (R. L. Polk), with misprints corrected",
+    "polk-1977": "US passenger cars by model year, 1962-77, in millions (R. L. Polk), misprints corrected",
     "polk-1977-as-printed": "The same table with its misprints, to show what the audit finds",
 }
 
@@ -58,7 +58,7 @@ def existing_file(source: str | Path) -> Path:
 
 
 def read_grids(source: str | Path, sheet: str | None) -> Iterator[Grid]:
-    """The grid of a text file or bundled table, or those of a workbook: all of its sheets unless one is named."""
+    """The grid of a text file or bundled table, or a workbook's: all of its sheets unless one is named."""
     if isinstance(source, str) and source in BUNDLED:
         yield text_grid((files("scrappage._datasets") / f"{source}.csv").read_bytes(), source)
         return
@@ -90,8 +90,9 @@ def _damaged(path: Path, error: BaseException) -> ScrappageError:
 def _check_bytes(size: int, limit: int, name: str) -> None:
     if size > limit:
         raise ScrappageError(
-            f"{name} holds more than {limit // 10**6:,} MB, which is the limit. Give a large register as plain "
-            "UTF-8 CSV with its header on the first line, or as Parquet, with scrappage[duckdb] installed."
+            f"{name} holds more than {limit // 10**6:,} MB, which is the limit. Give a large register as "
+            "plain UTF-8 CSV with its header on the first line, or as Parquet, with scrappage[duckdb] "
+            "installed."
         )
 
 
@@ -252,7 +253,7 @@ def _aligned_rows(lines: Iterator[str], file: str) -> Iterator[list[str]]:
     widths = {len(row) for row in rows if len(row) > 1 and all(kind_of(cell) >= MARK for cell in row[1:])}
     if len(widths) > 1:
         raise ScrappageError(
-            f"{file} has columns set apart by spaces, but its rows differ in length, so an empty cell cannot be "
-            "placed. Save it as CSV, or write -- in the empty cells."
+            f"{file} has columns set apart by spaces, but its rows differ in length, so an empty cell "
+            "cannot be placed. Save it as CSV, or write -- in the empty cells."
         )
     return iter(rows)

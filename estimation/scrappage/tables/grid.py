@@ -48,7 +48,7 @@ class Grid:
     def kinds(self) -> NDArray[np.int8]:
         return np.fromiter(map(kind_of, self.cells), np.int8, len(self.cells))[self.codes]
 
-    def text(self, row: int, column: int) -> str:
+    def text(self, row: int | np.intp, column: int | np.intp) -> str:
         return as_text(self.cells[self.codes[row, column]])
 
     def place(self, row: int, column: int) -> str:
@@ -122,10 +122,9 @@ def check_size(rows: int, columns: int, name: str) -> None:
 
 def _clean(value: Any) -> Cell:
     if isinstance(value, str):
-        text = " ".join(
+        return " ".join(
             (value if value.isascii() and value.isprintable() else value.translate(_INVISIBLE)).split()
         )
-        return text
     if isinstance(value, int | float | np.number) and not isinstance(value, bool):
         return "" if value != value else float(value)
     if pd.isna(value) is True:

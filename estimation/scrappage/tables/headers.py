@@ -8,7 +8,7 @@ import numpy as np
 from scrappage.tables.blocks import Block
 from scrappage.tables.grid import EMPTY, LABEL, MARK, NUMBER, TEXT, YEAR, column_letters, kind_of
 from scrappage.tables.labels import EMBEDDED_YEAR, parse_label
-from scrappage.tables.vocabulary import AXES, PERCENT, UNIT, plain, role_of
+from scrappage.tables.vocabulary import AXES, NUMBER_OF, PERCENT, UNIT, mentions, plain, role_of
 
 TIME_ROLES = (*AXES, "time")
 _DEPTH = 5  # The most header rows above a table.
@@ -34,7 +34,8 @@ class Column:
 
     @property
     def holds_years(self) -> bool:
-        return self.kinds[[YEAR, LABEL]].sum() > 0.8 * (self.filled - self.kinds[[TEXT, MARK]].sum())
+        years = self.kinds[[YEAR, LABEL]].sum()
+        return bool(years > 0 and years > 4 * self.kinds[NUMBER])
 
     @property
     def shown(self) -> str:
@@ -51,7 +52,7 @@ class Header:
 
 def read_header(block: Block) -> Header:
     grid = block.grid
-    body = grid.kinds[np.ix_(block.body, block.columns)]
+    body = grid.kinds[np.ix_(np.array(block.body), block.columns)]
     columns = [Column(int(c), np.bincount(body[:, i], minlength=6)) for i, c in enumerate(block.columns)]
     if block.has_header:
         columns = [c for c in columns if c.filled or grid.text(block.above[-1], c.index)]
@@ -75,7 +76,7 @@ def read_header(block: Block) -> Header:
             for column, text in zip(columns, texts, strict=True):
                 column.is_percent = PERCENT.search(plain(text)) is not None
             levels[0] = [
-                "" if UNIT.fullmatch(plain(text)) and not role_of(text) == "time" else text for text in texts
+                "" if UNIT.fullmatch(plain(text)) and role_of(text) != "time" else text for text in texts
             ]
     spanner = _absorb(block, rows, levels, columns)
     _name_columns(levels, columns, numeric)
@@ -96,6 +97,8 @@ def read_header(block: Block) -> Header:
         column.role = (
             None if column.is_percent and role_of(column.name) != "survival" else role_of(column.name)
         )
+        if column.role in TIME_ROLES and not column.holds_years and mentions(NUMBER_OF, column.name):
+            column.role = None  # "Number of vehicles at the end of the year".
     return Header(columns, [block.line(row) for row in rows], spanner, sections)
 
 

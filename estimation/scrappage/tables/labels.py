@@ -46,19 +46,20 @@ _QUARTER = re.compile(
     r"(?<![a-z])(?:q|k|kw0|qtr|quarter|quartal) ?([1-4])(?!\d)|(?<!\d)([1-4])\.? ?(?:q|kvartal)"
 )
 _FILLER = re.compile(
-    r"(?<![a-z])(?:years?|yrs?|y|x|my|fy|cy|old|aged?|of|model|and|or|the|than|in|at|as|end|mid|jahr(?:en?)?|und|oder|als|aa?r|"
-    r"och|og|eller|enn?|an|jaar|oud|dan|ans|et|ou|de|a(?= *$)|anos|anni|vuotta|lata?|incl|inclusive|jj00|"
-    r"provisional|revised|estimated?|[pre](?= *$))(?![a-z])|[(),&:]|\.(?!\d)"
+    r"(?<![a-z])(?:years?|yrs?|y|x|my|fy|cy|old|aged?|of|model|and|or|the|than|in|at|as|end|mid|"
+    r"jahr(?:en?)?|und|oder|als|aa?r|och|og|eller|enn?|an|jaar|oud|dan|ans|et|ou|de|a(?= *$)|anos|anni|"
+    r"vuotta|lata?|incl|inclusive|jj00|provisional|revised|estimated?|[pre](?= *$))(?![a-z])|[(),&:]|"
+    r"\.(?!\d)"
 )
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
 _UNDER = r"<|lt|under|less|below|unter|weniger|moins|menos|mindre|minder|alle"
 _BAND = re.compile(rf"(?:from|von|between)? ?# ?(?:-|to|bis|till?|tot|a|/)? ?(?:but)? ?({_UNDER})? ?#")
 _ENDS = {
     "below": rf"(?:{_UNDER}|before|pre|prior to|vor|for|fore|voor|avant|antes|ennen) ?-? ?#",
-    "up to": r"(?:<=|=<|≤|le|to|up to|until|till?|through|bis|tot|t/m|-) ?#|# ?(?:earlier|before|prior|less|under|"
-    r"below|fruher|tidigare|tidligere|eerder|avant|antes|anteriores|for)",
-    "from": r"(?:>=|≥|ge|from|since|ab|seit|vanaf) ?#|# ?(?:\+|->|-|>|plus|over|more|above|up|later|after|onwards?|mehr|"
-    r"spater|senare|senere|mer|meer|derover|mas)",
+    "up to": r"(?:<=|=<|≤|le|to|up to|until|till?|through|bis|tot|t/m|-) ?#|# ?(?:earlier|before|prior|less|"
+    r"under|below|fruher|tidigare|tidligere|eerder|avant|antes|anteriores|for)",
+    "from": r"(?:>=|≥|ge|from|since|ab|seit|vanaf) ?#|# ?(?:\+|->|-|>|plus|over|more|above|up|later|after|"
+    r"onwards?|mehr|spater|senare|senere|mer|meer|derover|mas)",
     "beyond": r"(?:>|gt|over|more|above|greater|uber|mehr|plus|mas|mer|meer|yli|oltre) ?#",
     "after": r"(?:after|post|nach|efter|etter|apres) ?-? ?#",
     "or older": r"# ?\+? ?(?:older|alter|aldre|eldre|aeldre|ouder)",

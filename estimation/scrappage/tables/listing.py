@@ -1,6 +1,5 @@
 """Unfolding a block, long or wide, into a list of values, each with its label on every dimension."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -11,12 +10,10 @@ from numpy.typing import NDArray
 from scrappage._errors import ScrappageError
 from scrappage.tables import vocabulary as words
 from scrappage.tables.amounts import read_amounts
-from scrappage.tables.blocks import Block
+from scrappage.tables.blocks import Block, NotATable
 from scrappage.tables.grid import (
-    LABEL,
     NUMBER,
     TEXT,
-    YEAR,
     Cell,
     Grid,
     Indices,
@@ -25,18 +22,14 @@ from scrappage.tables.grid import (
     kind_of,
 )
 from scrappage.tables.headers import TIME_ROLES, Column, Header, read_header
-from scrappage.tables.labels import EMBEDDED_YEAR, parse_label
+from scrappage.tables.labels import parse_label
 from scrappage.tables.selection import as_list, loose
+from scrappage.tables.values import BESIDE_COUNTS, columns_across, columns_down
 from scrappage.tables.vocabulary import mentions, role_of
 from scrappage.tables.wording import quoted
 
 ROLES = ("model_year", "year", "age", "count", "survival", "class")
 ONE_A_ROW = "rows"  # As in --column count=rows.
-_BESIDE_COUNTS = ("sales", "inflow")
-
-
-class NotATable(ScrappageError):
-    """This block is not what is sought. Another on the sheet may be."""
 
 
 @dataclass(eq=False)
@@ -83,15 +76,19 @@ def unfold(block: Block, roles: Mapping[str, str], decimal: str | None, want: st
         if want == "count" and column.role in ("inflow", "exports") and column.name != "inflow":
             column.role = None  # "Used imports" is then a class.
     chosen = _apply_roles(header, roles, grid)
-    across = _split_headings(header)
-    values = across or _value_columns(header.columns, want, chosen, roles)
-    beside = [c for c in header.columns if c.role in _BESIDE_COUNTS and c.is_numeric and c not in values]
+    values = [c for c in header.columns if c.index in chosen and c.role in ("count", "survival")]
+    across = [] if values else columns_across(header)
+    notes = []
+    if not values and loose(roles.get("count")) != ONE_A_ROW:
+        values = across or columns_down(block, header.columns, want)
+        if want == "count" and not across and any(c.role is None for c in values):
+            notes.append(f"The counts are taken from {quoted(c.shown for c in values)}.")
+    beside = [c for c in header.columns if c.role in BESIDE_COUNTS and c.is_numeric and c not in values]
     beside = beside if want == "count" else []
     stubs = [c for c in header.columns if c not in values and c not in beside and c.filled]
     _check_overflow(
         block, [c for c in stubs + values if not (c.name or c.is_percent) and c.is_numeric], header
     )
-    notes = []
     if len(values) > 1 and (shares := [c for c in values if c.is_percent]) and len(shares) < len(values):
         values = [c for c in values if c not in shares] if want != "series" else values
         notes.append("Columns of percentages are not read.")
@@ -109,7 +106,7 @@ def unfold(block: Block, roles: Mapping[str, str], decimal: str | None, want: st
     _give_sides(dimensions, roles)
 
     def amounts(columns: Sequence[Column]) -> tuple[NDArray, ...]:
-        slots, distinct = pd.factorize(grid.codes[np.ix_(body, [c.index for c in columns])].ravel())
+        slots, distinct = pd.factorize(grid.codes[np.ix_(body, np.array([c.index for c in columns]))].ravel())
         read = read_amounts([grid.cells[code] for code in distinct], grid.delimiter, decimal)
         notes.extend(read.notes)
         return read.values[slots], read.marked[slots], read.unreadable[slots], read.percent
@@ -145,110 +142,13 @@ def _apply_roles(header: Header, roles: Mapping[str, str], grid: Grid) -> set[in
             if not found and loose(name) not in ("rows", "columns", "sections", loose(header.spanner)):
                 raise NotATable(
                     f"--column {role}={name}: {grid.name} has no such column. It has "
-                    f"{quoted((c.shown for c in header.columns), 20)}; 'rows' and 'columns' name a wide table's sides."
+                    f"{quoted((c.shown for c in header.columns), 20)}; 'rows' and 'columns' name the "
+                    "sides of a wide table."
                 )
             for column in found:
                 column.role = role
                 chosen.add(column.index)
     return chosen
-
-
-def _split_headings(header: Header) -> list[Column]:
-    """The columns headed by years or ages, with those among them (totals, mostly); none if the table is long."""
-    columns = header.columns
-    figures = [c for c in columns[1:] if c.is_numeric or not c.filled]
-    for depth in reversed(range(len(columns[0].heads))):
-        mixed = [
-            c
-            for c in figures
-            if kind_of(c.heads[depth]) == TEXT and len(EMBEDDED_YEAR.findall(c.heads[depth])) == 1
-        ]
-        years = {EMBEDDED_YEAR.findall(c.heads[depth])[0] for c in mixed}
-        if len(years) > 1:  # "Cars 2019", "Cars 2020": two labels in one heading.
-            for column in columns:
-                head = column.heads[depth]
-                year = re.search(r"\d{4}(?:[ -]?[QKM]\d\d?)?", head) if column in mixed else None
-                rest = head.replace(year[0], " ").strip(" _-,:()") if year else ""
-                column.heads[depth : depth + 1] = [" ".join(rest.split()), year[0] if year else head]
-            rests = {column.heads[depth] for column in mixed}
-            if len(rests) == 1 and role_of(rest := rests.pop()) in TIME_ROLES:
-                header.spanner = rest
-    labelled = [c for c in columns[1:] if any(kind_of(head) >= NUMBER for head in c.heads)]
-    if not labelled:
-        return []
-    header.spanner = header.spanner or next((c.name for c in labelled if role_of(c.name) in TIME_ROLES), "")
-    if len(labelled) > 1 and all(mentions(words.AGE, c.heads[-1]) for c in labelled[:2]):
-        header.spanner = "age"
-    others = [
-        c
-        for c in figures
-        if c.role not in (*TIME_ROLES, *_BESIDE_COUNTS, "season", "class")
-        and any(c.heads)
-        and (c.index > labelled[0].index or words.TOTAL.search(words.plain(c.name)))
-    ]
-    return [c for c in columns if c in labelled or c in others]
-
-
-def _value_columns(
-    columns: list[Column], want: str, chosen: set[int], roles: Mapping[str, str]
-) -> list[Column]:
-    """In a long table, the column of values, or several if each is a class."""
-    if picked := [c for c in columns if c.index in chosen and c.role in ("count", "survival")]:
-        return picked
-    if loose(roles.get("count")) == ONE_A_ROW:
-        return []
-    if want == "year":
-        return [c for c in columns if c.is_numeric and c.holds_years][-1:]
-    axes = [
-        c
-        for c in columns
-        if c.role in (*TIME_ROLES, "season", "class") and (c.role != "age" or want != "series")
-    ]
-    if want == "series":
-        time = next((c for c in axes + columns if c.holds_years and c.kinds[[YEAR, LABEL]].any()), None)
-        return [
-            c
-            for c in columns
-            if c is not time
-            and c.is_numeric
-            and (c not in axes or (not c.holds_years and c.role != "season"))
-        ]
-    axes += [
-        c for c in columns if c.role is None and c.filled and c.holds_years and c.kinds[[YEAR, LABEL]].any()
-    ]
-    free = [c for c in columns if c not in axes]
-    wanted = {"count": ("count",), "sales": ("sales",), "inflow": ("inflow", "exports")}[want]
-    numeric = [c for c in free if c.is_numeric]
-    after_axes = [c for c in numeric if axes and c.index > max(axis.index for axis in axes)] or numeric
-    if want != "count" and (named := [c for c in numeric if c.role in wanted]):
-        return named
-    unnamed = [
-        c
-        for c in after_axes
-        if c.role in (None, "count")
-        and not words.is_derived(c.name)
-        and not any(
-            mentions(pattern, c.name) for pattern in (words.ANNOTATION, words.IDENTIFIER, words.ATTRIBUTE)
-        )
-    ]
-    unnamed = [c for c in unnamed if not words.CODE.fullmatch(words.plain(c.name).rpartition(" ")[2])]
-    counts = [c for c in free if c.role == "count" and c.filled]
-    counts = [c for c in counts if c.is_numeric] or (counts if not unnamed else [])
-    if len(counts) > 1 and len({c.name for c in counts}) == len(counts):
-        raise ScrappageError(
-            f"Several columns could hold the counts: {quoted(c.shown for c in counts)}. Choose with --column count=NAME"
-        )
-    if counts and not (
-        len(unnamed) > 1 and (len(counts[0].heads) > 1 or words.TOTAL.search(words.plain(counts[0].name)))
-    ):
-        return counts
-    if rates := [c for c in free if c.role == "survival" and c.filled]:
-        return rates
-    one_a_row = any(
-        mentions(words.IDENTIFIER, c.name) and not mentions(words.CODE, c.name.lower().replace("id", ""))
-        for c in free
-    )
-    return [] if one_a_row and want == "count" and not counts else unnamed
 
 
 def _check_overflow(block: Block, headless: list[Column], header: Header) -> None:
@@ -260,7 +160,8 @@ def _check_overflow(block: Block, headless: list[Column], header: Header) -> Non
         row = next(row for row in block.body if grid.codes[row, beyond[0].index])
         raise ScrappageError(
             f"Line {row + 1} of {grid.name} has more cells than its header. If a number or a name holds "
-            f"{grid.delimiter!r}, put it in quotation marks; otherwise give the column a heading, or use --range."
+            f"{grid.delimiter!r}, put it in quotation marks; otherwise give the column a heading, or use "
+            "--range."
         )
 
 

@@ -172,8 +172,8 @@ def _align(parts: list[Part], uniform: set[str]) -> None:
         if sorted(renamed.values()) != sorted(first.classes):
             raise ScrappageError(
                 f"{first.listing.grid.name} has the class columns {quoted(first.classes) or '(none)'}, but "
-                f"{part.listing.grid.name} has {quoted(part.classes) or '(none)'}. Give them the same columns, or "
-                "read them apart."
+                f"{part.listing.grid.name} has {quoted(part.classes) or '(none)'}. Give them the same "
+                "columns, or read them apart."
             )
         part.entries, part.classes = part.entries.rename(columns=renamed), first.classes
 

@@ -55,7 +55,7 @@ def on_road_stock(table: Table, early_sales: Any) -> pd.Series:
 
     A scrapped vehicle stays registered until its renewal is due, so the next census is the better witness:
     `V(t-1) = R(t) - M(t,t) - M(t-1,t) + 0.99 F(t-1)`. `early_sales` is `F`: by model year, the new
-    registrations up to the census date of that year. The table must cover all ages, by open groups if need be.
+    registrations up to the census date of that year. The table must cover all ages; open groups count.
     """
     stock = _a_year_earlier(_registered(table, 2)) + _FIRST_YEAR_SURVIVAL * _yearly(
         early_sales, "early_sales"

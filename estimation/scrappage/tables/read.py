@@ -192,15 +192,12 @@ def _finish(
         cells, groups = tidy.rate_frame(draft, listing.is_percent), None
     else:
         cells, groups = tidy.count_frames(draft)
-        cells = tidy.with_vanished_cohorts(cells, draft, source) if one_a_row else cells
-        if listing.is_percent:
-            draft.notes.append(
-                "The values are percentages. Shares of each year's fleet do not show survival; counts do."
-            )
+        cells = tidy.with_vanished_cohorts(cells, draft.classes) if one_a_row else cells
+        tidy.refuse_shares(draft, listing.is_percent, source)
     if groups is not None:
         draft.notes.append(
-            "Bands and open groups are kept apart from single model years. A fit can use a band only with sales "
-            "for all of its years."
+            "Bands and open groups are kept apart from single model years. A fit can use a band only with "
+            "sales for all of its years."
         )
     beside = {}
     for value in ("sales", "inflow"):

@@ -12,10 +12,10 @@ import pandas as pd
 
 from scrappage._errors import ScrappageError
 from scrappage.tables import vocabulary as words
-from scrappage.tables.blocks import find_blocks
+from scrappage.tables.blocks import Block, NotATable, find_blocks
 from scrappage.tables.files import read_grids
 from scrappage.tables.grid import Grid, grid_from_frame, window
-from scrappage.tables.listing import Listing, NotATable, unfold
+from scrappage.tables.listing import Listing, unfold
 from scrappage.tables.wording import listed
 
 Reading = TypeVar("Reading")
@@ -40,6 +40,13 @@ class Found(NamedTuple, Generic[Reading]):
     reading: Reading
 
 
+class _Refusal(NamedTuple):
+    is_table: bool
+    rows: int
+    message: str
+    place: str
+
+
 def sources_in(source: Any) -> list[Any]:
     """Each file or frame that a source names. Patterns are expanded, as some shells do not."""
     if isinstance(source, pd.DataFrame):
@@ -55,7 +62,8 @@ def sources_in(source: Any) -> list[Any]:
     ):
         return sources
     raise ScrappageError(
-        f"Cannot read a table from {source!r:.60}. Give a bundled name, a path, a list of paths or a DataFrame."
+        f"Cannot read a table from {source!r:.60}. Give a bundled name, a path, a list of paths or a "
+        "DataFrame."
     )
 
 
@@ -71,7 +79,7 @@ def search(
 ) -> list[Found[Reading]]:
     """The blocks of one file that `read` accepts. It raises NotATable for those of no interest."""
     found: list[Found[Reading]] = []
-    refusals: list[tuple[bool, int, ScrappageError, str]] = []
+    refusals: list[_Refusal] = []
     name, sheets = "The source", []
     for grid in grids:
         name = grid.file
@@ -84,28 +92,30 @@ def search(
                 found.append(Found(listing, read(listing)))
             except ScrappageError as error:
                 refusals.append(
-                    (not isinstance(error, NotATable), len(block.body), error, f"{grid.name}, {block.extent}")
+                    _Refusal(not isinstance(error, NotATable), len(block.body), str(error), _place(block))
                 )
     if not found and not refusals:
         raise ScrappageError(f"{name} has no rows of figures. Check that it is the right file, and whole.")
-    serious, size, error, _ = max(refusals, key=lambda refusal: refusal[:2], default=(False, 0, None, ""))
-    if error and (
-        not found or (serious and len(sheets) == 1 and size >= min(len(f.listing.block.body) for f in found))
-    ):
-        hint = f" Its sheets are {listed(sheets, 60)}." if len(sheets) > 1 else ""
-        raise ScrappageError(f"{error}{hint}") from None
+    if refusals:
+        # A table that has a fault is not passed over for a smaller one that has none.
+        worst = max(refusals)
+        if not found or (worst.is_table and worst.rows >= min(len(one.listing.block.body) for one in found)):
+            hint = f" Its sheets, for --sheet, are {listed(sheets, 60)}." if len(sheets) > 1 else ""
+            raise ScrappageError(worst.message + hint)
 
-    passed = [place for _, size, _, place in refusals if size >= 3 and len(sheets) == 1]
-    if want != "series" and (counts := [f for f in found if not _is_derived(f.listing)]):
-        passed += [f"{f.listing.grid.name}, {f.listing.block.extent}" for f in found if f not in counts]
+    passed = [refusal.place for refusal in refusals if refusal.rows >= 3]
+    if want != "series" and (counts := [one for one in found if not _is_derived(one.listing)]):
+        passed = [_place(one.listing.block) for one in found if one not in counts] + passed
         found = counts
     if passed or len(sheets) > 1:
-        places = listed(f"{f.listing.grid.name}, {f.listing.block.extent}" for f in found)
-        others = f" Other figures, such as {passed[0]}, are not read." if passed else ""
-        found[0].listing.notes.append(
-            f"The table is in {places}.{others} --sheet and --range choose another."
-        )
+        places = listed(_place(one.listing.block) for one in found)
+        others = f" Other figures, such as {passed[0]}, are not." if passed else ""
+        found[0].listing.notes.append(f"In {name}, {places} is read.{others} --sheet and --range choose.")
     return found
+
+
+def _place(block: Block) -> str:
+    return f"{block.grid.sheet}!{block.extent}" if block.grid.sheet else block.extent
 
 
 def _is_derived(listing: Listing) -> bool:
@@ -119,9 +129,11 @@ def several_tables(found: list[Found[Any]], remedy: str = "") -> ScrappageError:
     listings = [one.listing for one in found]
     if len(sheets := list(dict.fromkeys(listing.grid.sheet for listing in listings))) > 1:
         return ScrappageError(
-            f"{listings[0].grid.file} has tables on the sheets {listed(sheets, 30)}. {remedy or 'Choose with --sheet.'}"
+            f"{listings[0].grid.file} has tables on the sheets {listed(sheets, 30)}. "
+            f"{remedy or 'Choose with --sheet.'}"
         )
     places = (f"{one.block.extent}" + (f" ({one.titles[-1][:60]})" if one.titles else "") for one in listings)
     return ScrappageError(
-        f"{listings[0].grid.name} has several tables: {listed(places, 10, '; ')}. {remedy or 'Choose with --range.'}"
+        f"{listings[0].grid.name} has several tables: {listed(places, 10, '; ')}. "
+        f"{remedy or 'Choose with --range.'}"
     )

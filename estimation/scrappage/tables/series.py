@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from scrappage._errors import ScrappageError, unknown
 from scrappage.tables import vocabulary as words
 from scrappage.tables.axes import holds_years
+from scrappage.tables.blocks import NotATable
 from scrappage.tables.entries import KEPT, class_values, read_axis, season_months
 from scrappage.tables.grid import TEXT
-from scrappage.tables.listing import Dimension, Listing, NotATable
+from scrappage.tables.listing import Dimension, Listing
 from scrappage.tables.search import Pointer, grids_in, search, several_tables, sources_in
 from scrappage.tables.selection import as_list, class_label, find_name, find_values, key_codes, loose
 from scrappage.tables.wording import listed
@@ -91,7 +92,8 @@ def read_series(
         if growth:
             if (yearly <= 0).any():
                 raise ScrappageError(
-                    f"{series.name!r} is not always positive, so it has no percent growth. Is it a rate already?"
+                    f"{series.name!r} is not always positive, so it has no percent growth. Is it a rate "
+                    "already?"
                 )
             yearly = (100 * (yearly / yearly.set_axis(yearly.index + 1) - 1)).dropna()
         frame[name] = yearly
@@ -107,7 +109,8 @@ def _find_series(listing: Listing, where: Mapping[str, Any]) -> _Sheet:
     timed = sorted(filter(holds_years, listing.dimensions), key=lambda d: (d.role is None, -len(d.labels)))
     if not timed or listing.holds == "vehicles":
         raise NotATable(
-            f"Found no years with numbers beside them in {listing.grid.name}. Give a column of years or dates."
+            f"Found no years with numbers beside them in {listing.grid.name}. Give a column of years or "
+            "dates."
         )
     time = read_axis(timed[0], listing, "census year", listing.notes)
     others = [d for d in listing.dimensions if d is not timed[0]]
@@ -175,7 +178,8 @@ def _choose(wanted: str, series: list[_Series]) -> _Series:
             for s in matches
         )
         raise ScrappageError(
-            f"{wanted!r} fits {len(matches)} series: {listed(told, 6, '; ')}. Name one of them, or use --where."
+            f"{wanted!r} fits {len(matches)} series: {listed(told, 6, '; ')}. Name one of them, or use "
+            "--where."
         )
     return matches[0]
 
@@ -208,7 +212,8 @@ def _by_year(
     if (faulty := rows.index[listing.unreadable[rows.index]]).size:
         row, column = listing.rows[faulty[0]], listing.columns[faulty[0]]
         raise ScrappageError(
-            f"{listing.grid.text(row, column)[:40]!r} is not a number: {listing.grid.place(row, column)}. Correct it."
+            f"{listing.grid.text(row, column)[:40]!r} is not a number: {listing.grid.place(row, column)}. "
+            "Correct it."
         )
     rows = rows.dropna()
     if repeated := sorted(set(rows["year"][rows.duplicated(["year", "month"])])):

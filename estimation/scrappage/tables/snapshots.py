@@ -35,7 +35,7 @@ def _identifier(name: str) -> str:
 def read_snapshot(
     source: Any, pointer: Pointer, named: set[str], by_given: bool, year_given: bool
 ) -> Listing | Grid | None:
-    """The added-up listing of a long snapshot, the grid of any other Parquet file, or None if this is neither."""
+    """The added-up listing of a long snapshot, the grid of any other Parquet file, or else None."""
     if isinstance(source, pd.DataFrame) or (isinstance(source, str) and source in BUNDLED):
         return None
     path = existing_file(source)
@@ -99,8 +99,8 @@ class _Snapshot:
                 "encoding": "latin-1" if "Windows-1252" in "".join(self.sample.notes) else "utf-8",
             }
             self.relation = (
-                "read_csv($path, delim = $delimiter, columns = $columns, encoding = $encoding, header = true, "
-                "auto_detect = false, quote = '\"', escape = '\"', hive_partitioning = false)"
+                "read_csv($path, delim = $delimiter, columns = $columns, encoding = $encoding, header = "
+                "true, auto_detect = false, quote = '\"', escape = '\"', hive_partitioning = false)"
             )
 
     def read(
@@ -115,6 +115,7 @@ class _Snapshot:
         ):
             listing = unfold(blocks[0], pointer.roles, pointer.decimal)
             long = all(dimension.side == "rows" for dimension in listing.dimensions) and not listing.beside
+            _check_is_grouped(listing, pointer)
             if long and listing.holds != "survival":
                 return self._added_up(listing, find_axes(listing, year_given), pointer, named, by_given)
         if not self.sample.frame_depth:
@@ -146,7 +147,7 @@ class _Snapshot:
         self, sample: Listing, axes: Axes, pointer: Pointer, named: set[str], by_given: bool
     ) -> Listing:
         one_a_row = sample.holds == "vehicles"
-        timed = {role: axis for role, axis in zip(words.AXES, axes, strict=False) if axis}
+        timed = {role: axis for role, axis in zip(words.AXES, axes[:3], strict=True) if axis}
         if "model_year" in timed and "year" in timed:
             timed.pop("age", None)
         classes = [
@@ -164,7 +165,8 @@ class _Snapshot:
             if by_given and dimension in classes and loose(dimension.name) not in named:
                 parameters["total"] = f"{words.TOTAL.pattern}|{words.SUBSET.pattern}"
                 outer[index] = (
-                    f"CASE WHEN regexp_matches(lower({outer[index]}), $total) THEN {outer[index]} ELSE 'parts' END"
+                    f"CASE WHEN regexp_matches(lower({outer[index]}), $total) THEN {outer[index]} ELSE "
+                    "'parts' END"
                 )
         if one_a_row:
             inner += ["NULL AS odd", "count(*) AS total", "count(*) AS n"]
@@ -179,8 +181,9 @@ class _Snapshot:
                 "count(*) AS n",
             ]
         query = (
-            f"SELECT {', '.join(outer)}, CAST(odd AS VARCHAR), CAST(sum(total) AS DOUBLE), CAST(sum(n) AS BIGINT) "
-            f"FROM (SELECT {', '.join(inner)} FROM {self.relation} GROUP BY ALL) GROUP BY ALL ORDER BY ALL"
+            f"SELECT {', '.join(outer)}, CAST(odd AS VARCHAR), CAST(sum(total) AS DOUBLE), CAST(sum(n) AS "
+            f"BIGINT) FROM (SELECT {', '.join(inner)} FROM {self.relation} GROUP BY ALL) GROUP BY ALL "
+            "ORDER BY ALL"
         )
         sums = self.connection.execute(query, parameters).df().set_axis([*keys, "odd", "total", "n"], axis=1)
         rows = int(sums["n"].sum())
@@ -194,6 +197,7 @@ class _Snapshot:
         listing = unfold(find_blocks(grid, *window(grid, None))[0], roles, ".")
         listing.holds = sample.holds
         listing.notes += [
+            *sample.notes,
             f"The {rows:,} rows of {self.path.name} are added up by DuckDB.",
             *self.sample.notes,
             *notes,
@@ -211,8 +215,8 @@ class _Snapshot:
         read = read_amounts([*(text.strip() for text in texts), *whole, ""], self.sample.delimiter, decimal)
         if (faulty := np.flatnonzero(read.unreadable | (read.values < 0))).size:
             raise ScrappageError(
-                f"{self.path.name} has the count {texts[faulty[0]][:40]!r}, which is negative or not a number. "
-                "Correct it, or choose another column with --column count=NAME"
+                f"{self.path.name} has the count {texts[faulty[0]][:40]!r}, which is negative or not a "
+                "number. Correct it, or choose another column with --column count=NAME"
             )
         sums = sums.assign(
             total=sums["total"].fillna(sums["n"] * read.values[slots]), marked=read.marked[slots]
@@ -225,6 +229,17 @@ class _Snapshot:
             else ()
         )
         return total.astype(object).mask(marked & total.isna(), "--").reset_index(), (*read.notes, *notes)
+
+
+def _check_is_grouped(sample: Listing, pointer: Pointer) -> None:
+    """Adding up would hide the repeated cells that show a column of numbers to be no count."""
+    if sample.holds == "count" and "count" not in pointer.roles and words.role_of(sample.measure) != "count":
+        labels = pd.DataFrame({i: d.codes for i, d in enumerate(sample.dimensions)})
+        if labels.duplicated().any():
+            raise ScrappageError(
+                f"In {sample.grid.name} rows with the same labels recur. If each is one vehicle, use "
+                f"--column count=rows; to add up a column, use --column count={sample.measure or 'NAME'}"
+            )
 
 
 def _could_be_class(dimension: Dimension, rows: int) -> bool:

@@ -110,7 +110,7 @@ def sampling_variance(steps: Steps, expected: Floats, unit: float) -> Floats:
 def expected_losses(steps: Steps, settled: Mask, unit: float) -> tuple[Floats, Floats]:
     """The loss to expect of each step, given its age and its census, and the standard deviation about it."""
     loss = steps.loss
-    expected, _ = loss_by_age(steps, loss)
+    expected, spread = loss_by_age(steps, loss)
     weight = 1 / np.sqrt(sampling_variance(steps, expected, unit) + (_SLACK * expected) ** 2 + _FLOOR**2)
     for end in np.unique(steps.end):
         census = steps.end == end
@@ -123,7 +123,6 @@ def expected_losses(steps: Steps, settled: Mask, unit: float) -> tuple[Floats, F
                 expected[census & settled] *= factor
             else:
                 expected[census] += shift
-    _, spread = loss_by_age(steps, loss)
     noise = np.sqrt(sampling_variance(steps, expected, unit) + (_SLACK * expected) ** 2 + _FLOOR**2)
     scatter = max(1.0, MAD_TO_SD * float(np.median(np.abs(loss - expected) / noise)))
     return expected, np.maximum(noise * scatter, spread)

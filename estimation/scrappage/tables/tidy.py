@@ -1,5 +1,6 @@
 """From entries to a Table's frames: selection, checks on the cells, totals, and what is left out."""
 
+import calendar
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,14 +20,13 @@ from scrappage.tables.selection import (
     year_bounds,
 )
 from scrappage.tables.totals import Checker, leave_out_shares
-from scrappage.tables.wording import amount, listed, plural, quoted
+from scrappage.tables.wording import amount, listed, quoted
 
 _WHEN = ("year", "model_year", "quarter", "month")
-_MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
 
 
 def select(draft: Draft, where: Mapping[str, Any]) -> None:
-    """Keep the entries that `--where` names: by class, year, model year, or month or quarter of the census."""
+    """Keep what `--where` names: a class, year or model year, or the census's month or quarter."""
     for given, wanted in where.items():
         entries = draft.entries
         column = find_name("--where column", given, [*draft.classes, *draft.fixed, *_WHEN])
@@ -65,8 +65,9 @@ def screen(draft: Draft, one_a_row: bool) -> None:
             text = draft.grids[entry["_part"]].text(entry["_row"], entry["_column"])
             more = f" There are {len(faulty) - 1:,} more like it." if len(faulty) > 1 else ""
             raise ScrappageError(
-                f"The {what} {text[:40]!r} for {_describe(draft, entry)} {fault}: {draft.place(entry)}.{more} "
-                "Correct it, or leave the cell empty; --column count=NAME chooses another column."
+                f"The {what} {text[:40]!r} for {_describe(draft, entry)} {fault}: "
+                f"{draft.place(entry)}.{more} Correct it, or leave the cell empty; --column count=NAME "
+                "chooses another column."
             )
     early = entries["_year"] - entries["_low"]
     nothing = ~(entries["_value"] > 0)
@@ -120,12 +121,14 @@ def _one_date_a_year(draft: Draft) -> None:
         return
     years = dates["_year"].groupby(month).nunique()
     best = int(years[years == years.max()].index.max())
+    which = f"of {calendar.month_name[best]}" if 0 < best <= 12 else "without a month"
     latest = dates[month == best].groupby("_year")["_date"].max()
     entries = draft.entries
     entries.loc[entries["_date"] != entries["_year"].map(latest), "_reason"] = why.OTHER_DATE
     draft.notes.append(
-        f"There are several censuses a year. Those {f'of {_MONTHS[best - 1]}' if 0 < best <= 12 else 'without a month'} "
-        "are used, so that steps are whole years; --where quarter=N or --where month=N chooses others."
+        "There are several censuses a year. Those "
+        f"{which} are used, so that steps are "
+        "whole years; --where quarter=N or --where month=N chooses others."
     )
 
 
@@ -138,9 +141,10 @@ def _check_impossible(draft: Draft) -> None:
     example = f"such as {faulty['_label'].iloc[0]!r} for {draft.place(faulty.iloc[0])}"
     if lost > 0.25 * (lost + kept):
         raise ScrappageError(
-            f"{lost / (lost + kept):.0%} of the vehicles have an impossible year or are counted before they were "
-            f"built, {example}. Years need four digits. If the model year and the census year are the other way "
-            "round, say so with --column model_year=NAME --column year=NAME; --year sets the census year."
+            f"{lost / (lost + kept):.0%} of the vehicles have an impossible year or are counted before "
+            f"they were built, {example}. Years need four digits. If the model year and the census year "
+            "are the other way round, say so with --column model_year=NAME --column year=NAME; --year "
+            "sets the census year."
         )
     draft.notes.append(f"Left out {amount(lost)} vehicles with an impossible year, {example}.")
 
@@ -153,14 +157,14 @@ def _check_duplicates(draft: Draft) -> None:
         more = f" {len(again) - 1:,} more cells are repeated." if len(again) > 1 else ""
         raise ScrappageError(
             f"Duplicate cell: {_describe(draft, second)} is given twice, as {amount(first['_value'])} at "
-            f"{draft.place(first)} and as {amount(second['_value'])} at {draft.place(second)}.{more} Remove one, "
-            "or add a column that tells them apart (--column class=NAME). If each row is one vehicle, use "
-            "--column count=rows."
+            f"{draft.place(first)} and as {amount(second['_value'])} at {draft.place(second)}.{more} "
+            "Remove one, or add a column that tells them apart (--column class=NAME). If each row is one "
+            "vehicle, use --column count=rows."
         )
 
 
 def resolve_totals(draft: Draft, by: list[str] | None) -> tuple[list[str], tuple[str, ...]]:
-    """Set totals aside and drop the classes not in `by`. Returns those classes, and the totals that differ."""
+    """Set totals aside and drop the classes not in `by`. Returns those, and the totals that differ."""
     keep = (
         draft.classes
         if by is None
@@ -178,9 +182,7 @@ def resolve_totals(draft: Draft, by: list[str] | None) -> tuple[list[str], tuple
     for column in draft.classes:
         checker.over_classes(column, summing=column in summed)
     if checker.agreed:
-        draft.notes.append(
-            f"{plural(checker.agreed, 'published total agrees with its', 'published totals agree with their')} parts."
-        )
+        draft.notes.append(f"Published totals that agree with their parts: {checker.agreed:,}.")
     if summed:
         draft.notes.append(f"Counts are added up over {quoted(summed)}.")
         if (draft.entries["_reason"] == why.SUPPRESSED).any():
@@ -248,10 +250,8 @@ def left_out_frame(draft: Draft) -> pd.DataFrame | None:
     rows = entries[(reason != why.KEPT) & ((reason == why.SUPPRESSED) | value.notna())]
     if rows.empty:
         return None
-    names = np.array(why.REASONS, object)
-    names[why.SUBTOTAL] = names[why.TOTAL]
     columns = {
-        "reason": names[rows["_reason"]],
+        "reason": rows["_reason"].map(why.REASONS),
         "label": rows["_label"].astype(str),
         "year": rows["_year"].astype("Int64"),
         "count": rows["_value"],
@@ -267,18 +267,28 @@ def nothing_left(draft: Draft, source: str) -> ScrappageError:
     )
 
 
-def with_vanished_cohorts(cells: pd.DataFrame, draft: Draft, source: str) -> pd.DataFrame:
-    """A list of vehicles has no row for a cohort that is gone. Without its zero, the last exits would be lost."""
-    if len(cells) > 1 and (cells["count"] == 1).all():
-        raise ScrappageError(f"Found no column of counts in {source}. Name it with --column count=NAME")
+def refuse_shares(draft: Draft, in_percent: bool, source: str) -> None:
+    counted = draft.counted
+    sums = counted["_value"].groupby(key_codes(counted, ["_year", *draft.classes])).sum()
+    whole = 100 if sums.iloc[0] > 10 else 1
+    if in_percent or (len(sums) >= 3 and (np.abs(sums / whole - 1) < 0.005).all()):
+        raise ScrappageError(
+            f"{source} holds shares of each year's fleet, which cannot be followed from one census to the "
+            "next. Multiply them by the size of the fleet. If they are survival rates, use --column "
+            "survival=NAME."
+        )
+
+
+def with_vanished_cohorts(cells: pd.DataFrame, classes: list[str]) -> pd.DataFrame:
+    """A list of vehicles has no row for a cohort that is gone. Without a zero, its last exits are lost."""
     years = np.unique(cells["year"])
-    following = cells["year"].map(dict(zip(years[:-1], years[1:], strict=True)))
-    cohort = pd.Series(key_codes(cells, [*draft.classes, "model_year"]))
+    following = cells["year"].map(pd.Series(years[1:], years[:-1]))
+    cohort = pd.Series(key_codes(cells, [*classes, "model_year"]))
     gone = following.notna() & ((cohort.shift(-1) != cohort) | (cells["year"].shift(-1) != following))
     year = following[gone].astype(np.int64)
     zeros = cells[gone].assign(year=year, age=year - cells["model_year"][gone], count=0.0)
     return (
-        pd.concat([cells, zeros]).sort_values([*draft.classes, "model_year", "year"], ignore_index=True)
+        pd.concat([cells, zeros]).sort_values([*classes, "model_year", "year"], ignore_index=True)
         if gone.any()
         else cells
     )

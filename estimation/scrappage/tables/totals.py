@@ -24,6 +24,7 @@ from scrappage.tables.steps import resolution
 from scrappage.tables.wording import amount, plural, quoted
 
 _TOLERANCE = 0.005  # Publishers perturb cells, so totals seldom add up exactly.
+_SAMPLE = 200
 Mask = NDArray[np.bool_]
 
 
@@ -49,6 +50,22 @@ def leave_out_shares(draft: Draft) -> None:
             draft.entries.loc[shares, "_reason"] = SHARE
             if values[~shares].nunique() == 1:
                 draft.drop_class(column)
+
+
+def _is_grand_total(entries: pd.DataFrame, column: str, totals: Mask, live: Mask) -> bool:
+    """Whether one total stands for all of a column, so that it makes up for suppressed parts."""
+    if len(labels := entries[column][totals].unique()) != 1:
+        return False
+    value = entries["_value"]
+    largest = value[totals & live].sum() >= 0.99 * value[~totals & live].sum()
+    return bool(largest or words.TOTAL.fullmatch(words.plain(labels[0])))
+
+
+def _adds_up(total: NDArray[np.float64], parts: NDArray[np.float64]) -> bool:
+    added = parts.sum(axis=0)
+    rounding = min(len(parts), 10) * resolution(total) / 2 if total.any() else 0.0
+    agrees = np.abs(total - added) <= np.clip(rounding, 0.001 * added, 0.01 * added)
+    return bool((added > 0).sum() >= 3 and agrees[added > 0].mean() >= 0.9)
 
 
 class Checker:
@@ -85,51 +102,62 @@ class Checker:
             entry = entries.iloc[rows[worst]]
             label = class_label(entry[column] for column in self.draft.classes)
             self.mismatches.append(
-                f"{wrong.sum():,} of {plural(len(rows), 'total')} over {what} differ from the sum of their parts. "
-                f"The largest gap is at {self.draft.place(entry)}{f' ({label})' if label else ''}: "
-                f"{amount(entry['_value'])} against {amount(added[worst])}. The parts are used; some may be "
-                "missing or misprinted."
+                f"{wrong.sum():,} of {plural(len(rows), 'total')} over {what} differ from the sum of their "
+                f"parts. The largest gap is at {self.draft.place(entry)}{f' ({label})' if label else ''}: "
+                f"{amount(entry['_value'])} against {amount(added[worst])}. The parts are used; some may "
+                "be missing or misprinted."
             )
 
     def over_classes(self, column: str, summing: bool) -> None:
-        """Leave out a class column's totals; or, if the column is to be summed over, the parts of its total."""
+        """Leave out a class column's totals; or its parts, if their sum is wanted and is published."""
         draft = self.draft
         entries = draft.entries
         live = entries["_reason"].isin([KEPT, SUPPRESSED]).to_numpy()
         totals, subsets = (_matching(entries[column], pattern) for pattern in (words.TOTAL, words.SUBSET))
         others = [name for name in draft.classes if name != column]
         group = key_codes(entries, [*draft.cell, "_label", *others])
-        if not totals.any():
-            totals = self._unnamed_total(column, group, live & ~subsets, fewest=2 if summing else 3)
+        totals |= self._unnamed_totals(column, group, live & ~subsets & ~totals, summing)
         family = key_codes(entries, others)
-        totals &= (np.bincount(family, live & ~totals & ~subsets) > 0)[
-            family
-        ]  # A total with no parts is a class.
+        has_parts = np.bincount(family, live & ~totals & ~subsets) > 0
+        totals &= has_parts[family]
         self.check(group, totals & live, live & ~subsets, repr(column))
-        if summing and entries[column][totals].nunique() == 1:
+        if summing and _is_grand_total(entries, column, totals, live):
             published = totals & entries["_value"].notna().to_numpy()
             totals = np.where((np.bincount(group, published) > 0)[group], ~totals, totals)
         entries.loc[totals | (subsets & summing), "_reason"] = SUBTOTAL
 
-    def _unnamed_total(self, column: str, group: NDArray[np.int64], live: Mask, fewest: int) -> Mask:
-        """A class that is the sum of all the others, as a country is of its states."""
+    def _unnamed_totals(self, column: str, group: NDArray[np.int64], live: Mask, summing: bool) -> Mask:
+        """Classes that are the sum of their neighbours in the table, as a country is of its states.
+
+        They do harm only in a sum, so otherwise just the total of three or more, and of all, is sought.
+        """
         entries = self.draft.entries
         value, codes = (
             np.nan_to_num(entries["_value"].to_numpy()) * live,
             entries[column].cat.codes.to_numpy(),
         )
-        sums = np.bincount(codes[live], value[live], 1)
-        candidate = (codes == sums.argmax()) & live
-        rest = (np.bincount(group, value)[group] - value)[candidate]
-        agrees = np.abs(value[candidate] - rest) <= np.maximum(0.001 * rest, 2 * (rest >= 200))
-        if (sums > 0).sum() <= fewest or (rest > 0).sum() < 3 or agrees[rest > 0].mean() < 0.9:
-            return np.zeros(len(entries), bool)
-        label = entries[column].cat.categories[sums.argmax()]
-        self.draft.notes.append(
-            f"{label!r} is the sum of the other values of {column!r}, so it is treated as their total; "
-            f"--where {column}={label} reads it."
-        )
-        return np.asarray(codes == sums.argmax())
+        labels, sizes = entries[column].cat.categories, np.bincount(group, value)
+        sample = np.argsort(-sizes)[: min(_SAMPLE, np.count_nonzero(sizes))]
+        rows = np.flatnonzero(np.isin(group, sample))
+        counts = np.zeros((len(labels), len(sample)))
+        np.add.at(counts, (codes[rows], pd.Index(sample).get_indexer(group[rows])), value[rows])
+        weight = counts.sum(axis=1)
+        is_part, found = weight > 0, []
+        for code in np.argsort(weight)[-_SAMPLE if summing else -1 :] if len(sample) >= 3 else ():
+            rest = np.flatnonzero(is_part & (np.arange(len(labels)) != code))
+            neighbours = [rest[rest < code][::-1], rest[rest > code]] if summing else []
+            runs = [
+                run[: np.searchsorted(np.cumsum(weight[run]), 0.999 * weight[code]) + 1] for run in neighbours
+            ]
+            if any(len(run) >= 3 - summing and _adds_up(counts[code], counts[run]) for run in (rest, *runs)):
+                is_part[code] = False
+                found.append(code)
+        if found:
+            self.draft.notes.append(
+                f"Treated as totals, since they are sums of other values of {column!r}: "
+                f"{quoted(labels[found])}. --where reads one."
+            )
+        return np.isin(codes, found)
 
     def over_cohorts(self) -> None:
         draft = self.draft

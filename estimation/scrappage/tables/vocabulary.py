@@ -29,38 +29,48 @@ def _words(*patterns: str) -> re.Pattern[str]:
 
 
 MODEL_YEAR = _words(
-    r"(model|vehicle|veh|build|built|birth|production|construction|manufactur\w*|mfg|mfr|make|sales?) ?(year|yr|date)s?",
-    r"(year|yr|date)s? ?(of )?(the )?(vehicle )?(manufactur\w*|built|build|make|made|construction|production|mfg|model)",
+    r"(model|vehicle|veh|build|built|birth|production|construction|manufactur\w*|mfg|mfr|make|"
+    r"sales?) ?(year|yr|date)s?",
+    r"(year|yr|date)s? ?(of )?(the )?(vehicle )?(manufactur\w*|built|build|make|made|construction|"
+    r"production|mfg|model)",
     r"(first|1st|initial|original) ?(use[d]?|regist\w*|reg|admission|licen\w*)",
+    r"(year|date) of regist\w*|registration date",
     r"vintages?|cohorts?|my|yom|yearfirstused|yearmanufacture",
-    r"baujahr\w*|\w*erstzulassung\w*|ersten? (zulassung|inverkehrsetzung)|\w*inverkehrsetzung\w*|zulassungsjahr|modelljahr",
-    r"bouwjaa?r\w*|eerste toelating|aa?rsmodell?|modell?aa?r|tillverkningsar|aa?rgang|forste\w* ?registrering\w*",
+    r"baujahr\w*|\w*erstzulassung\w*|ersten? (zulassung|inverkehrsetzung)|\w*inverkehrsetzung\w*|"
+    r"zulassungsjahr|modelljahr",
+    r"bouwjaa?r\w*|eerste toelating|aa?rsmodell?|modell?aa?r|tillverkningsar|aa?rgang|"
+    r"forste\w* ?registrering\w*",
     r"registreringsaa?r|vuosimalli|\w*kayttoonottovuosi|ensirekisterointivuosi|rok (produkcji|vyroby)",
-    r"annee(-| )(de |du )?(modele|fabrication|construction)|mise en circulation|premiere immatriculation|millesime",
+    r"annee(-| )(de |du )?(modele|fabrication|construction)|mise en circulation|premiere immatriculation|"
+    r"millesime",
     r"ann?o (de |del |di )?(modelo|fabricac\w*|matriculacion|costruzione|(prima )?immatricolazione)",
 )
 CENSUS = _words(
-    r"census\w*|(fleet|calendar|stock|reporting|report|reference|ref|observation|survey|snapshot|data) ?(year|yr|date|period)s?",
+    r"census\w*|(fleet|calendar|stock|reporting|report|reference|ref|observation|survey|snapshot|"
+    r"data) ?(year|yr|date|period)s?",
     r"time period|snapshot|as (at|of)|stichtag|berichtsjahr|bestandsjahr|peildatum|cy",
 )
 TIME = _words(
-    r"years?|yr|time|dates?|period(e|en|s|o)?|jahre?|jaar|aa?r|tid|vuosi|annees?|ann?o|rok|datum|zeit|fy|fecha"
+    r"years?|yr|time|dates?|period(e|en|s|o)?|jahre?|jaar|aa?r|tid|vuosi|annees?|ann?o|rok|datum|zeit|fy|"
+    r"fecha"
 )
 SEASON = _words(r"quarter|qtr|month|quartal|monat|kvartal|manad|maned|trimestre|mois|kuukausi")
 AGE = _words(
-    r"ages?|agegroup|\w*alter|alters\w+|\w*alder\w*|\w*leeftijd\w*|ika|edad|antiguedad|eta|anzianita|idade|wiek|years old"
+    r"ages?|agegroup|\w*alter|alters\w+|\w*alder\w*|\w*leeftijd\w*|ika|edad|antiguedad|eta|anzianita|idade|"
+    r"wiek|years (old|since)"
 )
 SURVIVAL = _words(r"surviv\w*|csp|uberleben\w*|survie")
 SALES = _words(r"sales|sold|new (\w+ ){0,2}regist\w*|neuzulassung\w*|nyregistrer\w*|cohort size")
 IMPORTS = _words(r"import\w*|inflows?|net( flows?)?|flows?|einfuhr\w*")
 EXPORTS = _words(r"export\w*|outflows?|ausfuhr\w*")
 _COUNT_WORDS = (
-    r"counts?|numbers?|no|nr|num|n|values?|obs|observation|stock|fleet|vehicles?|registered|registrations?|licen[cs]ed|"
-    r"population|quantity|qty|freq|frequency|units|parc|anzahl|bestand|wert|antall?|aantal|nombre|valeur|valor|"
-    r"numero|lukumaara|liczba|fahrzeuge|indhold|survivors|surviving"
+    r"counts?|numbers?|no|nr|num|n|values?|obs|observation|stock|fleet|vehicles?|registered|registrations?|"
+    r"licen[cs]ed|population|quantity|qty|freq|frequency|units|parc|anzahl|bestand|wert|antall?|aantal|"
+    r"nombre|valeur|valor|numero|lukumaara|liczba|fahrzeuge|indhold|survivors|surviving"
 )
 _COUNT = re.compile(
-    rf"(?=.*\b(?:{_COUNT_WORDS})\b)(?:\b(?:{_COUNT_WORDS}|of|in|use|operation|total|thousands?|millions?|000s?|motor)\b|\W)+"
+    rf"(?=.*\b(?:{_COUNT_WORDS})\b)(?:\b(?:{_COUNT_WORDS}|of|in|use|operation|total|thousands?|millions?|"
+    r"000s?|motor)\b|\W)+"
 )
 UNIT = re.compile(
     r"\W*(in )?(no|nos|nr|numbers?|units?|vehicles|count|anzahl|stuck|antall?|aantal|nombre|years?|"
@@ -75,23 +85,27 @@ ATTRIBUTE = _words(
     r"weight|mass\w*|kg|power|kw|hp|cc|capacity|displacement|mileage|odometer|km|miles|co2|seats|doors|price"
 )
 ANNOTATION = _words(
-    r"annotations?|flags?|(foot)?notes?|comments?|remarks?|symbol|terminated|decimals|last update|(obs|conf) status",
+    r"annotations?|flags?|(foot)?notes?|comments?|remarks?|symbol|terminated|decimals|last update|(obs|"
+    r"conf) status",
     r"^status$|dguid|vector|coordinate",
 )
 IDENTIFIER = _words(r"id|vin|plate|kenteken|chassis|serial|uuid|(registration|reg) (number|no|mark)|vrm")
-CODE = _words(r"code|id|key|nuts\d?|fips|zip|postcode|group|class|region|type")
+CODE = re.compile(r"\b(code|key|nuts\d?|fips|zip|postcode|group|class|region|type)$")
+NUMBER_OF = re.compile(r"^((total )?(number|count|stock|no\.?) (of (?!years)|at |by )|vehicles |cars )")
 
 TOTAL_PATTERN = (
-    r"^\W*(grand |sub-? ?)?(totals?|totaa?l[et]?|totaux|insgesamt|gesamt\w*|zusammen|summ?[ea]?|i alt|yhteensa|ogolem|"
-    r"razem|celkem|ensemble|samtliga)\b|\b(total|insgesamt|zusammen|totaal|totalt|i alt|yhteensa)\W*$|"
-    r"^(all|alle|alla|tous|kaikki)$|^(all|alle|alla) (\w+ )?(vehicles|ages|years|types|classes|makes|models|fuels|regions|"
-    r"states|countries|categories|groups|cohorts|vintages|bouwjaren)$"
+    r"^\W*(grand |sub-? ?)?(totals?|totaa?l[et]?|totaux|insgesamt|gesamt\w*|zusammen|summ?[ea]?|i alt|"
+    r"yhteensa|ogolem|razem|celkem|ensemble|samtliga)\b|\b(total|insgesamt|zusammen|totaal|totalt|i alt|"
+    r"yhteensa)\W*$|^(all|alle|alla|tous|kaikki)$|^(all|alle|alla) (\w+ )?(vehicles|ages|years|types|"
+    r"classes|makes|models|fuels|regions|states|countries|categories|groups|cohorts|vintages|bouwjaren)$"
 )
 TOTAL = re.compile(TOTAL_PATTERN)
 SUBSET = re.compile(r"^\W*(of which|darunter|dar\.|varav|herav|waarvan|dont)\b")
 NOT_STATED = _words(
-    r"not (stated|known|specified|recorded|reported|available)|un(known|specified|stated|k)|missing|no data|n/?[as]",
-    r"unbekannt|ohne angabe|okan[dt]|ukjent|uoppgitt|uoplyst|onbekend|tuntematon|inconnue?|desconocido|non definito",
+    r"not (stated|known|specified|recorded|reported|available)|un(known|specified|stated|k)|missing|"
+    r"no data|n/?[as]",
+    r"unbekannt|ohne angabe|okan[dt]|ukjent|uoppgitt|uoplyst|onbekend|tuntematon|inconnue?|desconocido|"
+    r"non definito",
 )
 
 
