@@ -1,4 +1,4 @@
-"""Reading: a vehicle-level snapshot against a bare DuckDB GROUP BY, and ordinary tables at two sizes.
+"""Reading: a snapshot against a bare DuckDB GROUP BY, tables at two sizes, and the audit's false alarms.
 
     python benchmarks/reading.py [--rows 20000000]
 
@@ -19,7 +19,7 @@ from pathlib import Path
 import duckdb
 import numpy as np
 import pandas as pd
-from scrappage import read_table
+from scrappage import Curve, read_table, simulate
 
 VEHICLES = """
     SELECT 'SIM' || i AS vin, 'make ' || hash(i, 1) % 60 AS make,
@@ -109,6 +109,24 @@ def scaling(classes: int, folder: Path) -> None:
         )
 
 
+def false_alarms(shock: float, registers: int = 400) -> None:
+    """How often the audit speaks on clean registers of varied life, size and census years."""
+    random, alarms = np.random.default_rng(1), 0
+    for seed in range(registers):
+        scale, shape, share = random.uniform((9, 1.5, 0.85), (38, 5, 1))
+        uneven = random.choice(np.arange(1995, 2020), 7, replace=False).tolist()
+        table = simulate(
+            Curve("modified-weibull", a=shape / scale**shape, b=shape, p=share if seed % 2 else 1.0),
+            model_years=range(random.choice([1960, 1990]), 2020),
+            years=(range(2000, 2020), range(2011, 2020), range(2017, 2020), uneven)[seed // 2 % 4],
+            cohort_size=10 ** random.uniform(2, 6.5),
+            shock=shock,
+            seed=seed,
+        )
+        alarms += bool(table.audit().messages)
+    print(f"Audit, yearly shock {shock:.0%}: findings on {alarms} of {registers} clean registers")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=20_000_000, help="vehicles in the snapshot")
@@ -121,6 +139,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         snapshots(options.rows, Path(folder))
         scaling(max(options.rows // 25_000, 20), Path(folder))
+    for shock in (0.0, 0.1, 0.2):
+        false_alarms(shock)
 
 
 if __name__ == "__main__":

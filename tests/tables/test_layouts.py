@@ -121,6 +121,14 @@ LAYOUTS = {
         + [[m, *(c for y in YEARS for c in (cell(m, y), 7.5))] for m in COHORTS],
         ONE,
     ),
+    "named shares under each year": (
+        [
+            ["", *(c for y in YEARS for c in (y, "", ""))],
+            ["Age (years)", *["Vehicles", "Percentage", "Cumulative %"] * 4],
+        ]
+        + [[a or "Under 1", *(c for y in YEARS for c in (n(y - a, y), "7.5%", "50%"))] for a in AGES],
+        BY_AGE,
+    ),
     "shares below": (
         [["Number of cars"], *wide(), [], ["Share of the fleet (%)"], wide()[0]]
         + [[m, *(round(100 * n(m, y) / total(y), 1) for y in YEARS)] for m in COHORTS],

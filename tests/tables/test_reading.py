@@ -41,6 +41,7 @@ FUELS = pd.DataFrame(
         ("Census 2019 and 2020\nModel year,Cars\n2018,50\n2019,60\n", r"its title has 2019, 2020.* --year"),
         ("Age,2010,2011,2012\n0,60.5,50,40\n1,39.5,50,60\n", r"shares of each year's fleet"),
         ("id,model_year,year,cars\n1,2000,2010,5\n2,2001,2010,6\n", r"--column count=NAME"),
+        (HEAD + BODY + "2002,2010,5%\n", r"'5%' .* is not a number"),
         (HEAD, r"no rows of figures"),
         ("", r"no rows of figures"),
         ("<!DOCTYPE html>\n<html>", r"web page"),
@@ -155,6 +156,18 @@ def test_a_class_typed_in_two_ways_is_one():
     typed = FUELS.assign(fuel=["Diesel.", *FUELS["fuel"][1:]])
     assert sc.read_table(typed).to_frame().equals(sc.read_table(FUELS).to_frame())
     assert len(sc.read_table(FUELS.replace({"petrol": "DIESEL"})).classes) == 4
+
+
+def test_older_is_an_open_group_in_each_census(write):
+    table = sc.read_table(write("Model year,2019,2020\n2018,120,115\n2017,110,\nPrior years,500,550\n"))
+    assert table.groups[["last_model_year", "count"]].to_numpy().tolist() == [[2016, 500], [2017, 550]]
+
+
+def test_small_cohorts_that_stop_being_listed_are_remarked_on(write):
+    assert (
+        "missing from the next census in 1 case"
+        in sc.read_table(write(HEAD + "1990,2010,2\n" + BODY)).notes[0]
+    )
 
 
 def test_a_gap_in_a_cohort_is_reported(write):

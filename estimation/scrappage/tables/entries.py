@@ -20,7 +20,7 @@ from scrappage.tables.wording import listed
 
 # Why an entry is not a cell. The columns of entries that are no classes begin with an underscore.
 KEPT, TOTAL, NOT_STATED, OTHER_LABEL, IMPOSSIBLE, UNDATED, SUPPRESSED = range(7)
-UNBUILT, NEXT_YEAR, OTHER_DATE, SHARE, SUBTOTAL, EMPTY_CENSUS, BLANK = range(7, 14)
+UNBUILT, NEXT_YEAR, OTHER_DATE, SHARE, SUBTOTAL, EMPTY_CENSUS, BLANK, OLDER = range(7, 15)
 REASONS = {
     TOTAL: "total",
     NOT_STATED: "not stated",
@@ -35,6 +35,7 @@ REASONS = {
     SUBTOTAL: "total",
     EMPTY_CENSUS: "empty census",
     BLANK: "blank",
+    OLDER: "not a model year or age",
 }
 RESERVED = ("model_year", "year", "age", "count", "survival", "sales", "inflow", "reason", "label")
 
@@ -90,6 +91,8 @@ def read_axis(dimension: Dimension, listing: Listing, kind: str, notes: list[str
             reasons[code] = TOTAL
         elif not text or words.NOT_STATED.search(text) or not re.search(r"[a-z\d]{2}|\d", text):
             reasons[code] = NOT_STATED
+        elif words.OLDER.fullmatch(text):
+            reasons[code] = OLDER
         elif words.is_derived(text):
             reasons[code] = SHARE
         elif not re.search(r"\d", text) or not counted[code]:
@@ -247,9 +250,11 @@ def _age_origin(ages: NDArray[np.float64], given: int | None, listing: Listing, 
         return given
     if youngest <= 0 or listing.holds == "survival":
         return 0
+    small = (listing.values <= 1.05).mean() > 0.5
+    rates = " If the values are survival rates, use --column survival=NAME." if small else ""
     raise ScrappageError(
         f"The ages in {listing.grid.name} start at {youngest:g}. If age 1 is the census year's own cohort, "
-        "give --age-origin 1; if age is census year minus model year, give --age-origin 0."
+        "give --age-origin 1; if age is census year minus model year, give --age-origin 0." + rates
     )
 
 

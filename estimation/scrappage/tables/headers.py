@@ -91,6 +91,7 @@ def read_header(block: Block) -> Header:
             spanner, stub.name = spanner or stub.name, text
             del sections[0]
     for column in columns:
+        column.is_percent |= bool(column.heads) and column.is_numeric and mentions(PERCENT, column.heads[-1])
         halves = re.split(r"\s*\\\s*|\s*/\s*", column.name, maxsplit=1)
         if len(halves) == 2 and ("\\" in column.name or all(role_of(half) in TIME_ROLES for half in halves)):
             column.name, spanner = halves[0], halves[1] or spanner

@@ -55,9 +55,11 @@ _NUMBER = re.compile(r"\d+(?:\.\d+)?")
 _UNDER = r"<|lt|under|less|below|unter|weniger|moins|menos|mindre|minder|alle"
 _BAND = re.compile(rf"(?:from|von|between)? ?# ?(?:-|to|bis|till?|tot|a|/)? ?(?:but)? ?({_UNDER})? ?#")
 _ENDS = {
-    "below": rf"(?:{_UNDER}|before|pre|prior to|vor|for|fore|voor|avant|antes|ennen) ?-? ?#",
-    "up to": r"(?:<=|=<|≤|le|to|up to|until|till?|through|bis|tot|t/m|-) ?#|# ?(?:earlier|before|prior|less|"
-    r"under|below|fruher|tidigare|tidligere|eerder|avant|antes|anteriores|for)",
+    "below": rf"(?:{_UNDER}|before|pre|prior to|vor|for|fore|voor|avant|antes|ennen|anteriores a|"
+    r"anteriori al|prima del) ?-? ?#",
+    "up to": r"(?:<=|=<|≤|le|to|up to|until|till?|through|hasta|fino al|bis|tot|t/m|-) ?#|"
+    r"# ?(?:earlier|before|prior|less|under|below|fruher|tidigare|tidligere|eerder|avant|antes|"
+    r"anteriores|for)",
     "from": r"(?:>=|≥|ge|from|since|ab|seit|vanaf) ?#|# ?(?:\+|->|-|>|plus|over|more|above|up|later|after|"
     r"onwards?|mehr|spater|senare|senere|mer|meer|derover|mas)",
     "beyond": r"(?:>|gt|over|more|above|greater|uber|mehr|plus|mas|mer|meer|yli|oltre) ?#",
@@ -91,6 +93,7 @@ def _parse_text(cell: str) -> Span | None:
         return Span(0, 0) if text in ("new", "current year", "less than a year", "under a year") else None
     if date := _date(text):
         return date
+    text = re.sub(r"(\d{4} [a-z ]+) \d$", r"\1", text)  # A footnote's bare number.
     if decade := re.fullmatch(r"(\d{3}0)'?(?:s|er)", text):
         return Span(int(decade[1]), int(decade[1]) + 9)
     numbers = _NUMBER.findall(text.replace("jj00", ""))

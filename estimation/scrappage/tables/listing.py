@@ -109,10 +109,13 @@ def unfold(block: Block, roles: Mapping[str, str], decimal: str | None, want: st
         slots, distinct = pd.factorize(grid.codes[np.ix_(body, np.array([c.index for c in columns]))].ravel())
         read = read_amounts([grid.cells[code] for code in distinct], grid.delimiter, decimal)
         notes.extend(read.notes)
-        return read.values[slots], read.marked[slots], read.unreadable[slots], read.percent
+        return read.values[slots], read.marked[slots], read.unreadable[slots], read.percent[slots]
 
     nothing = np.zeros(len(body), bool)
     numbers, marked, unreadable, percent = amounts(values) if values else (np.ones(len(body)), *[nothing] * 3)
+    in_percent = 2 * percent.sum() > np.isfinite(numbers).sum()
+    if want == "count" and not in_percent:
+        unreadable = unreadable | percent
     common = [heads[0] for heads in zip(*(c.heads for c in values), strict=True) if len(set(heads)) == 1]
     measure = " ".join(text for text in common if not (across and parse_label(text)))
     rates = any(c.role == "survival" for c in values) or role_of(measure) == "survival"
@@ -127,7 +130,7 @@ def unfold(block: Block, roles: Mapping[str, str], decimal: str | None, want: st
         unreadable,
         measure,
         "survival" if rates else "count" if values else "vehicles",
-        bool(percent.any()) or mentions(words.PERCENT, measure) or (bool(values) and values[0].is_percent),
+        bool(in_percent) or mentions(words.PERCENT, measure) or (bool(values) and values[0].is_percent),
         {str(c.role): np.repeat(amounts([c])[0], width) for c in beside},
         notes,
     )

@@ -192,7 +192,7 @@ def _finish(
         cells, groups = tidy.rate_frame(draft, listing.is_percent), None
     else:
         cells, groups = tidy.count_frames(draft)
-        cells = tidy.with_vanished_cohorts(cells, draft.classes) if one_a_row else cells
+        cells = tidy.with_vanished_cohorts(cells, draft, one_a_row)
         tidy.refuse_shares(draft, listing.is_percent, source)
     if groups is not None:
         draft.notes.append(

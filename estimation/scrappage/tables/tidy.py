@@ -20,8 +20,9 @@ from scrappage.tables.selection import (
     year_bounds,
 )
 from scrappage.tables.totals import Checker, leave_out_shares
-from scrappage.tables.wording import amount, listed, quoted
+from scrappage.tables.wording import amount, listed, plural, quoted
 
+_FEW = 3
 _WHEN = ("year", "model_year", "quarter", "month")
 
 
@@ -56,6 +57,7 @@ def screen(draft: Draft, one_a_row: bool) -> None:
     """Refuse unreadable, negative and repeated cells, and mark those that are no part of a cohort's life."""
     leave_out_shares(draft)
     _one_date_a_year(draft)
+    _bound_older(draft)
     entries = draft.entries
     kept = entries["_reason"] == why.KEPT
     what = "survival rate" if "_age" in entries else "count"
@@ -130,6 +132,17 @@ def _one_date_a_year(draft: Draft) -> None:
         f"{which} are used, so that steps are "
         "whole years; --where quarter=N or --where month=N chooses others."
     )
+
+
+def _bound_older(draft: Draft) -> None:
+    """Make "Older" the open group just before the oldest model year that its census lists."""
+    entries = draft.entries
+    if (older := entries["_reason"] == why.OLDER).any() and "_age" not in entries:
+        census = key_codes(entries, ["_year", *draft.classes])
+        oldest = draft.counted["_low"].reindex(entries.index).groupby(census).transform("min")
+        older &= np.isfinite(oldest)
+        entries.loc[older, ["_low", "_reason"]] = -np.inf, why.KEPT
+        entries.loc[older, "_high"] = oldest[older] - 1
 
 
 def _check_impossible(draft: Draft) -> None:
@@ -279,19 +292,27 @@ def refuse_shares(draft: Draft, in_percent: bool, source: str) -> None:
         )
 
 
-def with_vanished_cohorts(cells: pd.DataFrame, classes: list[str]) -> pd.DataFrame:
+def with_vanished_cohorts(cells: pd.DataFrame, draft: Draft, one_a_row: bool) -> pd.DataFrame:
     """A list of vehicles has no row for a cohort that is gone. Without a zero, its last exits are lost."""
+    count = cells["count"]
+    if not one_a_row and not (1 <= count.min() <= _FEW and (count % 1 == 0).all()):
+        return cells
     years = np.unique(cells["year"])
     following = cells["year"].map(pd.Series(years[1:], years[:-1]))
-    cohort = pd.Series(key_codes(cells, [*classes, "model_year"]))
+    cohort = pd.Series(key_codes(cells, [*draft.classes, "model_year"]))
     gone = following.notna() & ((cohort.shift(-1) != cohort) | (cells["year"].shift(-1) != following))
-    year = following[gone].astype(np.int64)
-    zeros = cells[gone].assign(year=year, age=year - cells["model_year"][gone], count=0.0)
-    return (
-        pd.concat([cells, zeros]).sort_values([*classes, "model_year", "year"], ignore_index=True)
-        if gone.any()
-        else cells
-    )
+    if one_a_row and gone.any():
+        year = following[gone].astype(np.int64)
+        zeros = cells[gone].assign(year=year, age=year - cells["model_year"][gone], count=0.0)
+        keys = [*draft.classes, "model_year", "year"]
+        return pd.concat([cells, zeros]).sort_values(keys, ignore_index=True)
+    if small := int((gone & (count <= _FEW)).sum()):
+        draft.notes.append(
+            f"Cohorts with at most {_FEW} vehicles are missing from the next census in "
+            f"{plural(small, 'case')}, and are taken as not observed. If a missing row means none, add it "
+            "with a count of 0, or survival will be overstated."
+        )
+    return cells
 
 
 def column_beside(draft: Draft, name: str, classes: list[str]) -> pd.DataFrame | None:

@@ -78,7 +78,7 @@ UNIT = re.compile(
 )
 PERCENT = re.compile(r"(?<![\d ])%|(?<!\d) %|^%|\b(per ?cent\w*|pct|pc|prozent|procent|prosent)\b")
 _DERIVED = _words(
-    r"shares?|changes?|growth|difference|average|mean|median|ratios?|rates?|index|proportion|per",
+    r"shares?|changes?|growth|difference|average|mean|median|ratios?|rates?|index|proportion|per(?! \d)",
     r"\w*anteil\w*|\w*verander\w*|durchschnitt\w*|andel|scrapp\w*|deregist\w*",
 )
 ATTRIBUTE = _words(
@@ -100,9 +100,10 @@ TOTAL_PATTERN = (
     r"classes|makes|models|fuels|regions|states|countries|categories|groups|cohorts|vintages|bouwjaren)$"
 )
 TOTAL = re.compile(TOTAL_PATTERN)
+OLDER = re.compile(r"(all )?(older|earlier|prior|previous|altere?|fruher|aldre|eldre)( \w+){0,2}")
 SUBSET = re.compile(r"^\W*(of which|darunter|dar\.|varav|herav|waarvan|dont)\b")
 NOT_STATED = _words(
-    r"not (stated|known|specified|recorded|reported|available)|un(known|specified|stated|k)|missing|"
+    r"not (stated|given|known|specified|recorded|reported|available)|un(known|specified|stated|k)|missing|"
     r"no data|n/?[as]",
     r"unbekannt|ohne angabe|okan[dt]|ukjent|uoppgitt|uoplyst|onbekend|tuntematon|inconnue?|desconocido|"
     r"non definito",
