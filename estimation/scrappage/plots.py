@@ -1,4 +1,4 @@
-"""Plots of any result, as `scrappage.plots`. Each draws on the axes given, or on new ones, and returns them."""
+"""Plots of any result, as `scrappage.plots`. Each draws on the axes given, or new ones, and returns them."""
 
 from scrappage.reporting.audit_plot import plot_audit as audit
 from scrappage.reporting.curve_plots import curves, families

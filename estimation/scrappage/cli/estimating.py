@@ -147,7 +147,7 @@ def estimate(
     save_average: str | None = None,
 ) -> None:
     from scrappage.comparison.classes import checked_models
-    from scrappage.reporting.answers import class_notes
+    from scrappage.reporting.answers import audit_warning, class_notes
     from scrappage.reporting.curve_files import curve_paths, named_curves
     from scrappage.reporting.records import record_of
 
@@ -170,8 +170,10 @@ def estimate(
     result = _estimate(table, models, alone, reading.min_age, fitting, effects)
     if isinstance(result, sc.ClassComparisons):
         note(class_notes(result), most=6)
-    elif not isinstance(result, sc.GroupFits):
-        note((result if isinstance(result, sc.Fit) else result.best).notes)
+    elif isinstance(result, sc.Comparison):
+        note(result.best.notes)
+    elif isinstance(result, sc.Fit):
+        note([*result.notes, *audit_warning(table)])
 
     if outputs.json:
         print_json(record_of(result, overlay) | {"data": table.to_dict()})

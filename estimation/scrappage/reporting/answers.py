@@ -1,5 +1,7 @@
 """The answer in plain words: what opens a report, and all that a terminal or a notebook shows."""
 
+import re
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +15,7 @@ from scrappage.reporting import results
 from scrappage.reporting.blocks import Block, Fact, Facts, Listing, Text, bullets
 from scrappage.reporting.cells import fixed, span, written
 from scrappage.reporting.findings import effect_findings
+from scrappage.tables.table import Table
 from scrappage.tables.wording import listed, plural
 
 _SHORT_RANKING = 8
@@ -24,6 +27,11 @@ _LIFETIME_NAMES = {
     "failing_mean": "mean of those ever scrapped",
 }
 _YEARS = fixed(1)
+_SIDE_BY_SIDE = {
+    "median": ("Median life", _YEARS),
+    "mean": ("Mean life", _YEARS),
+    "last_age": ("Data to age", fixed(0)),
+}
 
 
 def _interval(row: pd.Series) -> str:
@@ -44,7 +52,7 @@ def _headline(result: Fit | Comparison) -> str:
         curve = f"No smooth family fits these data; the nearest is {fit.model}."
     if not np.isfinite(median["estimate"]):
         return f"{curve} It never falls to one half, so there is no median life."
-    beyond = f" That is an extrapolation: the data end at age {oldest}." * (median["estimate"] > oldest)
+    beyond = f" That is an extrapolation: the data end at age {oldest}." * bool(median["estimate"] > oldest)
     return f"{curve} Median life is {median['estimate']:.1f} years ({_interval(median)}).{beyond}"
 
 
@@ -71,6 +79,21 @@ def _rivals(result: Fit | Comparison) -> list[Block]:
     return [Text(f"The data cannot tell it from {listed(tied)}. These curves {agreement} years.")]
 
 
+def audit_warning(table: Table) -> tuple[str, ...]:
+    """For faults that a fit does not allow for, as it does for filling cohorts and rises."""
+    found = table.audit().findings.drop_duplicates(["class", "message"])["kind"]
+    counts = found[~found.isin(["filling", "rise", "imports"])].value_counts(sort=False)
+    kinds = ", ".join(kind if count == 1 else f"{kind} ({count})" for kind, count in counts.items())
+    return (f"The audit found: {kinds}. Those cells were fitted as they are; inspect shows them.",) * bool(
+        kinds
+    )
+
+
+def _cautions(result: Fit | Comparison) -> tuple[str, ...]:
+    audited = audit_warning(result._table) if isinstance(result, Comparison) else ()
+    return (*results.cautions(results.best_of(result)), *audited)
+
+
 def answer(result: Fit | Comparison) -> list[Block]:
     """Which curve, what median life, how sure, and what to beware of; or why there is no answer."""
     fit = results.best_of(result)
@@ -85,7 +108,7 @@ def answer(result: Fit | Comparison) -> list[Block]:
         _facts(fit),
         *_rivals(result),
         *bullets(effect_findings(result), "What the effects show"),
-        *bullets(fit.cautions, "Beware", "warning"),
+        *bullets(_cautions(result), "Beware", "warning"),
     ]
 
 
@@ -96,8 +119,8 @@ def _marks(strong: object) -> list[str]:
 def ranking_table(result: Comparison) -> Listing:
     table = results.ranking(result).reset_index()
     note = (
-        "ΔQAIC and ΔQBIC: lower is better; both use one dispersion for all families, and QBIC's n is the number of "
-        "cells. Misplaced: the share of scrappage that the curve puts at the wrong age."
+        "ΔQAIC and ΔQBIC: lower is better; both use one dispersion for all families, and QBIC's n is the "
+        "number of cells. Misplaced: the share of scrappage that the curve puts at the wrong age."
     )
     if result.best.reliable:
         note += " Weight: its share in the averaged curve. Tied: cannot be told from the recommended curve."
@@ -152,16 +175,24 @@ def _tally(medians: pd.Series, skipped: int, one: str, many: str) -> Text:
     )
 
 
-def _by_message(messages: dict[str, tuple[str, ...]]) -> list[str]:
-    """Each message once, led by the classes that share it."""
-    holders: dict[str, list[str]] = {}
+def without_figures(message: str) -> str:
+    return re.sub(r"\d[\d,]*(\.\d+)?(e-\d+)?", "…", message)
+
+
+def _by_message(
+    messages: dict[str, tuple[str, ...]], key: Callable[[str], str] = without_figures
+) -> list[str]:
+    """Each message once, led by the classes that share it. Where only figures differ, one stands for all."""
+    kinds: dict[str, dict[str, str]] = {}
     for label, own in messages.items():
         for message in own:
-            holders.setdefault(message, []).append(label)
-    return [
-        f"{'Every class' if len(labels) == len(messages) > 1 else listed(labels, 12, '; ')}: {message}"
-        for message, labels in holders.items()
-    ]
+            kinds.setdefault(key(message), {})[label] = message
+    lines = []
+    for holders in kinds.values():
+        label, message = next(iter(holders.items()))
+        who = "Every class" if len(holders) == len(messages) > 1 else listed(holders, 20, "; ")
+        lines.append(f"{who}{f' (figures for {label})' * (len(set(holders.values())) > 1)}: {message}")
+    return lines
 
 
 def class_notes(result: ClassComparisons) -> list[str]:
@@ -179,26 +210,24 @@ def classes_overview(result: ClassComparisons) -> list[Block]:
             table.reset_index(),
             "The classes side by side",
             hidden=["cells", "first_age", "mean"],
-            columns={"last_age": ("Data to age", fixed(0))},
+            columns=_SIDE_BY_SIDE,
             marks=["faint" if reasons else "" for reasons in refused.values()],
         ),
         *bullets([f"{label}: {why}" for label, why in result.failures.items()], "Skipped", "warning", 60),
     ]
     if len(result) <= results.MOST_IN_FULL:
         found = [f"{label}: {line}" for label, each in result.items() for line in effect_findings(each)]
-        cautions = _by_message({label: results.cautions(each.best) for label, each in result.items()})
+        cautions = _by_message({label: _cautions(each) for label, each in result.items()}, key=str)
         return [*blocks, *bullets(found, "What the effects show"), *bullets(cautions, "Beware", "warning")]
-    first = {label: results.cautions(each.best)[:1] for label, each in result.items()}
-    return [*blocks, *bullets(_by_message(first), "Beware: the gravest caution for each", "warning", 6)]
+    first = {label: _cautions(each)[:1] for label, each in result.items()}
+    return [*blocks, *bullets(_by_message(first), "Beware (the gravest caution for each)", "warning", 10)]
 
 
 def groups_table(result: GroupFits) -> Listing:
     table = result.table
     columns = list(table.columns)
     hidden = [*columns[: columns.index("model")], "median_se", "cautions", "cells", "first_age"]
-    own = {"last_age": ("Data to age", fixed(0))} | {
-        n: (n, written) for n in columns[columns.index("cautions") :]
-    }
+    own = _SIDE_BY_SIDE | {n: (n, written) for n in columns[columns.index("cautions") :]}
     marks = ["" if reliable else "faint" for reliable in table["reliable"].head(_FEW_GROUPS)]
     title = "By model year" if table.index.name == "model_year" else "By group"
     return Listing(

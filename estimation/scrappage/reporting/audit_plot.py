@@ -98,7 +98,7 @@ def plot_audit(source: Audit | Table, ax: Axes | None = None, *, vehicle_class: 
     cells = table.to_frame()
     if cells.empty:
         raise ScrappageError("The table has only bands of model years, so there are no cohorts to draw.")
-    ax = style.axes_for(ax, (2 * style.WIDTH, style.HEIGHT + 0.3))
+    ax = style.axes_for(ax, (2 * style.WIDTH, style.HEIGHT + 0.3), (0.9, 0.95, 0.48, 0.32))
     followed = not table.holds_rates and cells["year"].nunique() > 1
     (_draw_changes if followed else _draw_levels)(ax, cells, found)
     if any(not str(line.get_label()).startswith("_") for line in ax.lines):

@@ -35,8 +35,9 @@ def changes_in_words(fit: Fit, table: pd.DataFrame) -> list[str]:
         life = "one of the two has no median life"
         if np.isfinite(change):
             size = f"{abs(change):.1f} years {'longer' if change > 0 else 'shorter'}"
-            life = f"median life is {size if abs(change) >= 0.05 else 'the same'} ({median['estimate']:.1f} against {row.median:.1f})"
-            if median[["lower", "upper"]].notna().all():
+            size = size if abs(change) >= 0.05 else "the same"
+            life = f"median life is {size} ({median['estimate']:.1f} against {row.median:.1f})"
+            if abs(change) >= 0.05 and median[["lower", "upper"]].notna().all():
                 inside = median["lower"] <= row.median <= median["upper"]
                 life += f", a gap {'within' if inside else 'beyond'} the new fit's 95% interval"
         survival = (

@@ -59,7 +59,7 @@ def _saved_by_class(path: Path) -> Iterable[Path]:
 
 
 def curve_paths(name: str | os.PathLike[str]) -> list[Path]:
-    """The files that a name stands for: itself, those matching a pattern, or those saved under it by class."""
+    """The files that a name stands for: itself, a pattern's matches, or those saved under it by class."""
     path = Path(name).expanduser()
     if os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
         return [path]

@@ -4,16 +4,18 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from scrappage._errors import ScrappageError, unknown
+from scrappage.comparison.ranking import LIFE_TABLE
 from scrappage.comparison.result import Comparison
 from scrappage.curves.curve import Curve
 from scrappage.curves.smooth import Array
 from scrappage.fitting.result import Fit
 from scrappage.reporting import style
 from scrappage.reporting.curve_files import named_curves
-from scrappage.reporting.results import best_of, has_effects, has_inflow, last_age
+from scrappage.reporting.results import ages_fitted, best_of, has_effects, has_inflow, last_age
 
 _KINDS = {
     "survival": ("survival", "Survival (share of the cohort left)"),
@@ -35,8 +37,11 @@ def _ages(kind: str, last: int) -> Array:
 
 
 def _finish(ax: Axes, kind: str, last: int, low: float, high: float) -> None:
-    """Rates get headroom for the legend."""
-    top = max(high, 1) * 1.04 if kind == "survival" else high + 0.55 * (high - low) + 1e-6
+    """With headroom for the legend, unless a falling curve leaves it room."""
+    if kind == "survival":
+        top = max(high, 1) * (1.04 if high < 1.2 else 1.25)
+    else:
+        top = min(high + 0.55 * (high - low) + 1e-6, max(1.04 * high, 1.04))
     ax.set(xlim=(0, last), ylim=(low - 0.04 * (high - low) * (low < 0), top))
     if low < 0:
         ax.axhline(0, color=style.MUTED, linewidth=0.6, zorder=1)
@@ -44,18 +49,24 @@ def _finish(ax: Axes, kind: str, last: int, low: float, high: float) -> None:
     style.legend(ax, "upper left" if kind == "scrappage" else "upper right")
 
 
+def _solid_rates(seen: pd.DataFrame) -> Array:
+    """The observed rates that may set the scale: not those of a handful of vehicles."""
+    solid = (seen["weight"] > 0.002 * seen["weight"].max()) & (seen["observed_survival"] > 0.04)
+    return np.append(0.0, seen.loc[solid, "observed_scrappage_rate"].dropna())
+
+
 def _draw_observed(ax: Axes, fit: Fit, column: str, last: int) -> Array:
-    """Returns the values that the axes must show: an age with a handful of vehicles does not set the scale."""
+    """Returns the values that the axes must show."""
     seen = fit.observed.loc[:last]
     net = has_inflow(fit) or not fit.reliable
     weight = seen["weight"].to_numpy() / max(seen["weight"].max(), 1e-300)
     size = np.full(len(seen), 12.0) if column == "survival" else 4 + 14 * np.sqrt(weight)
-    label = "observed, net of any inflow" if net else "observed"
+    label = "observed, with any inflow" if net else "observed"
     ax.scatter(seen.index, seen[f"observed_{column}"], size, style.INK, linewidths=0, zorder=6, label=label)
     if has_effects(fit):
         label = "fitted, with the inflow" if has_inflow(fit) else "fitted, with the effects"
         ax.plot(seen[f"fitted_{column}"], color=style.INK, linewidth=0.9, zorder=5, label=label)
-    return seen[f"observed_{column}"].to_numpy()[(weight > 0.002) | (column == "survival")]
+    return seen["observed_survival"].to_numpy() if column == "survival" else _solid_rates(seen)
 
 
 def _draw_greys(ax: Axes, curves: Sequence[Curve], column: str, ages: Array, label: str) -> None:
@@ -101,10 +112,11 @@ def _draw(
         ax.set_title("Not supported", loc="left", fontsize=9, color=style.RED, fontweight="bold", pad=4)
     for (name, curve), stroke in zip(named.items(), style.strokes(), strict=False):
         ax.plot(ages, getattr(curve, column)(ages), zorder=3, label=name, **stroke)
-    _draw_greys(ax, rest, column, ages, "other families" if fit.reliable else "curves tried, not to be used")
+    grey = "its members" if instead else "other families" if fit.reliable else "curves tried, not to be used"
+    _draw_greys(ax, rest, column, ages, grey)
     values = np.concatenate([[0.0], *shown])
     _finish(ax, kind, last, max(np.nanmin(values), -1.0), np.nanmax(values))
-    style.mark_data(ax, *(fit.curve.ages_fitted or (0, last)))
+    style.mark_data(ax, *ages_fitted(fit))
     return ax
 
 
@@ -113,11 +125,15 @@ def plot_fit(fit: Fit, ax: Axes | None = None, kind: str = "survival") -> Axes:
 
 
 def plot_comparison(result: Comparison, ax: Axes | None = None, kind: str = "survival") -> Axes:
-    others = {name: fit.curve for name, fit in result.fits.items() if fit is not result.best}
+    # The life table would only join up the observed values.
+    others = {
+        name: fit.curve for name, fit in result.fits.items() if name not in (result.best.model, LIFE_TABLE)
+    }
     if not result.best.reliable:
-        tied = [others[name] for name in result.recommendation.tied]
+        tied = [curve for name, curve in others.items() if name in result.recommendation.tied]
         return _draw(ax, kind, result.best, {}, tied)
-    rivals = {name: others.pop(name) for name in list(others)[:_RIVALS]}
+    named = _RIVALS if result.recommendation.verdict == "recommended" else 1
+    rivals = {name: others.pop(name) for name in list(others)[:named]}
     return _draw(ax, kind, result.best, rivals, list(others.values()))
 
 
@@ -155,9 +171,9 @@ def _draw_several(ax: Axes | None, kind: str, curves: Mapping[str, Curve]) -> Ax
 def curves(source: Any, ax: Axes | None = None, *, kind: str = "survival", overlay: Any = None) -> Axes:
     """The "survival", "scrappage" rate or net "inflow" by age.
 
-    A Fit or Comparison is drawn against the observed values, with a 95% band. `source` may also be the result of
-    `compare` for several classes, or curves. Curves, here and in `overlay`, are Curves, published names or saved
-    files: one, a list, or a mapping from labels.
+    A Fit or Comparison is drawn against the observed values, with a 95% band. `source` may also be the
+    result of `compare` for several classes, or curves. Curves, here and in `overlay`, are Curves, published
+    names or saved files: one, a list, or a mapping from labels.
     """
     extra = named_curves(overlay)
     if isinstance(source, Comparison) and not extra:
@@ -183,32 +199,34 @@ def families(result: Comparison, ax: Axes | None = None) -> Axes:
     fits, last = result.fits, last_age(result.best)
     across = min(5, len(fits))
     down = -(-len(fits) // across)
-    ax = style.axes_for(ax, (2 * style.WIDTH, 0.3 + 1.25 * down))
+    ax = style.axes_for(ax, (2 * style.WIDTH, 0.3 + 1.25 * down), (0.05,) * 4)
     seen, ages = result.best.observed["observed_scrappage_rate"].loc[:last].dropna(), _ages("scrappage", last)
-    weight = result.best.observed["weight"][seen.index]
-    top = 1.6 * max(
-        seen[weight > 0.002 * weight.max()].max(), result.best.curve.scrappage_rate(ages).max() / 2
-    )
-    oldest = min((result.best.curve.ages_fitted or (0, last))[1], last)
+    solid, oldest = _solid_rates(result.best.observed.loc[:last]), min(ages_fitted(result.best)[1], last)
+    low, top = 1.1 * solid.min(), float(np.clip(1.6 * solid.max(), 1e-3, 1))
 
     # The panels share one pair of axes, so the whole grid goes wherever a single plot can.
     def place(position: int, x: Any, y: Any) -> tuple[Array, Array]:
-        share = np.asarray(y, dtype=float) / top
-        share = np.where((share >= 0) & (share <= 1), share, np.nan)
+        share = (np.asarray(y, dtype=float) - low) / (top - low)
+        share = np.where((share > -1e-6) & (share <= 1), share, np.nan)
         return position % across + 0.92 * np.asarray(x) / last, 0.76 * share - position // across
 
     dots = []
     for position, (name, fit) in enumerate(fits.items()):
         colour = style.BLUE if fit is result.best and fit.reliable else style.RED
         ax.fill(
-            *place(position, [oldest, last, last, oldest], [0, 0, top, top]), color=style.SHADE, linewidth=0
+            *place(position, [oldest, last, last, oldest], [low, low, top, top]),
+            color=style.SHADE,
+            linewidth=0,
         )
         ax.plot(*place(position, [0, 0, last], [top, 0, 0]), color=style.GREY, linewidth=0.7)
-        ax.plot(*place(position, ages, fit.curve.scrappage_rate(ages)), color=colour, linewidth=1.4)
+        rates = pd.Series(fit.curve.scrappage_rate(ages), ages)
+        if has_effects(fit):  # Its curve is for one model year or state, and the observed rates mix them all.
+            rates = fit.observed["fitted_scrappage_rate"].loc[:last]
+        ax.plot(*place(position, rates.index, rates), color=colour, linewidth=1.4)
         ax.text(position % across, 0.8 - position // across, name, fontsize=style.SMALL)
         dots.append(place(position, seen.index, seen))
     ax.plot(*np.concatenate(dots, axis=1), ".", color=style.INK, markersize=3.5, markeredgewidth=0)
-    scale = f"Each panel: age 0 to {last} across, scrappage rate 0 to {top:.0%} up."
+    scale = f"Each panel: age 0 to {last} across, scrappage rate {low:z.0%} to {top:.0%} up."
     scale += f" Shaded: beyond the data, which end at age {oldest:g}." * (oldest < last)
     ax.text(0, 0.8 - down, scale, fontsize=style.SMALL, color=style.MUTED)
     ax.set(xlim=(-0.02, max(across, 3)), ylim=(0.75 - down, 0.95))

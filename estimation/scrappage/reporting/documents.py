@@ -91,8 +91,8 @@ def _classes(result: ClassComparisons, overlay: Mapping[str, Curve]) -> Section:
     if brief:
         summary.append(
             Text(
-                f"With more than {results.MOST_IN_FULL} classes, each is reported in brief. For one class's residuals, "
-                "tests, backtests and averaged curve, choose it with --where.",
+                f"With more than {results.MOST_IN_FULL} classes, each is reported in brief. "
+                "For one class's residuals, tests, backtests and averaged curve, choose it with --where.",
                 "aside",
             )
         )
@@ -125,9 +125,9 @@ def _groups(result: GroupFits) -> Section:
     if supported["model"].nunique() > 1:
         chosen = supported["model"].value_counts().rename("groups").reset_index()
         details.append(Listing("models", chosen, "How often each family was recommended"))
-    # Cautions differ only in their figures, so those are masked for counting.
+
     sentences = table["cautions"].str.split(r"(?<=\.) (?=[A-Z0-9])", regex=True).explode()
-    kinds = sentences[sentences != ""].str.replace(r"\d+(\.\d+)?", "…", regex=True).value_counts()
+    kinds = sentences[sentences != ""].map(answers.without_figures).value_counts()
     details += bullets(
         [f"{plural(n, 'time')}: {text}" for text, n in kinds.items()], "The commonest cautions", most=8
     )
@@ -199,6 +199,6 @@ def document_of(result: Any, overlay: Any = None, table: Table | None = None) ->
     if isinstance(result, pd.DataFrame) and {"paper", "printed", "ours", "verdict"} <= set(result):
         return replication_report(result)
     raise ScrappageError(
-        f"Cannot report on {type(result).__name__}. Give the result of fit, compare, compare_groups, project, "
-        "read_table or papers.replicate."
+        f"Cannot report on {type(result).__name__}. Give the result of fit, compare, compare_groups, "
+        "project, read_table or papers.replicate."
     )

@@ -40,7 +40,9 @@ def residuals(result: Fit | Comparison, ax: Axes | None = None, *, by: str = "ag
         rasterized=len(cells) > _MOST_DOTS,
     )
     if cells[by].duplicated().any():
-        ax.plot(cells.groupby(by)["residual"].mean(), color=style.RED, linewidth=1.6, label="mean")
+        root = np.sqrt(cells["weight"])  # Which makes the mean zero where observed and fitted totals agree.
+        mean = (cells["residual"] * root).groupby(cells[by]).sum() / root.groupby(cells[by]).sum()
+        ax.plot(mean, color=style.RED, linewidth=1.6, label="weighted mean")
     style.label_axes(ax, _AXES[by], "Standardised residual")
     style.legend(ax, "lower right", bbox_to_anchor=(1, 0.98), ncols=2, borderaxespad=0)
     return ax
@@ -114,9 +116,9 @@ def medians(result: Any, ax: Axes | None = None, *, by: str | None = None) -> Ax
         style.label_axes(ax, f"{_MEDIAN}; the last bar holds all above", "Groups", whole_x=False)
     else:
         values = values if values.index.name == "model" else values.sort_values("estimate", ascending=False)
-        ax = style.axes_for(ax, style.rows_size(len(values)))
+        ax = style.axes_with_rows(ax, values.index)
         _draw_estimates(ax, range(len(values)), values, across=True)
-        style.name_rows(ax, values.index.tolist())
+
         style.label_axes(ax, _MEDIAN, whole_x=False)
         ax.grid(axis="both", color=style.SHADE)
         ax.set_axisbelow(True)
@@ -143,7 +145,7 @@ _HIGHLIGHTS: dict[str, dict[str, Any]] = {
 
 
 def backtest(result: Backtest | Comparison, ax: Axes | None = None, *, kind: str = "forecast") -> Axes:
-    """Errors of the "forecast" by years ahead, or of the "extrapolation" to hidden ages, beside the baseline's."""
+    """Errors of the "forecast" by years ahead, or of the "extrapolation" to hidden ages."""
     if kind not in ("forecast", "extrapolation"):
         raise unknown("kind of backtest", kind, ("forecast", "extrapolation"))
     scores = result.backtest() if isinstance(result, Comparison) else result
@@ -152,11 +154,15 @@ def backtest(result: Backtest | Comparison, ax: Axes | None = None, *, kind: str
         raise ScrappageError(f"There is no {kind} backtest to draw. {' '.join(scores.notes)}")
     scale = 2 * np.nanmax([table.filter(_HIGHLIGHTS, axis=0).max().max(), table.median().max(), 1e-6])
     if kind == "extrapolation":
-        ax = style.axes_for(ax, style.rows_size(len(table)))
+        ax = style.axes_with_rows(ax, table.index)
         colours = [_HIGHLIGHTS.get(name, {"color": style.GREY})["color"] for name in table.index]
-        ax.barh(range(len(table)), table["error"], 0.7, color=colours)
-        ax.set_xlim(0, min(1.5 * scale, 1.05 * table["error"].max() + 1e-6))
-        style.name_rows(ax, table.index.tolist())
+        lengths = table["error"].clip(upper=1.5 * scale)
+        ax.barh(range(len(table)), lengths, 0.7, color=colours)
+        for row, (length, error) in enumerate(zip(lengths, table["error"], strict=True)):
+            figure = f" {'… ' * (error > length)}{error:,.{int(error < 100)}f}"
+            ax.text(length, row, figure, va="center_baseline", fontsize=7, color=style.MUTED)
+        ax.set_xlim(0, 1.22 * lengths.max() + 1e-6)
+
         style.label_axes(ax, "Error at the hidden ages (%)", whole_x=False)
         return ax
     ax, years = style.axes_for(ax), [int(name.split("_")[0]) for name in table.columns]
@@ -167,7 +173,7 @@ def backtest(result: Backtest | Comparison, ax: Axes | None = None, *, kind: str
     if len(rest):
         lines = ax.plot(years, rest.T, color=style.GREY, linewidth=0.6, marker="_" if len(years) == 1 else "")
         lines[0].set_label("each family")
-    ax.set_ylim(0, scale)
+    ax.set_ylim(0, min(scale, 1.25 * table.max().max() + 1e-6))
     style.label_axes(ax, "Years ahead", "Error (% of the stock)")
     style.legend(ax, "upper left")
     return ax

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from scrappage.comparison.backtest import BASELINE, RECOMMENDED, WITHOUT_EFFECTS
@@ -31,14 +32,17 @@ _CLASSICAL = "The classical statistic ignores clustering, and grows with the uni
 _PER_CENT = "{:.2f}%".format
 
 
-def curve_pictures(result: Fit | Comparison) -> list[Block]:
+def curve_pictures(result: Fit | Comparison, brief: bool) -> list[Block]:
     fit = results.best_of(result)
     chained = " Observed survival chains the yearly rates, from the curve's level at the youngest age fitted."
     captions = {
         "survival": "Survival by age. Shaded ages are outside the data."
         + chained * (fit.likelihood == "transition"),
-        "scrappage": "The share of each age scrapped within a year. Larger dots rest on more of the data.",
+        "scrappage": "The share of each age scrapped within a year."
+        + " Larger dots hold more vehicles." * (fit.likelihood == "transition"),
     }
+    if brief and not fit.reliable:
+        del captions["scrappage"]
     if results.has_inflow(fit):
         captions["inflow"] = (
             "Estimated used imports less exports in the year to each age, apart from survival."
@@ -49,6 +53,8 @@ def curve_pictures(result: Fit | Comparison) -> list[Block]:
 
 
 def choice(result: Comparison, brief: bool) -> list[Block]:
+    if brief and not result.best.reliable:
+        return []
     recommendation = result.recommendation
     failed = [f"{name}: {reason}" for name, reason in result.failures.items()]
     blocks: list[Block] = [
@@ -72,7 +78,8 @@ def choice(result: Comparison, brief: bool) -> list[Block]:
 def _schedule(name: str, table: pd.DataFrame, title: str, folded: bool) -> Listing:
     note = "Age is census year minus model year. Ages outside the data are extrapolated."
     marks = ["faint" if beyond else "" for beyond in table["extrapolated"]]
-    return Listing(name, table.reset_index(), title, note, folded, marks=marks)
+    alive = int(np.clip((table["survival"] >= 0.005).sum() + 1, 21, 61))
+    return Listing(name, table.reset_index(), title, note, folded or alive > 36, most_rows=alive, marks=marks)
 
 
 def curve(result: Fit | Comparison, brief: bool) -> list[Block]:
@@ -83,7 +90,7 @@ def curve(result: Fit | Comparison, brief: bool) -> list[Block]:
         fit.likelihood == "transition"
     )
     blocks: list[Block] = [
-        Text(f"The formula of {fit.model}, for survival S at age t: {results.formula(fit)}.{divided}"),
+        Text(f"The family {fit.model}, at age t: {results.formula(fit)}.{divided}"),
         answers.parameter_table(fit),
         answers.lifetime_table(fit.lifetimes, "lifetimes", "Lifetimes"),
         _schedule("schedule", results.schedule(fit), "Survival and scrappage by age", folded=brief),
@@ -114,10 +121,8 @@ def effects(result: Fit | Comparison, brief: bool) -> list[Block]:
             Listing(name, medians, f"Median life by {words}", folded=len(medians) > 12, columns=columns)
         )
     if isinstance(result, Comparison) and not brief:
-        scored = [line for line in findings.backtest_findings(result.backtest()) if "The effects" in line]
-        blocks += bullets(
-            scored or ["The data are too few to backtest the effects."], "Do they help a forecast?"
-        )
+        scored = findings.effects_in_backtests(result.backtest())
+        blocks += bullets(scored, "Do they help a forecast?")
     return blocks
 
 
@@ -153,8 +158,8 @@ def tests(result: Comparison) -> list[Block]:
             blocks.append(Listing(name, rows, title, f"{note} {_CLASSICAL}", len(rows) > 4, hidden))
     if result.best.likelihood == "transition":
         note = (
-            "Observed against expected exits, with small cells pooled. The statistic is in the unit of the counts, "
-            "so it has no p-value unless a unit is chosen; dispersion is the statistic over its degrees of freedom."
+            "Observed against expected exits, with small cells pooled. The statistic is in the unit of the "
+            "counts, so it has no p-value unless a unit is chosen. Dispersion is the statistic over df."
         )
         blocks.append(
             Listing("chi-square", result.chi_square().reset_index(), "Chi-square", note, folded=True)
@@ -164,10 +169,10 @@ def tests(result: Comparison) -> list[Block]:
 
 def backtests(result: Comparison) -> list[Block]:
     backtest = result.backtest()
-    blocks: list[Block] = [*bullets(findings.backtest_findings(backtest)), Text(" ".join(backtest.notes))]
+    blocks: list[Block] = [*bullets(findings.backtest_findings(result)), Text(" ".join(backtest.notes))]
     note = (
-        f'"{RECOMMENDED}" is whichever curve the rule chose from the training cells alone. "{BASELINE}" is the '
-        "usual practice: the mean of past cohorts' survival ratios at each age."
+        f'"{RECOMMENDED}" is whichever curve the rule chose from the training cells alone. '
+        f'"{BASELINE}" is the usual practice: the mean of past survival ratios at each age.'
     )
     listings: list[Block] = []
     for kind, table, caption in (
@@ -200,8 +205,8 @@ def average(result: Comparison) -> list[Block]:
     members = ", ".join(f"{name} {weight:.0%}" for name, weight in weights.items())
     return [
         Text(
-            "Families that agree inside the data disagree beyond it. The averaged curve weighs those that fit best, "
-            f"and its band includes their disagreement, so prefer it where old ages matter. Weights: {members}."
+            "Families that agree inside the data disagree beyond it. The averaged curve weighs those that "
+            f"fit best, and its band shows how little is known of the oldest ages. Weights: {members}."
         ),
         *(
             Picture(
@@ -233,8 +238,8 @@ def overlays(result: Fit | Comparison, others: Mapping[str, Curve]) -> list[Bloc
         *(
             Picture(f"overlay-{kind}", partial(curve_plots.curves, fit, kind=kind, overlay=others), caption)
             for kind, caption in (
-                ("survival", "Survival, new and other."),
-                ("scrappage", "Scrappage rates, new and other."),
+                ("survival", "Survival: the new fit and the other curves."),
+                ("scrappage", "Their scrappage rates."),
             )
         ),
         Listing("changes", table, "The new curve beside the others", note, columns=columns, marks=["strong"]),
@@ -246,7 +251,7 @@ def sections(result: Fit | Comparison, others: Mapping[str, Curve], brief: bool 
     compared = result if isinstance(result, Comparison) else None
     in_full = None if brief else compared
     parts = {
-        "The answer": [*answers.answer(result), *curve_pictures(result)],
+        "The answer": [*answers.answer(result), *curve_pictures(result, brief)],
         "What changed": overlays(result, others),
         "Why this curve" if results.best_of(result).reliable else "What was tried": choice(compared, brief)
         if compared

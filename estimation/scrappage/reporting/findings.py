@@ -61,7 +61,8 @@ def _estimates(fit: Fit) -> Iterator[str]:
         what = (
             "lifetime" if row["measure"].startswith("lifetime") else "durability (the inverse of the hazard)"
         )
-        yield f"{_clear(row, 'vintage trend')}: ten model years later, {what} changes by {_with_interval(row, True)}."
+        change = _with_interval(row, True)
+        yield f"{_clear(row, 'vintage trend')}: over ten model years, {what} changes by {change}."
     yield from (
         _range_of_medians(fit, axis) for axis in ("model_year", "class") if results.varies_by(fit, axis)
     )
@@ -76,7 +77,7 @@ def _estimates(fit: Fit) -> Iterator[str]:
     if len(inflow := effects[effects["effect"] == "inflow"]):
         total, peak = inflow.iloc[0], inflow.iloc[1]
         yield (
-            f"{_clear(total, 'net inflow')}: over its life it changes a cohort by {_with_interval(total, True)}, "
+            f"{_clear(total, 'net inflow')}: in all it changes a cohort by {_with_interval(total, True)}, "
             f"most around age {peak['estimate']:z.0f}."
         )
 
@@ -99,34 +100,59 @@ def _against(error: float, other: float) -> str:
     return "better than" if error < other else "worse than"
 
 
-def backtest_findings(backtest: Backtest) -> list[str]:
-    found = []
-    for errors, task, of in (
+def _tasks(backtest: Backtest) -> list[tuple[pd.Series, str, str]]:
+    return [
         (backtest.table["mean"], "Forecasting later censuses", " of the stock on average"),
         (backtest.extrapolation["error"], "Predicting the hidden oldest ages", ""),
-    ):
+    ]
+
+
+def backtest_findings(result: Comparison) -> list[str]:
+    backtest, best, found = result.backtest(), result.best.model, []
+    for errors, task, of in _tasks(backtest):
         if RECOMMENDED not in errors:
             continue
         own = errors[RECOMMENDED]
-        sentence = f"{task}, the recommended curve missed by {own:.1f}%{of}"
+        sentence = f"{task}, the curve chosen from the training cells missed by {own:.1f}%{of}"
         if BASELINE in errors:
             sentence += f": {_against(own, errors[BASELINE])} average ratios by age ({errors[BASELINE]:.1f}%)"
-        if WITHOUT_EFFECTS in errors:
-            plain = errors[WITHOUT_EFFECTS]
-            outcome = "improve" if _against(own, plain) == "better than" else "do not improve"
-            sentence += f". The effects {outcome} this backtest: without them it missed by {plain:.1f}%"
+        if abs(errors.get(best, own) - own) >= 0.05:
+            sentence += f". On its own, {best} missed by {errors[best]:.1f}%"
         found.append(f"{sentence}.")
     return found
+
+
+def effects_in_backtests(backtest: Backtest) -> list[str]:
+    found = []
+    for errors, task, _ in _tasks(backtest):
+        if RECOMMENDED in errors and WITHOUT_EFFECTS in errors:
+            own, plain = errors[RECOMMENDED], errors[WITHOUT_EFFECTS]
+            outcome = "improve" if _against(own, plain) == "better than" else "do not improve"
+            found.append(
+                f"{task}, the effects {outcome} the backtest: the error is {own:.2f}% with them, "
+                f"and {plain:.2f}% without."
+            )
+    return found or ["The data are too few to backtest the effects."]
 
 
 def test_findings(result: Comparison) -> list[str]:
     tests, best, found = result.tests, result.best.model, []
     for p in tests.loc[(tests["kind"] == "lack of fit") & (tests["null"] == best), "p_value"].dropna():
-        verdict = "significantly better" if p < SIGNIFICANT else "no better, beyond chance,"
+        verdict = "a significant" if p < SIGNIFICANT else "no significant"
         misplaced = result.table.loc[best, "misplaced"]
         found.append(
-            f"One free rate for each age fits {verdict} than {best} ({_p(p)}), which puts {misplaced:.1%} of "
-            "scrappage at the wrong age."
+            f"Against one free rate for each age, {best} shows {verdict} lack of fit ({_p(p)}). "
+            f"It puts {misplaced:.1%} of scrappage at the wrong age."
+        )
+    if len(shapes := tests[tests["kind"] == "lack of fit"]) > 1:
+        wrong = (shapes["p_value"] < SIGNIFICANT).sum()
+        found.append(f"Of {len(shapes)} smooth families, {wrong} show a significant lack of fit.")
+    nested = tests[tests["kind"] == "nested"]
+    for test in nested[(nested["null"] == best) | (nested["alternative"] == best)].itertuples():
+        verdict = "significantly" if test.p_value < SIGNIFICANT else "not significantly"
+        found.append(
+            f"{test.alternative} is {verdict} better than its special case {test.null}, "
+            f"where {test.restriction} ({_p(test.p_value)})."
         )
     rivals = tests[tests["kind"] == "non-nested"]
     if len(rivals):

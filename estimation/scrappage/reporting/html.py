@@ -1,5 +1,6 @@
 """Blocks as one HTML page that needs no script, network or other file."""
 
+import re
 from base64 import b64encode
 from collections.abc import Sequence
 from functools import cache
@@ -9,6 +10,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 import scrappage
 from scrappage.reporting.blocks import Block, Picture, Section
+
+_FLAG = re.compile(r"((?<!\S)--[a-z][a-z-]*(?: \S+=\S*\w)?)")  # Set apart, so that it can be copied whole.
 
 
 def _runs(blocks: Sequence[Block]) -> list[tuple[str, list[Block]]]:
@@ -32,7 +35,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters.update(runs=_runs, embedded=_embedded)
+    environment.filters.update(runs=_runs, embedded=_embedded, pieces=_FLAG.split)
     return environment
 
 
@@ -46,6 +49,6 @@ def page(document: Section) -> str:
 
 
 def fragment(blocks: Sequence[Block]) -> str:
-    """Without the page's styles, which would leak into a notebook. Its classes keep MathJax off users' text."""
+    """Without the page's styles, which would leak into a notebook. MathJax is kept off users' text."""
     body = _environment().get_template("blocks.html").module.show(blocks, 3, "s")  # type: ignore[attr-defined]
     return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

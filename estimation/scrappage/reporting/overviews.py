@@ -72,9 +72,9 @@ def replication_report(checks: pd.DataFrame) -> Section:
     blocks: list[Block] = [
         Text(f"The papers' printed figures are reproduced in {_reproduced(checks)}.", "answer"),
         Text(
-            "Each of our figures is computed from the paper's own inputs. A whole table is judged by the cell that is "
-            "furthest off. Where a figure is not reproduced, the fault may lie in the copy we worked from and not "
-            "in the printed paper."
+            "Each of our figures is computed from the paper's own inputs. A whole table is judged by the "
+            "cell that is furthest off. Where a figure is not reproduced, the fault may lie in the copy we "
+            "worked from and not in the printed paper."
         ),
     ]
     for paper, own in checks.groupby("paper", sort=False):

@@ -2,12 +2,11 @@
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import EngFormatter
 
 from scrappage._errors import unknown
 from scrappage.forecasting.projection import Projection
 from scrappage.reporting import style
-from scrappage.reporting.cells import significant
 
 KINDS = {
     "stock": "Stock",
@@ -35,10 +34,10 @@ def _lines(result: Projection, kind: str) -> dict[str, tuple[pd.DataFrame, str]]
 
 
 def projection(result: Projection, ax: Axes | None = None, kind: str = "stock") -> Axes:
-    """The "stock", "flows" or "mean_age" by year, or the first and last "age_distribution", with 95% bands."""
+    """The "stock", "flows" or "mean_age" by year, or the first and last "age_distribution", with bands."""
     if kind not in KINDS:
         raise unknown("kind of plot", kind, KINDS)
-    ax, lines = style.axes_for(ax, (style.WIDTH, style.HEIGHT)), _lines(result, kind)
+    ax, lines = style.axes_for(ax), _lines(result, kind)
     for (label, (frame, column)), stroke in zip(lines.items(), style.strokes(lead=True), strict=False):
         ax.plot(frame[column], label=label, **stroke)
         limits = frame[f"{column}_lower"], frame[f"{column}_upper"]
@@ -48,7 +47,7 @@ def projection(result: Projection, ax: Axes | None = None, kind: str = "stock") 
         ax, "Age (years; the last holds all older)" if by_age else "Year", KINDS[kind], per_cent=by_age
     )
     if not by_age:
-        ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: significant(value)))
+        ax.yaxis.set_major_formatter(EngFormatter(sep=""))
         ax.axvline(result.years[0], color=style.MUTED, linewidth=0.6)
         ax.set_title(f"last census: {result.years[0]}", loc="left", fontsize=style.SMALL, color=style.MUTED)
     low, high = ax.get_ylim()

@@ -91,9 +91,9 @@ def _document(result: Any, overlay: Any) -> Section:
 def save_report(result: Any, path: PathLike, *, overlay: Any = None) -> Path:
     """Write one self-contained .html file, or a .md file with a folder of figures beside it.
 
-    `result` is what `fit`, `compare`, `compare_groups`, `project`, `read_table` or `papers.replicate` returned.
-    `overlay` sets a fit beside other curves: Curves, published names or saved files; one, a list, or a mapping
-    from labels.
+    `result` comes from `fit`, `compare`, `compare_groups`, `project`, `read_table` or `papers.replicate`.
+    `overlay` sets a fit beside other curves: Curves, published names or saved files; one, a list, or a
+    mapping from labels.
     """
     target = checked_path(path, REPORT_SUFFIXES)
     write_all(report_files(_document(result, overlay), target))
