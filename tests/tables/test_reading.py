@@ -170,6 +170,12 @@ def test_small_cohorts_that_stop_being_listed_are_remarked_on(write):
     )
 
 
+def test_a_stray_byte_in_utf8(tmp_path):
+    data = FUELS.replace({"north": "nörth"}).to_csv(index=False).encode()
+    (tmp_path / "mixed.csv").write_bytes(data.replace("ö".encode(), b"\xf6", 1))
+    assert sc.read_table(tmp_path / "mixed.csv", by="region").classes == ("nörth", "south")
+
+
 def test_a_gap_in_a_cohort_is_reported(write):
     table = sc.read_table(write(HEAD + BODY.replace("100", "")))
     assert table.left_out[["reason", "label", "year"]].to_numpy().tolist() == [

@@ -174,7 +174,8 @@ def text_grid(data: bytes, file: str, sheet: str = "") -> Grid:
         raise ScrappageError(
             f"{file} is a web page, XML, JSON or PDF. Download the table as CSV or a workbook."
         )
-    lines = io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace", newline="")
+    errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
+    lines = io.TextIOWrapper(io.BytesIO(data), encoding, errors=errors, newline="")
     delimiter = find_delimiter(sample)
     try:
         rows = _aligned_rows(lines, file) if delimiter == " " else _delimited_rows(lines, delimiter, file)
@@ -203,7 +204,7 @@ def _encoding(data: bytes, file: str) -> tuple[str, tuple[str, ...]]:
     except UnicodeDecodeError:
         text = data.decode(errors="replace")
         if len(text) - len(text.encode("ascii", "ignore")) >= 2 * text.count("\ufffd"):
-            return "utf-8-sig", (f"{file} is UTF-8 with some damaged characters.",)
+            return "utf-8-sig", (f"{file} is UTF-8 but for some bytes, which are read as Western European.",)
         note = f"{file} is not Unicode and is read as Windows-1252. If names look wrong, save it as UTF-8."
         return "cp1252", (note,)
     return "utf-8-sig", ()

@@ -27,6 +27,9 @@ Cell = str | float
 Indices = NDArray[np.intp]
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u00ad\x00\x1a"))
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") for byte in range(128, 256)}
+_PLAIN: dict[int, Any] = {**_INVISIBLE, **_FULL_WIDTH, **_STRAY_BYTES}
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +126,7 @@ def check_size(rows: int, columns: int, name: str) -> None:
 def _clean(value: Any) -> Cell:
     if isinstance(value, str):
         return " ".join(
-            (value if value.isascii() and value.isprintable() else value.translate(_INVISIBLE)).split()
+            (value if value.isascii() and value.isprintable() else value.translate(_PLAIN)).split()
         )
     if isinstance(value, int | float | np.number) and not isinstance(value, bool):
         return "" if value != value else float(value)

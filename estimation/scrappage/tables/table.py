@@ -227,7 +227,8 @@ class Table:
         if self._flows is not None:
             yield f"Used imports and exports for {plural(len(self._flows), 'cell')}."
         for row in self._left_out_by_reason():
-            holding = f" summing to {amount(row['count'])}" if row["count"] else ""
+            of_vehicles = row["count"] and row["reason"] not in ("total", "share or average")
+            holding = f" summing to {amount(row['count'])}" if of_vehicles else ""
             yield f"Left out ({row['reason']}): {plural(row['cells'], 'cell')}{holding}."
 
     def summary(self) -> str:
