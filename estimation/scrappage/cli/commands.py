@@ -105,7 +105,7 @@ def inspect(
 def export(
     curve: Annotated[
         list[str],
-        typer.Argument(metavar="CURVE...", help="A saved file or published name; or CLASS=CURVE for each."),
+        typer.Argument(metavar="CURVE", help="A saved file or published name; or CLASS=CURVE for each."),
     ],
     *,
     format: Annotated[
@@ -154,7 +154,7 @@ def project(
 @command(app, "list")
 def list_all(
     what: Annotated[
-        Text, typer.Argument(metavar="[WHAT]", help="Only models, datasets, published or formats.")
+        Text, typer.Argument(metavar="WHAT", help="Only models, datasets, published or formats.")
     ] = None,
     json: Json = False,
 ) -> None:

@@ -87,7 +87,8 @@ def _save_curves(result: Any, name: str, averaged: bool, guard: Guard) -> None:
     from scrappage.reporting.curve_files import class_paths, of_class
 
     found, base = dict(supported_curves(result, averaged)), Path(name).expanduser()
-    paths = {None: base, **class_paths(base, [label for label in found if label is not None])}
+    paths: dict[str | None, Path] = {None: base}
+    paths.update(class_paths(base, [label for label in found if label is not None]).items())
     curves = {
         paths[label]: curve if label is None else of_class(curve, label)
         for label, curve in found.items()
@@ -150,6 +151,7 @@ def estimate(
     from scrappage.reporting.answers import audit_warning, class_notes
     from scrappage.reporting.curve_files import curve_paths, named_curves
     from scrappage.reporting.records import record_of
+    from scrappage.reporting.results import best_of
 
     checked_models(models)
     overlaid = [path for name in curves.overlay or () for path in curve_paths(name)]
@@ -170,10 +172,10 @@ def estimate(
     result = _estimate(table, models, alone, reading.min_age, fitting, effects)
     if isinstance(result, sc.ClassComparisons):
         note(class_notes(result), most=6)
-    elif isinstance(result, sc.Comparison):
-        note(result.best.notes)
-    elif isinstance(result, sc.Fit):
-        note([*result.notes, *audit_warning(table)])
+    elif not isinstance(result, sc.GroupFits):
+        fit = best_of(result)
+        note(each for each in fit.notes if each not in fit.curve.notes)  # The answer has the rest.
+        note(audit_warning(table) if fit is result else ())
 
     if outputs.json:
         print_json(record_of(result, overlay) | {"data": table.to_dict()})

@@ -1,6 +1,7 @@
 """Commands whose shared options are declared once, and which turn a user's mistake into one message."""
 
 import inspect
+import re
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import is_dataclass
@@ -12,6 +13,8 @@ from typer.core import TyperCommand
 
 from scrappage._errors import ScrappageError
 
+_ARGUMENT = re.compile(r"""\b(timing|tail)=["']([a-z-]+)["']""")  # As the library's messages spell a flag.
+
 
 class _Command(TyperCommand):
     """Plain help under headings. Rich's panels are slow to load, and cut long flags short."""
@@ -20,7 +23,9 @@ class _Command(TyperCommand):
         groups: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
             if record := parameter.get_help_record(ctx):
-                plain = "Arguments" if parameter.param_type_name == "argument" else "Options"
+                plain = "Options"
+                if parameter.param_type_name == "argument":
+                    plain, record = "Arguments", (str(parameter.metavar), record[1])
                 groups.setdefault(getattr(parameter, "rich_help_panel", None) or plain, []).append(record)
         for title, records in groups.items():
             with formatter.section(title):
@@ -31,7 +36,7 @@ def command(app: typer.Typer, name: str) -> Callable[[Callable[..., None]], Call
     """Register a function. An argument annotated with a dataclass stands for all of that class's options."""
 
     def register(function: Callable[..., None]) -> Callable[..., None]:
-        parameters, groups = [], {}
+        parameters, groups = list[inspect.Parameter](), {}
         for key, parameter in inspect.signature(function).parameters.items():
             if is_dataclass(group := parameter.annotation) and isinstance(group, type):
                 groups[key] = group, inspect.signature(group).parameters
@@ -61,7 +66,7 @@ def command(app: typer.Typer, name: str) -> Callable[[Callable[..., None]], Call
 def tell(message: str) -> None:
     from scrappage.reporting.cells import one_line
 
-    typer.echo(one_line(message), err=True)
+    typer.echo(_ARGUMENT.sub(r"--\1 \2", one_line(message)), err=True)
 
 
 def note(notes: Iterable[str], most: int = 20) -> None:

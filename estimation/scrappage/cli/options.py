@@ -47,14 +47,16 @@ def one_file(flag: str, name: str | None) -> str | None:
 
 
 R, F, E, W = "Reading the table", "Fitting", "Effects", "Many groups, and the bootstrap"
-Text, Texts, Whole = str | None, list[str] | None, int | None
+Text = str | None
+Texts = list[str] | None
+Whole = int | None
 
 
 @dataclass
 class Reading:
     table: Annotated[
         list[str],
-        typer.Argument(metavar="TABLE...", help="Files, patterns, or a bundled name such as polk-1977."),
+        typer.Argument(metavar="TABLE", help="Files, patterns, or a bundled name such as polk-1977."),
     ]
     sheet: Annotated[Text, option(R, "--sheet", "NAME", "The workbook's sheet.")] = None
     cell_range: Annotated[Text, option(R, "--range", "A6:K25", "The cells that hold the table.")] = None

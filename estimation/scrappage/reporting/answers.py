@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from scrappage.comparison.classes import ClassComparisons
+from scrappage.comparison.classes import MOST_CLASSES, ClassComparisons
 from scrappage.comparison.groups import GroupFits
 from scrappage.comparison.result import Comparison
 from scrappage.fitting.result import Fit
@@ -53,7 +53,8 @@ def _headline(result: Fit | Comparison) -> str:
     if not np.isfinite(median["estimate"]):
         return f"{curve} It never falls to one half, so there is no median life."
     beyond = f" That is an extrapolation: the data end at age {oldest}." * bool(median["estimate"] > oldest)
-    return f"{curve} Median life is {median['estimate']:.1f} years ({_interval(median)}).{beyond}"
+    who = f" for {results.whose(fit)}" * bool(results.whose(fit))
+    return f"{curve} Median life{who} is {median['estimate']:.1f} years ({_interval(median)}).{beyond}"
 
 
 def _facts(fit: Fit) -> Facts:
@@ -83,10 +84,11 @@ def audit_warning(table: Table) -> tuple[str, ...]:
     """For faults that a fit does not allow for, as it does for filling cohorts and rises."""
     found = table.audit().findings.drop_duplicates(["class", "message"])["kind"]
     counts = found[~found.isin(["filling", "rise", "imports"])].value_counts(sort=False)
-    kinds = ", ".join(kind if count == 1 else f"{kind} ({count})" for kind, count in counts.items())
-    return (f"The audit found: {kinds}. Those cells were fitted as they are; inspect shows them.",) * bool(
-        kinds
-    )
+    kinds = ", ".join(f"{kind} ({count})" for kind, count in counts.items())
+    return (
+        f"The audit has findings to check: {kinds}. Those cells were fitted as they are; "
+        "the audit, in the report or from scrappage inspect, says how to exclude them.",
+    ) * bool(kinds)
 
 
 def _cautions(result: Fit | Comparison) -> tuple[str, ...]:
@@ -157,26 +159,34 @@ def comparison_overview(result: Comparison) -> list[Block]:
     return [*answer(result), *[short] * result.best.reliable, *bullets(failed, "Not fitted", most=4)]
 
 
-def _extremes(medians: pd.Series) -> str:
-    finite = medians[np.isfinite(medians)]
+def _extremes(table: pd.DataFrame) -> str:
+    """Of the medians that were seen: an extrapolation should not make the headline."""
+    medians = table["median"].dropna()
+    if len(medians) > MOST_CLASSES:  # Among so many, the extremes are small groups' chance.
+        low, middle, high = (
+            written(q, _YEARS) for q in np.quantile(medians, [0.25, 0.5, 0.75], method="nearest")
+        )
+        return f" The middle one has a median life of {middle} years, and half lie between {low} and {high}."
+    finite = medians[medians <= table["last_age"][medians.index]]
+    lead = "Median life" if len(finite) == len(medians) else "Where it is within the data, median life"
     if len(finite) < 2:
-        return "".join(f" Median life is {life:.1f} years for {label}." for label, life in finite.items())
+        return "".join(f" {lead} is {life:.1f} years for {label}." for label, life in finite.items())
     low, high = finite.idxmin(), finite.idxmax()
-    return f" Median life runs from {finite[low]:.1f} years ({low}) to {finite[high]:.1f} ({high})."
+    return f" {lead} runs from {finite[low]:.1f} years ({low}) to {finite[high]:.1f} ({high})."
 
 
-def _tally(medians: pd.Series, skipped: int, one: str, many: str) -> Text:
-    supported, total = int(medians.notna().sum()), len(medians) + skipped
+def _tally(table: pd.DataFrame, skipped: int, one: str, many: str) -> Text:
+    supported, total = int(table["median"].notna().sum()), len(table) + skipped
     if not supported:
         return Text(f"The data support no survival curve for any {one}, so no lifetime is given.", "refusal")
     count = f"each of the {total:,}" if supported == total > 1 else f"{supported:,} of the {total:,}"
     return Text(
-        f"The data support a curve for {count} {many if total > 1 else one}.{_extremes(medians)}", "answer"
+        f"The data support a curve for {count} {many if total > 1 else one}.{_extremes(table)}", "answer"
     )
 
 
 def without_figures(message: str) -> str:
-    return re.sub(r"\d[\d,]*(\.\d+)?(e-\d+)?", "…", message)
+    return re.sub(r"\d[\d,]*(\.\d+)?(e-\d+)?", "#", message)
 
 
 def _by_message(
@@ -190,7 +200,8 @@ def _by_message(
     lines = []
     for holders in kinds.values():
         label, message = next(iter(holders.items()))
-        who = "Every class" if len(holders) == len(messages) > 1 else listed(holders, 20, "; ")
+        who = listed(holders, 20 if len(holders) <= MOST_CLASSES else 4, "; ")
+        who = "All" if len(holders) == len(messages) > 4 else who
         lines.append(f"{who}{f' (figures for {label})' * (len(set(holders.values())) > 1)}: {message}")
     return lines
 
@@ -204,10 +215,10 @@ def classes_overview(result: ClassComparisons) -> list[Block]:
     refused = {label: results.objections(each.best) for label, each in result.items()}
     table["model"] = table["model"].where([not reasons for reasons in refused.values()], "")
     blocks: list[Block] = [
-        _tally(table["median"], len(result.failures), "class", "classes"),
+        _tally(table, len(result.failures), "class", "classes"),
         Listing(
             "classes",
-            table.reset_index(),
+            table[[*table.columns.drop(["verdict", "model"]), "verdict", "model"]].reset_index(),
             "The classes side by side",
             hidden=["cells", "first_age", "mean"],
             columns=_SIDE_BY_SIDE,
@@ -216,7 +227,9 @@ def classes_overview(result: ClassComparisons) -> list[Block]:
         *bullets([f"{label}: {why}" for label, why in result.failures.items()], "Skipped", "warning", 60),
     ]
     if len(result) <= results.MOST_IN_FULL:
-        found = [f"{label}: {line}" for label, each in result.items() for line in effect_findings(each)]
+        found = [
+            f"{label}: {' '.join(own)}" for label, each in result.items() if (own := effect_findings(each))
+        ]
         cautions = _by_message({label: _cautions(each) for label, each in result.items()}, key=str)
         return [*blocks, *bullets(found, "What the effects show"), *bullets(cautions, "Beware", "warning")]
     first = {label: _cautions(each)[:1] for label, each in result.items()}
@@ -224,7 +237,7 @@ def classes_overview(result: ClassComparisons) -> list[Block]:
 
 
 def groups_table(result: GroupFits) -> Listing:
-    table = result.table
+    table = results.groups(result)
     columns = list(table.columns)
     hidden = [*columns[: columns.index("model")], "median_se", "cautions", "cells", "first_age"]
     own = _SIDE_BY_SIDE | {n: (n, written) for n in columns[columns.index("cautions") :]}
@@ -238,13 +251,6 @@ def groups_table(result: GroupFits) -> Listing:
 def groups_overview(result: GroupFits) -> list[Block]:
     table = result.table
     noun = "model year" if table.index.name == "model_year" else "group"
-    medians = table["median"].dropna()
-    blocks: list[Block] = [_tally(table["median"], len(result.failures), noun, f"{noun}s")]
-    if len(medians) > _FEW_GROUPS:
-        low, middle, high = (
-            written(q, _YEARS) for q in np.quantile(medians, [0.25, 0.5, 0.75], method="nearest")
-        )
-        blocks.append(Text(f"The middle {noun} has {middle} years, and half lie between {low} and {high}."))
     counts = {
         "The median is beyond the oldest age seen, and so an extrapolation": table["extrapolated"]
         & table["reliable"],
@@ -255,11 +261,11 @@ def groups_overview(result: GroupFits) -> list[Block]:
         for text, which in counts.items()
         if which.any()
     ]
-    failed = [f"{label}: {reason}" for label, reason in result.failures.items()]
+    failed = _by_message({str(label): (why,) for label, why in result.failures.items()})
     shown = groups_table(result)
     return [
-        *blocks,
+        _tally(table, len(result.failures), noun, f"{noun}s"),
         replace(shown, most_rows=10) if len(table) > _FEW_GROUPS else shown,
         *bullets(cautions, "Beware", "warning"),
-        *bullets(failed, f"Not fitted: {plural(len(failed), noun)}", "warning", 5),
+        *bullets(failed, f"Not fitted: {plural(len(result.failures), noun)}", "warning", 5),
     ]

@@ -32,6 +32,11 @@ def significant(value: float) -> str:
     return amount(value) if 1000 <= abs(value) < 1e12 else f"{value:z.4g}"
 
 
+def _padded(value: float) -> str:
+    """With trailing zeros, so that estimates show their precision."""
+    return f"{value:z#.4g}" if 0 < abs(value) < 999.9 else significant(value)
+
+
 def p_value(value: float) -> str:
     return "<0.001" if value < 0.001 else f"{value:.3f}"
 
@@ -59,6 +64,7 @@ _COLUMNS: dict[str, tuple[str, Writer]] = {
     "delta_qaic": ("ΔQAIC", fixed(1)),
     "delta_qbic": ("ΔQBIC", fixed(1)),
     "df": ("df", significant),
+    "estimate": ("Estimate", _padded),
     "largest_gap": ("Largest gap in survival", per_cent(1)),
     "loglik": ("Log-likelihood", fixed(2)),
     "mean": ("Mean life", fixed(2)),
@@ -71,7 +77,7 @@ _COLUMNS: dict[str, tuple[str, Writer]] = {
     "observed_survival": ("Observed", per_cent(1)),
     "p_value": ("p", p_value),
     "scrappage_rate": ("Scrappage rate", per_cent(2)),
-    "se": ("Std. error", significant),
+    "se": ("Std. error", _padded),
     "share": ("Share", per_cent(2)),
     "statistic": ("Statistic", fixed(2)),
     "survival": ("Survival", per_cent(1)),

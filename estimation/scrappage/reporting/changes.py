@@ -1,6 +1,7 @@
 """A new fit beside published or saved curves."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ _AGES = (5, 10, 15, 20)
 def changes(fit: Fit, others: Mapping[str, Curve]) -> pd.DataFrame:
     """One row for the new curve, then one for each other."""
     youngest, oldest = ages_fitted(fit)
-    ages, rows = np.arange(youngest, oldest + 1), []
+    ages, rows = np.arange(youngest, oldest + 1), list[dict[str, Any]]()
     for name, curve in (("this fit", fit.curve), *others.items()):
         row = {"curve": name, "family": curve.family, "median": curve.median_life}
         row |= {f"survival_{age}": curve.survival(age) for age in _AGES}

@@ -15,7 +15,7 @@ from scrappage.curves.smooth import Array
 from scrappage.fitting.result import Fit
 from scrappage.reporting import style
 from scrappage.reporting.curve_files import named_curves
-from scrappage.reporting.results import ages_fitted, best_of, has_effects, has_inflow, last_age
+from scrappage.reporting.results import ages_fitted, best_of, has_effects, has_inflow, last_age, whose
 
 _KINDS = {
     "survival": ("survival", "Survival (share of the cohort left)"),
@@ -64,7 +64,7 @@ def _draw_observed(ax: Axes, fit: Fit, column: str, last: int) -> Array:
     label = "observed, with any inflow" if net else "observed"
     ax.scatter(seen.index, seen[f"observed_{column}"], size, style.INK, linewidths=0, zorder=6, label=label)
     if has_effects(fit):
-        label = "fitted, with the inflow" if has_inflow(fit) else "fitted, with the effects"
+        label = "fitted, with the inflow" if has_inflow(fit) else "fitted to the same cells"
         ax.plot(seen[f"fitted_{column}"], color=style.INK, linewidth=0.9, zorder=5, label=label)
     return seen["observed_survival"].to_numpy() if column == "survival" else _solid_rates(seen)
 
@@ -104,8 +104,11 @@ def _draw(
     ages = _ages(kind, last)
     shown = [] if kind == "inflow" else [_draw_observed(ax, fit, column, last)]
     if fit.reliable:
-        label = "average of the families" if instead else fit.model + ", survival alone" * has_inflow(fit)
-        shown.append(_draw_main(ax, instead or fit, column, ages, fit.model if kind == "inflow" else label))
+        label = ", ".join(filter(None, ["average" if instead else fit.model, whose(fit)]))
+        label += ", without inflow" * has_inflow(fit)
+        shown.append(
+            _draw_main(ax, instead or fit, column, ages, "net inflow" if kind == "inflow" else label)
+        )
     else:
         rest = [fit.curve, *rest]
         shown += [curve.net_inflow(ages) for curve in rest if kind == "inflow"]

@@ -26,7 +26,6 @@ from scrappage.reporting.overviews import (
 )
 from scrappage.tables.audit import Audit
 from scrappage.tables.table import Table
-from scrappage.tables.wording import plural
 
 _ROWS = 15
 
@@ -43,7 +42,7 @@ def _audit(audit: Audit, drawn: bool = True) -> list[Block]:
     if drawn and len(audit.table.to_frame()):
         caption = "The table as read, with the audit's findings marked. Grey cells have no earlier count."
         blocks.append(Picture("audit", partial(plot_audit, audit), caption, wide=True))
-    if len(findings := audit.findings.dropna(subset="model_year")) and drawn:
+    if len(findings := audit.findings.dropna(subset="model_year").query("kind != 'filling'")) and drawn:
         title = "Cells that the audit names"
         blocks.append(Listing("audit", findings, title, folded=True, hidden=["message"], most_rows=60))
     return blocks
@@ -105,11 +104,30 @@ def _classes(result: ClassComparisons, overlay: Mapping[str, Curve]) -> Section:
     return Section("Vehicle survival: model selection by class", blocks, table.source)
 
 
+def _commonest(cautions: pd.Series) -> list[str]:
+    """One example of each kind of sentence, the commonest first."""
+    sentences = cautions.astype(object).str.split(r"(?<=\.) (?=[A-Z0-9])", regex=True).explode()
+    sentences = sentences[sentences != ""]
+    shared: dict[tuple[Any, ...], list[str]] = {}  # The sentences of one caution have the same holders.
+    for _, own in sentences.groupby(sentences.map(answers.without_figures).to_numpy(), sort=False):
+        shared.setdefault(tuple(own.index), []).append(own.iloc[0])
+    return [
+        f"{len(holders):,} of {len(cautions):,}, such as {holders[0]}: {' '.join(shared[holders])}"
+        for holders in sorted(shared, key=len, reverse=True)
+    ]
+
+
 def _groups(result: GroupFits) -> Section:
-    table, summary = result.table, answers.groups_overview(result)
+    table, summary = results.groups(result), answers.groups_overview(result)
     supported, details = table[table["reliable"]], list[Block]()
     if len(supported):
-        summary.append(Picture("medians", partial(estimate_plots.medians, result), "Median lives."))
+        summary.append(
+            Picture(
+                "medians",
+                partial(estimate_plots.medians, result),
+                "The median lives that the data support.",
+            )
+        )
     shown = answers.groups_table(result)
     if len(table) > (shown.most_rows or 0):
         seen = supported[~supported["extrapolated"]].reset_index()
@@ -126,14 +144,10 @@ def _groups(result: GroupFits) -> Section:
         chosen = supported["model"].value_counts().rename("groups").reset_index()
         details.append(Listing("models", chosen, "How often each family was recommended"))
 
-    sentences = table["cautions"].str.split(r"(?<=\.) (?=[A-Z0-9])", regex=True).explode()
-    kinds = sentences[sentences != ""].map(answers.without_figures).value_counts()
-    details += bullets(
-        [f"{plural(n, 'time')}: {text}" for text, n in kinds.items()], "The commonest cautions", most=8
-    )
+    details += bullets(_commonest(table["cautions"]), "The commonest cautions", most=8)
     if result.failures:
         failed = pd.DataFrame(result.failures.items(), columns=[table.index.name, "reason"])
-        details.append(Listing("failures", failed, "Not fitted", most_rows=_ROWS))
+        details.append(Listing("failures", failed, "Why groups were not fitted", folded=True, most_rows=60))
     parts = {"The answer": summary, "In more detail": details, "The data": _what_was_read(result._table)}
     blocks = [Section(title, own) for title, own in parts.items() if own]
     return Section(
@@ -153,9 +167,15 @@ def _table(table: Table) -> Section:
 
 def _projection(result: Projection) -> Section:
     headline, totals = projection_overview(result)
+    captions = {
+        "stock": "Vehicles on the road, in the table's unit.",
+        "flows": "New vehicles and scrappage in the year up to each census.",
+        "mean_age": "The fleet's mean age.",
+        "age_distribution": "The fleet by age, at the last census and at the end.",
+    }
     pictures = [
-        Picture(kind.replace("_", "-"), partial(projection_plots.projection, result, kind=kind), f"{label}.")
-        for kind, label in projection_plots.KINDS.items()
+        Picture(kind.replace("_", "-"), partial(projection_plots.projection, result, kind=kind), caption)
+        for kind, caption in captions.items()
     ]
     bands = Text(
         "Bands show the curve's uncertainty alone: not that of sales, nor the swings of single years.",
@@ -175,7 +195,10 @@ def _projection(result: Projection) -> Section:
             )
         )
     blocks = [
-        Section("The answer", [headline, *bullets(result.notes, "Beware", "warning"), *pictures, bands]),
+        Section(
+            "The answer",
+            [headline, *pictures, bands, *bullets(result.notes, "Assumptions and cautions", "warning")],
+        ),
         Section("By year", tables),
     ]
     return Section("Fleet projection", blocks, f"{result.years[0]} to {result.years[-1]}")

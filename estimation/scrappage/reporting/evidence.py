@@ -159,7 +159,8 @@ def tests(result: Comparison) -> list[Block]:
     if result.best.likelihood == "transition":
         note = (
             "Observed against expected exits, with small cells pooled. The statistic is in the unit of the "
-            "counts, so it has no p-value unless a unit is chosen. Dispersion is the statistic over df."
+            "counts, so it has no p-value unless a unit is chosen, as Comparison.chi_square allows. "
+            "Dispersion is the statistic over its degrees of freedom."
         )
         blocks.append(
             Listing("chi-square", result.chi_square().reset_index(), "Chi-square", note, folded=True)

@@ -9,7 +9,7 @@ from scrappage.curves.published import _PAPERS, published_curves
 from scrappage.forecasting.exports import CURVE_FORMATS, PROJECTION_FORMATS
 from scrappage.forecasting.projection import Projection
 from scrappage.reporting.blocks import Block, Listing, Section, Text, bullets
-from scrappage.reporting.cells import fixed
+from scrappage.reporting.cells import Writer, fixed
 from scrappage.tables.audit import Audit
 from scrappage.tables.files import datasets
 from scrappage.tables.table import Table
@@ -79,7 +79,9 @@ def replication_report(checks: pd.DataFrame) -> Section:
     ]
     for paper, own in checks.groupby("paper", sort=False):
         marks = ["strong" * (verdict != "reproduced") for verdict in own["verdict"]]
-        columns = {name: (name.capitalize(), "{:z.5g}".format) for name in ("printed", "ours")}
+        columns: dict[str, tuple[str, Writer]] = {
+            name: (name.capitalize(), "{:z.5g}".format) for name in ("printed", "ours")
+        }
         columns["difference"] = ("Difference", lambda value: f"{round(value, 9):z.2g}")
         title = f"Reproduced in {_reproduced(own)}"
         listing = Listing("replication", own, title, hidden=["paper"], columns=columns, marks=marks)

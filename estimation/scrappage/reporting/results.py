@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from scrappage.comparison.groups import GroupFits
 from scrappage.comparison.result import Comparison
 from scrappage.fitting.result import Fit
 
@@ -44,6 +45,13 @@ def varies_by(fit: Fit, axis: str) -> bool:
     return bool(fit.curve._model.along(axis))
 
 
+def whose(fit: Fit) -> str:
+    """The class and model year that a curve with those effects stands for; otherwise empty."""
+    years = [f"model year {term.levels[-1] + 1}" for term in fit.curve._model.along("model_year")]
+    classes = [fit.curve._class()] if fit.curve.classes else []
+    return ", ".join([*classes, *years[:1]])
+
+
 def last_age(fit: Fit) -> int:
     """The oldest age worth drawing: some way beyond the data, but not along decades of an empty tail."""
     oldest, seen = ages_fitted(fit)[1], fit.observed["observed_survival"]
@@ -56,6 +64,11 @@ def ranking(result: Comparison) -> pd.DataFrame:
     """`result.table`, with no lifetimes or weights where the data support no curve."""
     table = result.table
     return table if result.best.reliable else table.assign(**dict.fromkeys([*_LIFETIMES, "weight"], np.nan))
+
+
+def groups(result: GroupFits) -> pd.DataFrame:
+    table = result.table
+    return table.rename_axis(table.index.name or "group")
 
 
 def schedule(fit: Fit) -> pd.DataFrame:

@@ -17,10 +17,10 @@ _WIDTH = 100
 
 
 def _wrapped(text: str, lead: str = "") -> str:
-    options = {"break_on_hyphens": False, "break_long_words": False}
-    return textwrap.fill(
-        one_line(text), _WIDTH, initial_indent=lead, subsequent_indent=" " * len(lead), **options
-    )  # type: ignore[arg-type]
+    wrapper = textwrap.TextWrapper(
+        _WIDTH, lead, " " * len(lead), break_long_words=False, break_on_hyphens=False
+    )
+    return wrapper.fill(one_line(text))
 
 
 def _table(listing: Listing) -> Iterator[str]:
