@@ -42,7 +42,12 @@ __all__ = [
 
 def replicate() -> pd.DataFrame:
     """The papers' figures beside ours: paper, item, printed, ours, difference, tolerance and verdict."""
-    return tabulate(forecasting_checks())
+    from scrappage import _refits
+
+    checks = forecasting_checks()
+    checks["greenspan-cohen"] += _refits.greenspan_cohen_checks()
+    checks["mitchell"] += _refits.mitchell_checks()
+    return tabulate(checks)
 
 
 def __dir__() -> list[str]:

@@ -85,7 +85,7 @@ def _fit_group(register: Register, settings: Settings, models: Sequence[str]) ->
             "median_se": error,
             "median_lower": lower,
             "median_upper": upper,
-            "mean": fit.curve.mean_life,
+            "mean": fit._mean[0],
         }
         row = {
             "model": fit.model,

@@ -7,12 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from scrappage._errors import ScrappageError
+from scrappage.fitting.cautions import starts_above_one
 from scrappage.fitting.effects import Inflow, Vintage
 from scrappage.fitting.result import Fit, Settings
 from scrappage.fitting.sandwich import pearson
 from scrappage.fitting.solver import Solver
 
 LIFE_TABLE = "life-table"
+_CELLS_PER_AGE = 1.5
 
 
 def reason_for(error: Exception) -> str:
@@ -41,7 +43,10 @@ class Ranking:
 
     @cached_property
     def life_table(self) -> Fit | None:
-        """The yardstick for lack of fit, whether or not it was asked for."""
+        """The yardstick for lack of fit, whether or not it was asked for. It needs ages seen repeatedly."""
+        cells = self.solver.cells
+        if len(cells) < _CELLS_PER_AGE * len(cells.outline[0]):
+            return None
         with suppress(ScrappageError):
             return self.fits.get(LIFE_TABLE) or self.settings.fit(self.solver, LIFE_TABLE, self.source)
         return None
@@ -49,7 +54,8 @@ class Ranking:
     @cached_property
     def dispersion(self) -> float:
         """The least Pearson dispersion among the fits that leave a third of the cells to measure it."""
-        fits = [fit for fit in (*self.fits.values(), self.life_table) if fit and self.on_all_cells(fit)]
+        smooth = [fit for fit in self.fits.values() if fit.model != LIFE_TABLE]
+        fits = [fit for fit in (*smooth, self.life_table) if fit and self.on_all_cells(fit)]
         roomy = [fit for fit in fits if fit.n_parameters <= fit.n_cells * 2 / 3] or fits or self.fits.values()
         values = [value for fit in roomy if np.isfinite(value := pearson(fit._solution))]
         return max(min(values, default=1.0), 1e-13)
@@ -67,7 +73,7 @@ class Ranking:
             model = fit._solution.problem.model
             unasked_vintage = model.along("model_year") and not self.settings.has(Vintage)
             absorbs_inflow = model.family.flexible and self.settings.has(Inflow)
-            return self.on_all_cells(fit) and not unasked_vintage and not absorbs_inflow
+            return self.on_all_cells(fit) and not (unasked_vintage or absorbs_inflow or starts_above_one(fit))
 
         fits = list(self.fits.values())
         for keep in (suitable, lambda fit: fit.converged):

@@ -62,28 +62,41 @@ def _tied_with(leader: Fit, others: list[Fit], ranking: Ranking) -> list[Fit]:
     return [fit for fit in others if fit.n_cells == leader.n_cells and tied(fit)]
 
 
+def _without_smooth_curve(ranking: Ranking, leader: Fit) -> Choice | None:
+    """The choice if even `leader`, the best smooth curve, does not fit."""
+    table, misplaced = ranking.life_table, misplaced_share(leader._sandwich)
+    if (
+        table is None
+        or table.n_cells != leader.n_cells
+        or ranking.settings.has(Inflow)
+        or misplaced <= _MATERIAL_MISFIT
+    ):
+        return None
+    p_value = ratio_test(leader, table, "lack of fit", "").p_value
+    outscored = ranking.criterion(leader) - ranking.criterion(table) > _SURELY_WORSE
+    if not (outscored and (p_value < _SIGNIFICANT or misplaced > _GROSS_MISFIT)):
+        return None
+    finding = (
+        f"No smooth family fits: the best, {leader.model}, puts {misplaced:.0%} of scrappage at the wrong age "
+        f"(lack of fit p = {p_value:.1g})."
+    )
+    if LIFE_TABLE not in ranking.fits:
+        return Choice(leader, False, (), (finding,), (f"{finding} Add life-table to the models.",))
+    return Choice(table, False, (), (finding, "The life table follows the observed rate at each age."))
+
+
+def _disagreement(fits: list[Fit]) -> str:
+    medians = [fit._bare_curve.median_life for fit in fits]
+    if max(medians) <= _DISAGREEMENT * min(medians):
+        return ""
+    return f"curves that fit about equally well give median lives from {min(medians):.1f} to {max(medians):.1f} years"
+
+
 def choose(ranking: Ranking) -> Choice:
     smooth = [fit for fit in ranking.candidates if fit.model != LIFE_TABLE] or ranking.candidates
-    leader, table = smooth[0], ranking.life_table
-    misplaced = misplaced_share(leader._sandwich)
-    testable = (
-        table is not None and table.n_cells == leader.n_cells and table.n_parameters <= table.n_cells * 2 / 3
-    )
-    inflow = ranking.settings.has(Inflow)
-    if table and testable and not inflow and misplaced > _MATERIAL_MISFIT:
-        p_value = ratio_test(leader, table, "lack of fit", "").p_value
-        outscored = ranking.criterion(leader) - ranking.criterion(table) > _SURELY_WORSE
-        if outscored and (p_value < _SIGNIFICANT or misplaced > _GROSS_MISFIT):
-            finding = (
-                f"No smooth family fits: the best, {leader.model}, puts {misplaced:.0%} of scrappage at the wrong age "
-                f"(lack of fit p = {p_value:.1g})."
-            )
-            if LIFE_TABLE not in ranking.fits:
-                return Choice(leader, False, (), (finding,), (f"{finding} Add life-table to the models.",))
-            return Choice(
-                table, False, (), (finding, "The life table follows the observed rate at each age.")
-            )
-
+    leader = smooth[0]
+    if choice := _without_smooth_curve(ranking, leader):
+        return choice
     tied = _tied_with(leader, smooth, ranking)
     reasons = [
         f"{leader.model} has the lowest quasi-AIC of the {len(smooth)} smooth curves that could be ranked."
@@ -98,21 +111,19 @@ def choose(ranking: Ranking) -> Choice:
             f"But {left:.0%} of a cohort outlives the oldest age seen, {oldest}, and the data cannot check any family's "
             "tail. The spline cannot be told from it, and only holds the last hazard seen."
         )
-        leader, misplaced = spline, misplaced_share(spline._sandwich)
-    cautions, objections = [], []
+        leader = spline
+    cautions, objections, misplaced = [], [], misplaced_share(leader._sandwich)
     if misplaced > _GROSS_MISFIT and leader.model != LIFE_TABLE:
         cautions.append(
             f"The curve misses the data by {misplaced:.0%} of a cohort's scrappage. Look at the residuals before using it."
         )
-    medians = [fit._bare_curve.median_life for fit in tied]
-    if max(medians) > _DISAGREEMENT * min(medians):
-        spread = f"curves that fit about equally well give median lives from {min(medians):.1f} to {max(medians):.1f} years"
-        if inflow:
-            objections.append(
-                f"Survival and inflow cannot be separated in these data: {spread}. Give known imports with --flows."
-            )
-        else:
-            cautions.append(f"The choice of family matters: {spread}. The averaged curve's band shows this.")
+    if spread := _disagreement(tied):
+        cautions.append(f"The choice of family matters: {spread}. The averaged curve's band shows this.")
+    closest = [fit for fit in tied if ranking.criterion(fit) - ranking.criterion(leader) <= _SURELY_TIED]
+    if ranking.settings.has(Inflow) and (spread := _disagreement(closest)):
+        objections.append(
+            f"Survival and inflow cannot be separated in these data: {spread}. Give known imports with --flows."
+        )
     others = tuple(fit for fit in tied if fit is not leader)
     return Choice(leader, True, others, tuple(reasons), tuple(cautions), tuple(objections))
 

@@ -128,7 +128,7 @@ class Comparison:
                 "median": median,
                 "median_lower": lower,
                 "median_upper": upper,
-                "mean": fit._bare_curve.mean_life,
+                "mean": fit._mean[0],
                 "converged": fit.converged,
                 "flags": "; ".join(f"{parameter} {flag}" for parameter, flag in fit.flags.items()),
             }

@@ -1,5 +1,6 @@
 """Tests between two fits to the same cells, with reference distributions that allow for clustering."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,13 @@ from scipy.special import fdtrc, stdtr
 from scrappage._errors import ScrappageError
 from scrappage.curves.family import Nest
 from scrappage.curves.smooth import Array
+from scrappage.fitting.bootstrap import refit
+from scrappage.fitting.design_effect import Inflation, inflation, rerun
 from scrappage.fitting.result import Fit
 from scrappage.fitting.search import embedded
 
 _SIGN_FLIPS = 1999
+_SIMULATIONS = 399
 _FEWEST_TO_FLIP = 7
 
 
@@ -44,11 +48,24 @@ def nest_between(null: Fit, alternative: Fit) -> Nest | None:
     return None
 
 
-def ratio_test(null: Fit, alternative: Fit, kind: str, restriction: str, on_bound: bool = False) -> Test:
-    """Rao and Scott's likelihood-ratio test: the gain is divided by its expectation under clustering."""
+def _gain(null: Fit, alternative: Fit) -> float:
+    gain = 2 * (null._solution.kernel - alternative._solution.kernel)
+    return gain if gain > 1e-14 else 0.0
+
+
+def _inflation(null: Fit, alternative: Fit) -> Inflation:
+    """In the directions in which the larger model can move and the smaller cannot."""
     small, large = null._sandwich, alternative._sandwich
+    shared = large.basis.T @ (small.slopes @ small.to_working * large.root_information[:, None])
+    count = np.clip(
+        large.basis.shape[1] - small.basis.shape[1], 1, alternative.n_parameters - null.n_parameters
+    )
+    return inflation(large, np.linalg.svd(shared / (np.linalg.norm(shared, axis=0) + 1e-300))[0][:, -count:])
+
+
+def ratio_test(null: Fit, alternative: Fit, kind: str, restriction: str) -> Test:
+    """Rao and Scott's likelihood-ratio test: the gain is divided by its expectation under clustering."""
     df = alternative.n_parameters - null.n_parameters
-    gain = max(2 * (null._solution.kernel - alternative._solution.kernel), 0.0)
     named = (
         kind,
         null.model,
@@ -57,21 +74,39 @@ def ratio_test(null: Fit, alternative: Fit, kind: str, restriction: str, on_boun
         df,
         max(2 * (alternative.loglik - null.loglik), 0.0),
     )
-    if df < 1 or alternative.n_cells <= alternative.n_parameters:
-        return Test(*named, np.nan, np.nan, "not testable: no cells are left over")
-    # The directions tested are those in which the larger model can move and the smaller cannot.
-    shared = large.basis.T @ (small.slopes @ small.to_working * large.root_information[:, None])
-    count = int(np.clip(large.basis.shape[1] - small.basis.shape[1], 1, df))
-    tested = np.linalg.svd(shared / (np.linalg.norm(shared, axis=0) + 1e-300))[0][:, -count:]
-    spread = np.linalg.eigvalsh(tested.T @ large.meat @ tested).clip(1e-300)
-    effective = 1 / np.square(spread / spread.sum()).sum()
-    freedom = effective * large.degrees_of_freedom(tested).mean()
-    statistic = gain / spread.sum() if gain > 1e-14 else 0.0
-    p_value = float(fdtrc(effective, freedom, statistic))
-    reference = f"F({effective:.3g}, {freedom:.3g})"
-    if on_bound:
-        return Test(*named, statistic, p_value / 2 if statistic else 1.0, f"half zero, half {reference}")
-    return Test(*named, statistic, p_value, reference)
+    if df < 1 or alternative.n_cells <= alternative.n_parameters or not alternative._sandwich.basis.size:
+        return Test(*named, np.nan, np.nan, "not testable: too few cells, or nothing identified")
+    variance, directions, freedom, _ = _inflation(null, alternative)
+    statistic = _gain(null, alternative) / max(variance, 1e-300)
+    p_value = float(fdtrc(directions, directions * freedom, statistic))
+    return Test(*named, statistic, p_value, f"F({directions:.3g}, {directions * freedom:.3g})")
+
+
+def _bound_test(null: Fit, alternative: Fit, nest: Nest) -> Test:
+    """Half the time the estimate sits on the bound, in theory. A share that is never scrapped is seen only in
+    the last few vehicles, where that theory fails, so the gain is simulated under the null where it can be."""
+    plain = ratio_test(null, alternative, "nested", nest.restriction)
+    if np.isnan(plain.statistic):
+        return plain
+    variance, _, _, modelled = _inflation(null, alternative)
+    large = alternative._solution.problem
+    if plain.statistic == 0 or not modelled or large.model.terms or large.model.inflow:
+        return plain._replace(
+            p_value=plain.p_value / 2 if plain.statistic else 1.0,
+            reference=f"half zero, half {plain.reference}",
+        )
+    times, leaving, apparent = rerun(alternative._sandwich, null._sandwich.eta, modelled, _SIMULATIONS)
+    with np.errstate(all="ignore"):
+        nulls = refit(null._solution, times, leaving)
+        starts = [embedded(nest, replace(null._solution, x=x), large)[0] for x in nulls.x]
+        larger = refit(alternative._solution, times, leaving, np.array(starts))
+    gains = 2 * (nulls.loss - larger.loss) / apparent
+    # A large gain leaves large residuals behind it, so they discount it only if far larger than modelled.
+    exceeded = (gains * max(variance / modelled / 2, 1) >= _gain(null, alternative)).sum()
+    return plain._replace(
+        p_value=float((1 + exceeded) / (1 + _SIMULATIONS)),
+        reference=f"on a bound: {_SIMULATIONS} simulations of the null",
+    )
 
 
 def _vanishing_test(null: Fit, alternative: Fit, nest: Nest) -> Test:
@@ -82,20 +117,22 @@ def _vanishing_test(null: Fit, alternative: Fit, nest: Nest) -> Test:
     if len(members) < _FEWEST_TO_FLIP or nest.moves not in problem.model.names:
         return plain._replace(reference=f"approximate: {plain.reference}, though a parameter vanishes")
     moves = problem.model.names.index(nest.moves)
+    bounded = problem.model.parameters[moves].closed
     with np.errstate(all="ignore"):
-        slopes = problem.eta_and_slopes(embedded(nest, null._solution, problem))[1][
-            :, moves, problem.pools.of_cell
-        ].T
+        at_null = embedded(nest, null._solution, problem)
+        # Finite steps: the derivative in a share at its bound sees little but the last few vehicles.
+        steps = (
+            np.array([-0.1, -0.005] if bounded else [1e-5])[:, None, None] * np.eye(at_null.shape[1])[moves]
+        )
+        moved = problem.eta(problem.values((at_null + steps).reshape(-1, at_null.shape[1])))
+    slopes = (moved[:, problem.pools.of_cell] - sandwich.eta).T
     own = sandwich.slopes @ sandwich.to_working
     slopes = slopes - own @ (sandwich.basis.T @ (slopes * sandwich.root_information[:, None]))
     scores = np.vstack([slopes * sandwich.score[:, None], np.zeros(slopes.shape[1])])[members].sum(axis=1)
     scores = np.nan_to_num(scores / (np.linalg.norm(scores, axis=0) + 1e-300))
     signs = np.random.default_rng(0).choice([-1, 1], (_SIGN_FLIPS + 1, len(members)))
     signs[0] = 1
-    # From its upper bound a share can only fall, which helps where the loss rises with it.
-    largest = (signs @ scores if problem.model.parameters[moves].closed else np.abs(signs @ scores)).max(
-        axis=1
-    )
+    largest = (-signs @ scores if bounded else np.abs(signs @ scores)).max(axis=1)
     return plain._replace(
         statistic=float(largest[0]),
         p_value=float(np.mean(largest >= largest[0] - 1e-12)),
@@ -106,7 +143,9 @@ def _vanishing_test(null: Fit, alternative: Fit, nest: Nest) -> Test:
 def nested_test(null: Fit, alternative: Fit, nest: Nest) -> Test:
     if nest.kind == "vanishing":
         return _vanishing_test(null, alternative, nest)
-    return ratio_test(null, alternative, "nested", nest.restriction, on_bound=nest.kind == "bound")
+    if nest.kind == "bound":
+        return _bound_test(null, alternative, nest)
+    return ratio_test(null, alternative, "nested", nest.restriction)
 
 
 def _cell_losses(fit: Fit) -> Array:

@@ -123,6 +123,11 @@ class Curve:
         """The classes that `given(vehicle_class=...)` accepts; empty if the curve has none."""
         return next((term.levels for term in self._model.along("class")), ())
 
+    def _class(self) -> str:
+        """The class that a curve with classes stands for: the one named, or else the largest."""
+        named = self._conditions.vehicle_class
+        return self.classes[self._model.along("class")[0].usual] if named is None else named
+
     def _covariates(self) -> list[str]:
         return [name for term in self._model.along("year") if term.normal for name in term.names]
 
@@ -142,7 +147,8 @@ class Curve:
 
         A scenario maps each covariate to one value or to values by year, or is "observed" for the years as
         fitted. Years and covariates that it leaves out are at normal conditions. Without a model year, a
-        curve with vintage effects is that of the first model year after those fitted.
+        curve with vintage effects is that of the first model year after those fitted; without a class, it is
+        that of the largest.
         """
         if vehicle_class is not None and vehicle_class not in self.classes:
             raise unknown("class", vehicle_class, self.classes)
@@ -159,7 +165,7 @@ class Curve:
         return self._with(_model=replace(self._model, normalised=True))
 
     def _evaluator(self, ages: Array) -> Evaluator:
-        model, (model_year, vehicle_class, scenario) = self._model, self._conditions
+        model, (model_year, _, scenario) = self._model, self._conditions
         if not model.terms:
             return model.log_survival(Points(ages, ages, ages))
         if scenario != "observed":
@@ -173,7 +179,7 @@ class Curve:
                     "A scenario by year needs a cohort to follow: add given(model_year=...)."
                 )
             model_year = max((term.levels[-1] + 1 for term in model.along("model_year")), default=0)
-        position = self.classes.index(vehicle_class) if vehicle_class is not None else 0
+        position = self.classes.index(self._class()) if self.classes else 0
         return model.log_survival(Points(ages, np.full(len(ages), model_year), np.full(len(ages), position)))
 
     def _log_survival(self, ages: Array) -> Array:

@@ -66,6 +66,7 @@ def _term(record: Mapping[str, Any]) -> Term:
         np.shape(term.rows) == (len(term.levels), len(term.names)), "an effect's table has the wrong size"
     )
     _require(np.isfinite(term.rows).all() and term.last >= 1, "an effect's table is not valid")
+    _require(term.usual in range(len(term.levels)), "an effect's usual level is unknown")
     _require(term.axis == "class" or (np.diff(term.levels) > 0).all(), "an effect's years are out of order")
     return term
 

@@ -223,7 +223,7 @@ def _gompertz(t: Array, a: Array, b: Array, k: Array) -> Array:
     ],
     source="Walker; Greene and Chen; Mitchell",
     nests=(
-        Nest("logistic", lambda a, b: [(-1 / b, -exp(a) / b, -b)], "L k = 1", conditional=True),
+        Nest("logistic", lambda a, b: [(-1 / b, -exp(min(a, 500)) / b, -b)], "L k = 1", conditional=True),
         Nest(
             "min-extreme-value",
             lambda a, b: [(0, exp(min(a * b, 500)) / b, b)],
@@ -256,7 +256,7 @@ def _cubic_in_age(t: Array, a: Array, b: Array, c: Array) -> Array:
     level={"a": 0},
     vintage="b",
     first_age=3,
-    regression=_cubic_in_age,
+    as_fitted=_cubic_in_age,
 )
 def _greenspan_cohen(t: Array, a: Array, b: Array, c: Array) -> Array:
     turn = np.where(np.real(c) > 0, 3 - 2 * b / (3 * c), np.inf)

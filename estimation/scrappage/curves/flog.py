@@ -69,11 +69,14 @@ def _member(
         with np.errstate(all="ignore"):
             b = -1.8 / spread / np.exp((mu - kappa) * median * smooth.log1p_ratio(kappa * median))
             own = {"mu": mu, "kappa": kappa}
+            # A clock that speeds up this much puts the knee, and not the midpoint, at the median.
+            level = np.where(mu - kappa > 3 / median, -2.0, 0.0) * (kappa == 0)
+            b = b * np.where(level, 0.3, 1)
             return np.column_stack(
-                [-b * _clock(median, mu, kappa), b, *(own[shape] for shape in free)]
+                [level - b * _clock(median, mu, kappa), b, *(own[shape] for shape in free)]
             ).tolist()
 
-    parameters = (real("a", -100, 1e6), negative("b", -1e12, -1e-150), *(_SHAPES[shape] for shape in free))
+    parameters = (real("a", -100, 1e6), negative("b", -1e12, -1e-100), *(_SHAPES[shape] for shape in free))
     formula = f"1 / (1 + exp(-(a + b T))), T = {clock}"
     chart = (lambda pivot: _chart(pivot, fixed, free)) if free else None
     return Family(name, formula, parameters, log_survival, starts, "Mitchell", nests, slope="b", chart=chart)
@@ -110,7 +113,7 @@ MEMBERS = (
         "elog",
         "(exp(mu t) - 1) / mu",
         {"kappa": 0},
-        lambda median: [(1 / median, 0), (0, 0), (-1 / median, 0)],
+        lambda median: [(1 / median, 0), (0, 0), (-1 / median, 0), (5 / median, 0)],
         _logistic_at("mu", 0),
     ),
     _member(
@@ -123,6 +126,7 @@ MEMBERS = (
             (0.1, 0.3),
             (3, 1.5),
             (2, 8),
+            (5 / median, 0),
             (-0.8 / median, -0.25 / median),
         ],
         Nest("ipt", lambda a, b, kappa: [(a, b, 1, kappa)], "mu = 1"),

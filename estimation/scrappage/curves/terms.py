@@ -32,6 +32,7 @@ class Term:
     rows: tuple[tuple[float, ...], ...]
     replaces: bool = False
     from_age: int = 0
+    usual: int = 0  # The position of the class meant when none is named.
     future: str = "last"  # The rule for model years after the last level,
     last: int = 10  # and how many levels the rule "mean" averages.
     normal: tuple[float, ...] = ()  # For covariates: the values at which the effect is nil.

@@ -11,7 +11,7 @@ from scrappage._errors import ScrappageError, unknown
 from scrappage.curves.curve import Curve, critical_value
 from scrappage.curves.measures import Measure
 from scrappage.curves.smooth import Array
-from scrappage.fitting.optimiser import descend
+from scrappage.fitting.optimiser import Descent, descend
 from scrappage.fitting.sandwich import Sandwich
 from scrappage.fitting.search import Solution
 from scrappage.fitting.workers import Workers, run
@@ -36,22 +36,26 @@ class Bootstrap:
             raise ScrappageError("A bootstrap needs at least 100 draws, and a seed of zero or more.")
 
 
-def _refit(task: tuple[Solution, Array]) -> Array:
-    """One optimum for each row of multiplicities of the cells."""
-    solution, times = task
+def refit(solution: Solution, times: Array, observed: Array, starts: Array | None = None) -> Descent:
+    """One optimum for each row of the cells' multiplicities and observations."""
     problem, cells = solution.problem, solution.problem.cells
     weight = times * cells["weight"] / cells.total_weight
     pooled = np.array([np.bincount(problem.pools.of_cell, row) for row in weight])
-    totals = np.array([np.bincount(problem.pools.of_cell, row * cells["observed"]) for row in weight])
-    observed = totals / np.where(pooled > 0, pooled, 1)
+    totals = np.array([np.bincount(problem.pools.of_cell, row) for row in weight * observed])
+    means = totals / np.where(pooled > 0, pooled, 1)
     with np.errstate(all="ignore"):
         return descend(
-            lambda x, members: problem.local(x, pooled[members], observed[members]),
-            np.tile(solution.x, (len(times), 1)),
+            lambda x, members: problem.local(x, pooled[members], means[members]),
+            np.tile(solution.x, (len(times), 1)) if starts is None else starts,
             problem.lower,
             problem.upper,
-            steps=100,
-        ).x
+            steps=60,
+        )
+
+
+def _refit_batch(task: tuple[Solution, Array]) -> Array:
+    solution, times = task
+    return refit(solution, times, solution.problem.cells["observed"]).x
 
 
 class Resampled:
@@ -78,7 +82,8 @@ class Resampled:
         times[:, self._members] = drawn[:, :, None]
         tasks = [(solution, times[i : i + _BATCH, :-1]) for i in range(0, len(times), _BATCH)]
         return [
-            self._curve_at(x) for x in np.concatenate(run(_refit, tasks, self._options.workers, "Bootstrap"))
+            self._curve_at(x)
+            for x in np.concatenate(run(_refit_batch, tasks, self._options.workers, "Bootstrap"))
         ]
 
     def limits(self, measure: Measure, level: float) -> tuple[Array, Array]:

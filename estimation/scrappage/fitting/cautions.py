@@ -10,7 +10,17 @@ if TYPE_CHECKING:
     from scrappage.fitting.result import Fit
 
 _FEW_CENSUSES = 5
+_EARLY_LOSS = 0.8
 _INFLOW_REACH = 1.64  # Standard deviations past its centre by which 95% of the inflow has arrived.
+
+
+def starts_above_one(fit: "Fit") -> bool:
+    """A level parameter can follow imports to well above one, where the curve is cut off."""
+    curve = fit._bare_curve
+    with np.errstate(all="ignore"):
+        return bool(curve._model.family.level) and curve._evaluator(np.zeros(1))(curve._values)[0] > np.log(
+            1.02
+        )
 
 
 def objections(fit: "Fit", curve: Curve) -> list[str]:
@@ -84,9 +94,15 @@ def sampling(fit: "Fit") -> list[str]:
             "With one census, ages are different cohorts: a change in durability between model years would be taken "
             "for ageing. Errors treat each age as independent, so the intervals may be too narrow."
         )
+    elif not cells.transition:
+        found.append(
+            "Under this likelihood the intervals miss part of any swing in scrappage from year to year, since it "
+            "lingers in later censuses. The transition likelihood allows for that."
+        )
     if fit._solution.problem.model.inflow:
         found.append(
-            "While vehicles are still arriving, scrappage is inferred from the family's shape and is not observed."
+            "While vehicles are still arriving, scrappage is not observed but inferred from the family's shape. "
+            "Another family may split survival from inflow quite differently, which only a comparison shows."
         )
     return found
 
@@ -94,7 +110,7 @@ def sampling(fit: "Fit") -> list[str]:
 def _extrapolation(fit: "Fit", curve: Curve) -> list[str]:
     cells = fit._solution.problem.cells
     (youngest, oldest), median = cells.ages, fit._median[0]
-    at_birth, at_youngest, at_oldest = curve.survival([0, youngest, oldest])
+    at_birth, at_five, at_youngest, at_oldest = curve.survival([0, 5, youngest, oldest])
     found = []
     if median == np.inf:
         found.append("This curve never falls to one half, so it has no median life.")
@@ -103,20 +119,37 @@ def _extrapolation(fit: "Fit", curve: Curve) -> list[str]:
             f"The median life, {median:.1f} years, is beyond the oldest age seen, {oldest}: it is an extrapolation "
             "that depends on the family, by more than its interval shows."
         )
-    if level := curve.never_scrapped:
-        if level >= 0.0005:
-            found.append(
-                f"The curve levels off with {level:.1%} never scrapped, so its mean life is infinite. Use the "
-                "median, the restricted mean, or the mean of those that are scrapped."
-            )
+    mean, _, lower, upper = fit._mean
+    if mean == np.inf and median < np.inf:
+        level = curve.never_scrapped
+        tail = f"levels off with {level:.2%} never scrapped" if level >= 5e-5 else "never quite reaches zero"
+        found.append(
+            f"The curve {tail}, so its mean life is infinite. Use the median, the restricted mean, or the mean "
+            "of those that are scrapped."
+        )
     elif at_oldest > 0.1:
         found.append(
             f"{at_oldest:.0%} survive the oldest age seen, {oldest}, so the mean life leans on an extrapolated tail."
+        )
+    elif upper > 2 * lower and fit._median[3] < 2 * fit._median[2]:
+        found.append(
+            "The mean life depends on a tail that the data hardly fix. Use the median or the restricted mean."
+        )
+    if fit._median[3] > 2 * fit._median[2]:
+        found.append("The data hardly fix the median life: its interval spans more than a factor of two.")
+    if at_five < _EARLY_LOSS and fit.model != "exponential" and youngest <= 5:
+        found.append(
+            f"{1 - at_five:.0%} are gone by age 5, which points to used exports or overstated sales. A register cannot "
+            "tell an export from a scrapping, so this is time in the country; --flows takes known exports out."
         )
     if cells.transition and (youngest > 5 or at_youngest < 0.9):
         found.append(
             f"No scrappage is seen before age {youngest}. The curve assumes that {1 - at_youngest:.0%} are gone by then, "
             f"and lifetimes depend on that; scrappage rates from age {youngest + 1} on do not."
+        )
+    if starts_above_one(fit):
+        found.append(
+            "The fitted formula starts above one, and the curve is cut off there. Prefer another family."
         )
     if at_birth < 0.99:
         found.append(f"The curve starts at S(0) = {at_birth:.3f}. Its `normalised()` form starts at one.")

@@ -121,11 +121,11 @@ def effect_notes(model: Model, curve: Curve) -> list[str]:
                 f"{name} = {value:.4g}" for name, value in zip(term.names, term.normal, strict=True)
             )
             notes.append(
-                f"The curve is for normal conditions, the mean of {term.levels[0]}-{term.levels[-1]}: {conditions}."
+                f"Without a scenario the curve is for normal conditions, the mean of {term.levels[0]}-{term.levels[-1]}: {conditions}."
             )
         elif term.axis == "year":
             notes.append(
-                "The curve is for normal conditions: the census factors have a geometric mean of one."
+                "Without a scenario the curve is for normal conditions: the census factors have a geometric mean of one."
             )
             if model.along("model_year"):
                 notes.append(
@@ -134,6 +134,6 @@ def effect_notes(model: Model, curve: Curve) -> list[str]:
                 )
     if curve.classes:
         notes.append(
-            f"The curve differs by class. Unless one is named it is that of the largest, {curve._conditions.vehicle_class}."
+            f"The curve differs by class. Unless one is named it is that of the largest, {curve._class()}."
         )
     return notes

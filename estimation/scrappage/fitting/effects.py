@@ -217,17 +217,17 @@ def _classes(effect: Classes, family: Family, cells: Cells, taken: Sequence[str]
             "A class effect needs a table with two or more classes. Drop it, or drop --where."
         )
     exposure = np.bincount(cells["class"], cells["weight"], len(cells.classes))
-    identity = np.eye(len(cells.classes))
+    identity, largest = np.eye(len(cells.classes)), int(exposure.argmax())
     if not effect.pooled and not exposure.all():
         raise ScrappageError(
             f"The class {cells.classes[int(exposure.argmin())]!r} has no cells to fit. Leave it out, or pool the classes."
         )
     if effect.separate == "lifetime":
-        own = np.arange(len(exposure)) != (-1 if effect.pooled else exposure.argmax())
+        own = np.arange(len(exposure)) != (-1 if effect.pooled else largest)
         names = [
             f"{_lifetime(family)}[{label}]" for label, kept in zip(cells.classes, own, strict=True) if kept
         ]
-        return [_term(_lifetime(family), "class", names, cells.classes, identity[:, own])]
+        return [_term(_lifetime(family), "class", names, cells.classes, identity[:, own], usual=largest)]
     available = [parameter.name for parameter in family.parameters if parameter.name not in taken]
     chosen = available if effect.separate == "all" else np.atleast_1d(effect.separate).tolist()
     for name in chosen:
@@ -240,6 +240,7 @@ def _classes(effect: Classes, family: Family, cells: Cells, taken: Sequence[str]
             cells.classes,
             identity,
             replaces=True,
+            usual=largest,
         )
         for name in chosen
     ]

@@ -27,11 +27,6 @@ class Transition:
     allowance: float = 0.0
     name: ClassVar[str] = "transition"
 
-    @property
-    def scores_growth(self) -> bool:
-        """Is a curve that turns upward fitted as it is, and not held level?"""
-        return self.allowance > 0
-
     def expected(self, eta: Array) -> Array:
         return -np.expm1(eta)
 
@@ -44,10 +39,11 @@ class Transition:
     def terms(self, eta: Array, observed: Array) -> tuple[Array, Array, Array]:
         e, leaving = self.allowance, -np.expm1(eta)
         if e == 0:
-            # Rounding can leave a hair of growth where the curve is flat; real growth is impossible.
-            loss = (observed - 1) * eta - observed * np.log(np.maximum(leaving, 1e-300))
-            floor = np.maximum(leaving, _SMALLEST_VARIANCE)
-            return np.where(eta > 1e-12, np.inf, loss), (observed - leaving) / floor, np.exp(eta) / floor
+            # A binomial cannot grow. Growth is charged for, and not forbidden, so that a search can slide
+            # along that edge where an age has no exits.
+            loss = (1 - observed) * np.abs(eta) - observed * np.log(np.maximum(leaving, 1e-300))
+            floor = np.maximum(np.abs(leaving), _SMALLEST_VARIANCE)
+            return loss, (observed - leaving) / floor, np.exp(eta) / floor
         staying, inside = np.exp(eta), np.maximum(leaving, 0)
         kept, growth = np.minimum(staying, 1) + e, leaving - inside
         loss = -((1 + e - observed) * np.log(kept) + (observed + e) * np.log(inside + e)) / (1 + 2 * e)
@@ -69,7 +65,6 @@ class Ratio:
     """The observation is count/sales, with a normal error of unknown variance."""
 
     name: ClassVar[str] = "ratio"
-    scores_growth: ClassVar[bool] = False
 
     def expected(self, eta: Array) -> Array:
         return np.exp(eta)
@@ -94,7 +89,6 @@ class LogRatio(Ratio):
     """The observation is ln(count/size), with a normal error of unknown variance."""
 
     name: ClassVar[str] = "log-ratio"
-    scores_growth: ClassVar[bool] = True  # As in Greenspan and Cohen's least squares.
 
     def expected(self, eta: Array) -> Array:
         return eta

@@ -9,6 +9,7 @@ from scrappage.curves.smooth import Array
 from scrappage.fitting import likelihoods
 from scrappage.fitting.cells import Cells
 from scrappage.fitting.register import Columns, Register, cohort_key, take
+from scrappage.tables.covariates import spans
 from scrappage.tables.growth import LAST_FILLING_AGE, Growth, growth_against_sales, growth_between_censuses
 
 _OPEN_GROUP_REACH = 40  # An open group is a sum over known sales only if they reach back this many years.
@@ -32,10 +33,7 @@ def prepare(
         gap = steps["age"] - steps["start_age"]
         after = steps["weight"] * (1 - steps["observed"])
         growth = growth_between_censuses(steps["start_age"], gap, steps["weight"], after)
-        notes = ("Bands and open groups were set aside: they cannot be followed between censuses.",)
-        cells = Cells(
-            likelihoods.Transition(), steps, growth, register.classes, notes * bool(register.groups)
-        )
+        cells = Cells(likelihoods.Transition(), steps, growth, register.classes)
     elif likelihood == "transition":
         raise ScrappageError(
             "The transition likelihood follows cohorts from one census to the next, and this table has "
@@ -98,9 +96,7 @@ def _levels(register: Register, logged: bool, followed: bool) -> Cells:
         unsized = np.isnan(size) & (cells["count"] > 0)
         if unsized.any() and register.sales is not None:
             years = np.unique(cells["model_year"][unsized])
-            notes.append(
-                f"{len(years)} model years from {years[0]} to {years[-1]} have no sales and were left out."
-            )
+            notes.append(f"Model years without sales were left out: {spans(years)}.")
         ratio = cells.pop("count") / size
     columns = {name: cells[name].astype(int) for name in ("class", "model_year", "year", "age")}
     columns = take(columns | {"observed": ratio}, ~np.isnan(ratio) & (cells["age"] >= 0))
@@ -143,7 +139,7 @@ def _with_parts(register: Register, columns: Columns, notes: list[str]) -> tuple
     assert register.sales is not None
     names = ("class", "model_year", "year", "age", "observed")
     rows = list(zip(*(columns[name].tolist() for name in names), strict=True))
-    spans = [np.array([row[1]]) for row in rows]
+    members = [np.array([row[1]]) for row in rows]
     groups = register.groups or {"class": np.array([])}
     for i, position in enumerate(groups["class"]):
         year, first = int(groups["year"][i]), groups["first_model_year"][i]
@@ -157,7 +153,7 @@ def _with_parts(register: Register, columns: Columns, notes: list[str]) -> tuple
         if years.size and not np.isnan(sales).any():
             middle = round(float(years @ sales / sales.sum()))
             rows.append((position, middle, year, year - middle, groups["count"][i] / sales.sum()))
-            spans.append(years)
+            members.append(years)
     used = len(rows) - len(columns["age"])
     if used:
         notes.append(f"{used} bands or open groups were fitted as sums over their cohorts.")
@@ -169,7 +165,7 @@ def _with_parts(register: Register, columns: Columns, notes: list[str]) -> tuple
     if not rows:
         return columns, {}
     parts = []
-    for cell, ((position, _, year, _, _), years) in enumerate(zip(rows, spans, strict=True)):
+    for cell, ((position, _, year, _, _), years) in enumerate(zip(rows, members, strict=True)):
         sales = register.sales_of(position * 100_000 + years)
         parts += [
             (cell, position, m, year - m, -1.0, s / sales.sum()) for m, s in zip(years, sales, strict=True)

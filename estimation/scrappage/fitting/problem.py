@@ -34,8 +34,8 @@ class Problem:
         axes = {term.axis for term in model.terms}
         self.pools = cells.pools(bool(axes - {"class"}), "class" in axes)
         family = model.family
-        if family.regression is not None and cells.likelihood.scores_growth:
-            model = replace(model, family=replace(family, log_survival=family.regression))
+        if family.as_fitted is not None:
+            model = replace(model, family=replace(family, log_survival=family.as_fitted))
         self._log_stock = model.log_stock(self.pools.points)
 
         self.logged = np.array([p.logged for p in model.parameters])

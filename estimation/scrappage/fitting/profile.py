@@ -1,14 +1,21 @@
 """Profile intervals: the extremes of a quantity over all curves that fit nearly as well as the best."""
 
 from collections.abc import Callable
-from functools import lru_cache
 
 import numpy as np
 
 from scrappage.curves.curve import Curve, critical_value
 from scrappage.curves.measures import Measure
 from scrappage.curves.smooth import Array
+from scrappage.fitting.optimiser import descend
+from scrappage.fitting.problem import Local
 from scrappage.fitting.sandwich import Sandwich
+
+_STIFFNESS = 30.0
+_FARTHEST = 500.0  # In Wald half-widths. A quantity that can go this far has no limit on that side.
+
+# x -> a quantity's distance from its estimate, in Wald half-widths, and the gradient of that.
+_Distance = Callable[[Array], tuple[float, Array]]
 
 
 class Profiled:
@@ -19,75 +26,65 @@ class Profiled:
         self.method = f"profile likelihood, scaled to errors that are {sandwich.method()}"
 
     def limits(self, measure: Measure, level: float) -> tuple[Array, Array]:
-        sandwich, solution = self._sandwich, self._sandwich.solution
-        covariance = sandwich.covariance()
         with np.errstate(all="ignore"):
-            value, gradient = measure(self._curve_at(solution.x))
-            gradient = gradient * solution.problem.slope(solution.x)
-            limits = np.tile(value, (2, 1))
-            for i, row in enumerate(gradient):
-                direction = row @ sandwich.to_working
-                length = np.linalg.norm(direction)
-                if not np.isfinite(length) or not np.isfinite(value[i]):
-                    limits[:, i] = np.nan
-                elif length > 0:
-                    freedom = sandwich.degrees_of_freedom(direction[:, None] / length)[0]
-                    radius = critical_value(freedom, level) * np.sqrt(row @ covariance @ row) / length
-                    limits[:, i] = [
-                        self._extreme(measure, i, side * direction, radius, side) for side in (-1, 1)
-                    ]
-        return limits[0], limits[1]
+            count = len(measure(self._curve_at(self._sandwich.solution.x)).value)
+            lower, upper = np.transpose([self._pair(measure, i, level) for i in range(count)])
+        return lower, upper
 
-    def _extreme(self, measure: Measure, component: int, direction: Array, radius: float, side: int) -> float:
-        """Work in z, where the allowed region is about the unit ball. NaN if no edge of it is found."""
-        from scipy.optimize import minimize
+    def _pair(self, measure: Measure, component: int, level: float) -> Array:
+        sandwich, solution = self._sandwich, self._sandwich.solution
 
-        solution, problem = self._sandwich.solution, self._sandwich.solution.problem
-        axes, length = self._sandwich.to_working * radius, float(np.linalg.norm(direction))
-        centre = measure(self._curve_at(solution.x)).value[component]
-        free = problem.free
-
-        @lru_cache(maxsize=4)
-        def at(*z: float) -> tuple[float, Array, float, Array]:
-            x = np.clip(solution.x + axes @ z, problem.lower, problem.upper)
+        def quantity(x: Array) -> tuple[float, Array]:
             value, gradient = measure(self._curve_at(x))
-            local = problem.local(x[None])
-            return (
-                float(
-                    np.nan_to_num(-side * (value[component] - centre) / (radius * length), nan=1e6).clip(
-                        -1e6, 1e6
-                    )
-                ),
-                np.nan_to_num(-side * (gradient[component] * problem.slope(x)) @ axes / (radius * length)),
-                float(
-                    np.nan_to_num(1 - 2 * (local.loss[0] - solution.loss) / radius**2, nan=-1e6).clip(-1e6)
-                ),
-                np.nan_to_num(-2 * local.gradient[0] @ axes / radius**2),
+            return value[component], gradient[component] * solution.problem.slope(x)
+
+        estimate, gradient = quantity(solution.x)
+        direction = gradient @ sandwich.to_working
+        length, error = np.linalg.norm(direction), np.sqrt(gradient @ sandwich.covariance() @ gradient)
+        if not (np.isfinite(estimate + length) and length > 0 and error > 0):
+            return np.full(2, estimate if np.isfinite(estimate + length) else np.nan)
+        width = critical_value(sandwich.degrees_of_freedom(direction[:, None] / length)[0], level) * error
+
+        def distance(x: Array) -> tuple[float, Array]:
+            # Linear near the estimate and logarithmic far from it, where quantities such as a mean explode.
+            value, slope = quantity(x)
+            away = (value - estimate) / width
+            return np.arcsinh(away), slope / width / np.hypot(1, away)
+
+        return estimate + width * np.sinh([self._edge(distance, side, width / length) for side in (-1, 1)])
+
+    def _edge(self, distance: _Distance, side: int, radius: float) -> float:
+        """Drag the quantity outward on a stiff spring until the loss has risen by radius^2 / 2."""
+        solution, problem = self._sandwich.solution, self._sandwich.solution.problem
+        spring, target = _STIFFNESS * radius**2, 0.0
+
+        def pulled(x: Array, _: Array) -> Local:
+            (away, slope), (loss, gradient, information) = distance(x[0]), problem.local(x)
+            slack = away - side * target
+            return Local(
+                loss + spring * slack**2 / 2,
+                gradient + spring * slack * slope,
+                information + spring * np.outer(slope, slope),
             )
 
-        room = np.concatenate([(solution.x - problem.lower)[free], (problem.upper - solution.x)[free]])
-        box = np.vstack([axes[free], -axes[free]])
-        unit = np.linalg.norm(box, axis=1).clip(1e-300)
-        constraints = [
-            {"type": "ineq", "fun": lambda z: at(*z)[2], "jac": lambda z: at(*z)[3]},
-            {
-                "type": "ineq",
-                "fun": lambda z: ((room + box @ z) / unit).clip(max=1e9),
-                "jac": lambda z: box / unit[:, None],
-            },
-        ]
-        for reach in (0.7, 0.1):
-            start = reach * direction / length
-            found = minimize(
-                lambda z: at(*z)[:2],
-                start,
-                jac=True,
-                method="SLSQP",
-                constraints=constraints,
-                options={"ftol": 1e-8},
-            )
-            gain, _, slack, _ = at(*found.x)
-            if found.success and slack > -1e-3 and gain <= 1e-9:
-                x = np.clip(solution.x + axes @ found.x, problem.lower, problem.upper)
-                return float(measure(self._curve_at(x)).value[component])
-        return np.nan
+        x, inside, outside = solution.x[None], (0.0, 0.0), None  # Each end is a target and its root deviance.
+        target = 0.9
+        for _ in range(40):
+            moved = descend(pulled, x, problem.lower, problem.upper, 25).x
+            away = distance(moved[0])[0]
+            root = float(np.sqrt(max(2 * (problem.loss(moved)[0] - solution.loss), 0)) / radius)
+            if abs(root - 1) < 2e-4:
+                break
+            if root > 1:
+                outside = (target, min(root, 3.0))
+            elif target - side * away > 1 and outside is None:
+                break  # A bound holds it.
+            elif side * away > np.arcsinh(_FARTHEST):
+                return side * np.inf
+            else:
+                x, inside = moved, (target, root)
+            if outside is None:
+                target = min(target / max(root, 1e-9), target + 0.7)
+            else:
+                target = inside[0] + (outside[0] - inside[0]) * (1 - inside[1]) / (outside[1] - inside[1])
+        return float(away)

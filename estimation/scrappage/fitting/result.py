@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ from numpy.typing import ArrayLike
 import scrappage
 from scrappage._display import render
 from scrappage._errors import ScrappageError, unknown
+from scrappage._files import PathLike
 from scrappage.curves import measures
-from scrappage.curves.curve import ESTIMATE_COLUMNS, Conditions, Curve, Uncertainty, critical_value
+from scrappage.curves.curve import ESTIMATE_COLUMNS, Curve, Uncertainty, critical_value
 from scrappage.curves.families import family_named
 from scrappage.curves.measures import Measure, Measured
 from scrappage.curves.model import with_gradient
@@ -102,15 +104,9 @@ class Fit:
     @cached_property
     def _bare_curve(self) -> Curve:
         model, cells = self._solution.problem.model, self._solution.problem.cells
-        largest = (
-            cells.classes[np.bincount(cells["class"], cells["weight"]).argmax()]
-            if model.along("class")
-            else None
-        )
         return Curve._of(
             replace(model, normalised=cells.transition),
             self._solution.values,
-            _conditions=Conditions(vehicle_class=largest),
             _ages_fitted=cells.ages,
         )
 
@@ -121,6 +117,10 @@ class Fit:
     @cached_property
     def _median(self) -> list[float]:
         return self._curve._lifetime(measures.median)
+
+    @cached_property
+    def _mean(self) -> list[float]:
+        return self._curve._lifetime(measures.mean)
 
     @cached_property
     def curve(self) -> Curve:
@@ -223,6 +223,7 @@ class Fit:
         rows = np.column_stack([values, error, *limits])
         frame = self._frame(rows.copy(), problem.model.names, "parameter", lambda: _parameter_values)
         if self._refined is not None:
+            frame[["lower", "upper"]] = frame[["lower", "upper"]].clip(low, high, axis=0)
             frame.iloc[np.isinf(error)] = rows[np.isinf(error)]
         return frame
 
@@ -265,7 +266,7 @@ class Fit:
         frame = self._curve.lifetimes()
         if self._refined is not None:
             for name, measure in self._curve._lifetime_measures().items():
-                frame.loc[name, ["lower", "upper"]] = np.ravel(self._refined.limits(measure, _LEVEL))
+                frame.loc[name, ["lower", "upper"]] = np.ravel(self._refined.limits(measure, _LEVEL)).clip(0)
         return frame
 
     @property
@@ -278,9 +279,9 @@ class Fit:
         frame = self._curve.schedule(ages, level)
         if self._refined is not None:
             t = frame.index.to_numpy(dtype=float)
-            least, most = self._refined.limits(measures.cumulative_hazard(t), level)
+            least, most = np.clip(self._refined.limits(measures.cumulative_hazard(t), level), 0, None)
             frame["survival_lower"], frame["survival_upper"] = np.exp(-most), np.exp(-least)
-            least, most = self._refined.limits(measures.yearly_hazard(t), level)
+            least, most = np.clip(self._refined.limits(measures.yearly_hazard(t), level), 0, None)
             frame["scrappage_rate_lower"], frame["scrappage_rate_upper"] = -np.expm1(-least), -np.expm1(-most)
         return frame
 
@@ -323,6 +324,10 @@ class Fit:
     def plot(self, ax: Any = None, kind: str = "survival") -> Any:
         """Draw "survival" or "scrappage" against the observed values, and return the axes."""
         return render("curve_plots", "plot_fit", self, ax=ax, kind=kind)
+
+    def report(self, path: PathLike, *, overlay: Any = None) -> Path:
+        """Write this fit's report, with `overlay` (curves by name) drawn beside it."""
+        return Path(render("report", "write_report", self, path, overlay=overlay))
 
     def __repr__(self) -> str:
         return f"<Fit {self.model}: median life {self._median[0]:.2f}{'' if self.reliable else ', not reliable'}>"

@@ -93,11 +93,14 @@ class Sandwich:
         # An error in one count cancels between its two steps, which only the cohort's cluster sees.
         return ("cohort",) if persistence < 0 and not shocks else ("census", "cohort")
 
+    def cluster_scores(self, by: str) -> Array:
+        members = self.cells.clusters(by)
+        return (self._scores[members] * (members >= 0)[..., None]).sum(axis=1)
+
     def _clustered(self, by: str) -> _Clustered:
         if by not in self._by:
             members = self.cells.clusters(by)
-            present = (members >= 0)[..., None]
-            basis, scores = self.basis[members] * present, (self._scores[members] * present).sum(axis=1)
+            basis, scores = self.basis[members] * (members >= 0)[..., None], self.cluster_scores(by)
             turned = basis.transpose(0, 2, 1)
             if basis.shape[1] < basis.shape[2]:
                 leverage, axes = np.linalg.eigh(basis @ turned)
@@ -189,7 +192,7 @@ class Sandwich:
             meat = self.meat
         covariance = self.to_working @ meat @ self.to_working.T
         if self.flat.size:
-            covariance += meat.diagonal().mean() / _FLAT * self._flat_working @ self._flat_working.T
+            covariance += meat.trace() / max(len(meat), 1) / _FLAT * self._flat_working @ self._flat_working.T
         return (covariance + covariance.T) / 2
 
     def method(self) -> str:

@@ -1,7 +1,7 @@
 """The search for the global optimum: where to start, and when to believe the result."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import log
 
 import numpy as np
@@ -11,6 +11,7 @@ from scrappage.curves.family import Nest
 from scrappage.curves.model import Model
 from scrappage.curves.smooth import Array
 from scrappage.fitting.cells import Cells
+from scrappage.fitting.likelihoods import Transition
 from scrappage.fitting.optimiser import (
     ROUNDING,
     Descent,
@@ -185,6 +186,20 @@ def thorough(problem: Problem, extra: Sequence[Array] = (), keep: int = 10) -> S
     """From `extra` and, for each of the family's variants, the `keep` best of a wide range of guesses."""
     own = [_best_of_each(problem, _family_starts(problem, _NEAR + _FAR), keep)] if keep else []
     return polished(problem, np.concatenate([*extra, *own]))
+
+
+def eased(problem: Problem) -> Solution:
+    """For a formula that can rise, where some cells have no exits and the loss has a corner at a flat step.
+
+    A generous allowance for rises rounds the corners off; it is then withdrawn in stages.
+    """
+    x = _best_of_each(problem, _family_starts(problem, _NEAR), 1)
+    assert isinstance(problem.cells.likelihood, Transition)
+    for allowance in (3e-2, 3e-3, 3e-4, 3e-5, 3e-6, 3e-7):
+        if allowance > problem.cells.likelihood.allowance:
+            easier = Problem(problem.model, replace(problem.cells, likelihood=Transition(allowance)))
+            x = _descend(easier, x, 15).x
+    return polished(problem, x)
 
 
 def polished(problem: Problem, starts: Array) -> Solution:

@@ -63,12 +63,14 @@ class Solver:
             if solve or nest.family in self._solved:
                 try:
                     starts.append(search.embedded(nest, self.solve(nest.family), problem))
-                except ScrappageError:
+                except (ValueError, ArithmeticError):
                     continue  # The larger family may still be fitted from its own starts.
         return starts
 
     def _search(self, name: str, problem: Problem) -> Solution:
         model = problem.model
+        if model.family.as_fitted and problem.cells.transition and problem.pools.observed.min() <= 0:
+            return self._pooled(search.eased(problem))
         if self._earlier is not None and name in self._earlier._solved:
             known = [search.carried_over(self._earlier._solved[name], problem)]
             return self._pooled(search.thorough(problem, known + self._nested_starts(problem, False), keep=1))

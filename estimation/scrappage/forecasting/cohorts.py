@@ -56,19 +56,18 @@ def by_class(curves: Curves, labels: Sequence[str] | None = None) -> dict[str, C
                 else f"There is none for {label!r}: give it one, or leave that class out."
             )
             raise ScrappageError(f"The curves are for the classes {quoted(offered)}. {remedy}")
-        # A fitted curve comes set to its largest class, so a class's own name outranks that setting.
         curve = named[label]
-        chosen[label] = curve.given(vehicle_class=label) if label in curve.classes else curve
+        chosen[label] = curve.given(vehicle_class=label) if label in _open_classes(curve) else curve
     return chosen
 
 
 def curve_notes(curve: Curve, label: str) -> tuple[str, ...]:
     """The curve's own notes, after one that names its class if that is not `label`."""
-    if not curve.classes or label in curve.classes:
+    if not curve.classes or label == curve._class() or label in _open_classes(curve):
         return curve.notes
     others = "choose another with curve.given(vehicle_class=...)"
     return (
-        f"The curve used is that of the class {curve._conditions.vehicle_class!r}; {others}.",
+        f"The curve used is that of the class {curve._class()!r}; {others}.",
         *curve.notes,
     )
 

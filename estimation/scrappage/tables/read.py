@@ -196,8 +196,8 @@ def _finish(
         tidy.refuse_shares(draft, listing.is_percent, source)
     if groups is not None:
         draft.notes.append(
-            "Bands and open groups are kept apart from single model years. A fit can use a band only with "
-            "sales for all of its years."
+            "Bands and open groups are kept apart from single model years. Only the ratio likelihoods can "
+            "use a band, and only with sales for all of its years."
         )
     beside = {}
     for value in ("sales", "inflow"):

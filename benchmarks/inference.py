@@ -1,0 +1,249 @@
+"""Do 95% intervals cover 95% of the time, and do 5% tests reject 5% of the time? All on simulated registers.
+
+    python benchmarks/inference.py [--runs 500] [--only coverage,methods,tests,effects,pooling]
+
+Run r of every case uses seed r. Unless a case says otherwise, a register has 30 cohorts of a million vehicles.
+"""
+
+import argparse
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+import scrappage as sc
+
+WEIBULL = sc.Curve("weibull", a=3.5 / 14**3.5, b=3.5)
+MODIFIED = sc.Curve("modified-weibull", **WEIBULL.parameters, p=0.93)
+LOGISTIC = sc.Curve("logistic", a=5.0, b=-0.38)
+
+Run = Callable[[int], Mapping[str, float]]
+
+
+def register(curve: Any, seed: int, censuses: int = 16, **noise: Any) -> sc.Table:
+    return sc.simulate(curve, years=range(2020 - censuses, 2020), seed=seed, **noise)
+
+
+def covers(row: pd.Series, truth: float, lower: str = "lower", upper: str = "upper") -> float:
+    return 100.0 * (row[lower] <= truth <= row[upper])
+
+
+def coverage(
+    seed: int, likelihood: str | None = None, intervals: Any = "robust", **design: Any
+) -> dict[str, float]:
+    table = register(MODIFIED, seed, **design)
+    fit = sc.fit(table, "modified-weibull", likelihood=likelihood, intervals=intervals)
+    median = fit.lifetimes.loc["median"]
+    counts = table.to_frame().groupby("model_year")["count"].diff().dropna()
+    return {
+        "median covered %": covers(median, MODIFIED.median_life),
+        "S(15) covered %": covers(
+            fit.schedule([15]).iloc[0], MODIFIED.survival(15), "survival_lower", "survival_upper"
+        ),
+        "median bias %": 100 * (median["estimate"] / MODIFIED.median_life - 1),
+        "half-width %": 50 * min(median["upper"] - median["lower"], 99) / MODIFIED.median_life,
+        "steps rising %": 100 * (counts > 0).mean() if len(counts) else 0.0,
+    }
+
+
+def coverage_cases() -> Iterator[tuple[str, Run]]:
+    yield "binomial, 16 censuses", coverage
+    yield "binomial, 9 censuses", partial(coverage, censuses=9)
+    yield "binomial, cohorts of 500", partial(coverage, cohort_size=500)
+    for censuses in (16, 9, 5, 4, 3, 2):
+        yield f"10% shock, {censuses} censuses", partial(coverage, shock=0.1, censuses=censuses)
+    for size in (0.002, 0.02):
+        yield f"cells perturbed {size:.1%}, 9 censuses", partial(coverage, perturbation=size, censuses=9)
+    yield "cells perturbed 2%, 16 censuses", partial(coverage, perturbation=0.02)
+    yield "perturbed 1% and shock, 9 censuses", partial(coverage, perturbation=0.01, shock=0.1, censuses=9)
+    for censuses in (16, 1):
+        yield (
+            f"ratio, sales off 5%, {censuses} censuses",
+            partial(coverage, likelihood="ratio", sales_error=0.05, censuses=censuses),
+        )
+    yield "ratio, sales off 5% and shock", partial(coverage, likelihood="ratio", sales_error=0.05, shock=0.1)
+
+
+def method_cases() -> Iterator[tuple[str, Run]]:
+    bootstrap = sc.Bootstrap(draws=200, workers=sc.Workers(1, progress=False))
+    for name, intervals in (("textbook", "textbook"), ("profile", "profile"), ("bootstrap", bootstrap)):
+        yield f"{name}, 10% shock, 9 censuses", partial(coverage, intervals=intervals, shock=0.1, censuses=9)
+
+
+def rejections(
+    seed: int, null: str, alternative: str, true: sc.Curve, false: sc.Curve, **design: Any
+) -> dict[str, float]:
+    found = {}
+    for label, curve in (("size %", true), ("power %", false)):
+        table = register(curve, seed, **design)
+        test = sc.likelihood_ratio_test(sc.fit(table, null), sc.fit(table, alternative))
+        found[label] = 100.0 * (test.p_value < 0.05)
+    return found
+
+
+def test_cases() -> Iterator[tuple[str, Run]]:
+    # Each false null is close to the true one, so that power is not trivially complete.
+    bent = sc.Curve("ipt", a=5.1, b=-0.405, kappa=1.025)
+    lasting = sc.Curve("modified-weibull", **WEIBULL.parameters, p=0.9995)
+    mixed = sc.Curve("weibull-exponential", **WEIBULL.parameters, c=0.05, p=0.998)
+    for null, alternative, true, false in (
+        ("logistic", "ipt", LOGISTIC, bent),
+        ("weibull", "modified-weibull", WEIBULL, lasting),
+        ("weibull", "weibull-exponential", WEIBULL, mixed),
+        ("logistic", "life-table", LOGISTIC, bent),
+    ):
+        for shock, censuses in ((0, 16), (0.1, 16), (0.1, 9)):
+            case = partial(
+                rejections,
+                null=null,
+                alternative=alternative,
+                true=true,
+                false=false,
+                shock=shock,
+                censuses=censuses,
+                cohort_size=1e5,
+            )
+            yield f"{null} in {alternative}, shock {shock:.0%}, {censuses} censuses", case
+
+
+def walked(
+    seed: int,
+    hazard: Callable[..., np.ndarray],
+    size: float = 1e5,
+    inflow: Any = None,
+    shock: float = 0.05,
+    midyear: bool = False,
+) -> pd.DataFrame:
+    """A register built year by year from a hazard by age and model year, apart from the package's own effects."""
+    random, cohorts, rows = np.random.default_rng(seed), np.arange(1985, 2020), []
+    alive = np.full(len(cohorts), int(size))
+    for year in range(1985, 2020):
+        age = year - cohorts
+        rate = -np.expm1(-hazard(age.clip(1), cohorts)) * (1 + shock * random.standard_normal())
+        alive = alive - random.binomial(alive, np.where(age > 0, rate.clip(0, 1), 0))
+        arrivals = random.poisson(alive * inflow(age)) * (age > 0) if inflow else 0 * alive
+        alive = alive + (random.binomial(arrivals, np.sqrt(1 - rate.clip(0, 1))) if midyear else arrivals)
+        rows.append(
+            pd.DataFrame({"model_year": cohorts, "year": year, "count": alive, "inflow": arrivals})[age >= 0]
+        )
+    return pd.concat(rows).query("year >= 2004")
+
+
+def weibull_hazard(age: np.ndarray, scale: Any = 14.0) -> np.ndarray:
+    return (age / scale) ** 3.5 - ((age - 1) / scale) ** 3.5
+
+
+def effect(seed: int, kind: str) -> dict[str, float]:
+    from scipy.special import ndtr
+
+    def bump(age: np.ndarray) -> np.ndarray:
+        return np.expm1(0.8 * (ndtr((age - 6) / 2) - ndtr((age - 7) / 2)))
+
+    flows, effects, row = None, (), 0
+    if kind == "vintage trend":
+        truth, effects = 1.08, sc.Vintage()
+        frame = walked(seed, lambda age, m: weibull_hazard(age, 14 * 1.08 ** ((m - 2000) / 10)))
+    elif kind == "covariate":
+        x = pd.Series(
+            np.random.default_rng([seed, 1]).normal(6, 1.5, 80), range(1980, 2060), name="unemployment"
+        )
+        truth, effects = 0.94, sc.Covariates(x)
+        frame = walked(seed, lambda age, m: weibull_hazard(age) * 0.94 ** (x[m + age].to_numpy() - 6))
+    elif kind == "class difference":
+        truth, effects = 1.2, sc.Classes()
+        parts = {"car": (14, 1e5), "van": (14 * 1.2, 1e4)}
+        frame = pd.concat(
+            walked(2 * seed + (n == "van"), lambda a, _, s=s: weibull_hazard(a, s), size).assign(kind=n)
+            for n, (s, size) in parts.items()
+        )
+        row = 1
+    else:
+        frame, truth = (
+            walked(seed, lambda age, _: weibull_hazard(age), inflow=bump, midyear=kind == "known imports"),
+            WEIBULL.median_life,
+        )
+        if kind == "known imports":
+            flows = frame[["model_year", "year", "inflow"]]
+        else:
+            effects = sc.Inflow()
+    fit = sc.fit(
+        sc.read_table(frame.drop(columns="inflow"), flows=flows), "weibull", effects=effects, min_age=0
+    )
+    found = fit.lifetimes.loc["median"] if "imports" in kind else fit.effects.iloc[row]
+    if kind == "estimated imports, size":
+        found, truth = fit.effects.iloc[0], np.exp(0.8 * ndtr(3))
+    return {"covered %": covers(found, truth), "bias %": 100 * (found["estimate"] / truth - 1)}
+
+
+def effect_cases() -> Iterator[tuple[str, Run]]:
+    for kind in (
+        "vintage trend",
+        "covariate",
+        "class difference",
+        "known imports",
+        "estimated imports",
+        "estimated imports, size",
+    ):
+        yield kind, partial(effect, kind=kind)
+
+
+def pooling(seed: int) -> dict[str, float]:
+    """Twelve makes whose lifetimes differ by 8%; eight sell only three vehicles a year."""
+    random = np.random.default_rng(seed)
+    scales, sizes = 14 * np.exp(0.08 * random.standard_normal(12)), [2000] * 4 + [3] * 8
+    frames = [
+        walked(12 * seed + i, lambda age, _, s=scale: weibull_hazard(age, s), size, shock=0)
+        .query("year >= 2014")
+        .assign(make=f"make {i:02}")
+        for i, (scale, size) in enumerate(zip(scales, sizes, strict=True))
+    ]
+    table, truth = (
+        sc.read_table(pd.concat(frames).drop(columns="inflow")),
+        scales[4:] * np.log(2) ** (1 / 3.5),
+    )
+    pooled = sc.fit(table, "weibull", effects=sc.Classes(pooled=True)).median_by("class").iloc[4:]
+    apart = (
+        sc.fit_groups(table, "weibull", workers=sc.Workers(1, progress=False))
+        .table["median"]
+        .reindex(pooled.index)
+    )
+    return {
+        "pooled error %": 100 * np.abs(pooled["estimate"] / truth - 1).mean(),
+        "separate error %": 100 * np.abs(apart / truth - 1).mean(),
+        "pooled covered %": 100 * ((pooled["lower"] <= truth) & (truth <= pooled["upper"])).mean(),
+    }
+
+
+STUDIES: dict[str, Callable[[], Iterator[tuple[str, Run]]]] = {
+    "coverage": coverage_cases,
+    "methods": method_cases,
+    "tests": test_cases,
+    "effects": effect_cases,
+    "pooling": lambda: iter([("rare makes", pooling)]),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=500)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--only", default=",".join(STUDIES))
+    options = parser.parse_args()
+    seeds = range(options.first_seed, options.first_seed + options.runs)
+    with Parallel(-1) as parallel:
+        for study in options.only.split(","):
+            means = {
+                name: pd.DataFrame(parallel(map(delayed(run), seeds))).mean()
+                for name, run in STUDIES[study]()
+            }
+            print(
+                f"\n{study}, {options.runs} runs a case\n{pd.DataFrame(means).T.round(2).to_string()}",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
