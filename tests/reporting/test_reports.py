@@ -66,6 +66,21 @@ def test_a_vintage_trend_is_put_in_words():
     assert found in prose(sc.fit(table, "weibull", effects=sc.Vintage()))
 
 
+def test_the_headline_names_the_model_year_that_it_is_for():
+    fit = sc.fit(sc.read_table("polk-1977"), "weibull", effects=sc.Vintage())
+    assert f"for model year 1975 is {fit.curve.given(model_year=1975).median_life:.1f} years" in prose(fit)
+
+
+def test_an_extrapolated_median_is_called_so_in_the_headline():
+    fit = sc.fit(sc.read_table("polk-1977"), "weibull", max_age=7)
+    assert "an extrapolation: the data end at age 7." in " ".join(fit.summary().split("\n\n")[0].split())
+
+
+def test_the_answer_warns_of_misprints_that_were_fitted():
+    result = sc.compare(sc.read_table("polk-1977-as-printed"), ["weibull"])
+    assert "exchanged rows (1)" in " ".join(result.summary().split())
+
+
 @pytest.mark.parametrize("alone", [False, True])
 def test_no_lifetime_is_given_where_none_is_supported(imports, tmp_path, alone):
     result = imports.best if alone else imports

@@ -20,6 +20,7 @@ from scrappage.tables.wording import listed, plural
 
 _SHORT_RANKING = 8
 _FEW_GROUPS = 40
+_NOTABLY = 1.05  # A rival's median this far outside the interval goes in the headline.
 _LIFETIME_NAMES = {
     "median": "median",
     "mean": "mean",
@@ -39,6 +40,11 @@ def _interval(row: pd.Series) -> str:
     return f"95% interval {limits}" if limits else "no interval can be given"
 
 
+def _tied_medians(result: Comparison) -> tuple[float, float]:
+    medians = result.table.loc[[result.best.model, *result.recommendation.tied], "median"]
+    return medians.min(), medians.max()
+
+
 def _headline(result: Fit | Comparison) -> str:
     fit = results.best_of(result)
     median, oldest = fit.lifetimes.loc["median"], results.ages_fitted(fit)[1]
@@ -51,8 +57,12 @@ def _headline(result: Fit | Comparison) -> str:
     else:
         curve = f"No smooth family fits these data; the nearest is {fit.model}."
     if not np.isfinite(median["estimate"]):
-        return f"{curve} It never falls to one half, so there is no median life."
+        return f"{curve} It never falls to one half, so gives no median life; the data end at age {oldest}."
     beyond = f" That is an extrapolation: the data end at age {oldest}." * bool(median["estimate"] > oldest)
+    if isinstance(result, Comparison):
+        low, high = _tied_medians(result)
+        if low < median["lower"] / _NOTABLY or high > median["upper"] * _NOTABLY:
+            beyond += f" But curves that fit about as well give {span(low, high, _YEARS)}."
     who = f" for {results.whose(fit)}" * bool(results.whose(fit))
     return f"{curve} Median life{who} is {median['estimate']:.1f} years ({_interval(median)}).{beyond}"
 
@@ -74,8 +84,7 @@ def _facts(fit: Fit) -> Facts:
 def _rivals(result: Fit | Comparison) -> list[Block]:
     if isinstance(result, Fit) or not (tied := result.recommendation.tied):
         return []
-    medians = result.table.loc[[result.best.model, *tied], "median"]
-    low, high = (written(value, _YEARS) for value in (medians.min(), medians.max()))
+    low, high = (written(value, _YEARS) for value in _tied_medians(result))
     agreement = f"all give {low}" if low == high else f"give median lives from {low} to {high}"
     return [Text(f"The data cannot tell it from {listed(tied)}. These curves {agreement} years.")]
 

@@ -46,7 +46,8 @@ def _finish(ax: Axes, kind: str, last: int, low: float, high: float) -> None:
     if low < 0:
         ax.axhline(0, color=style.MUTED, linewidth=0.6, zorder=1)
     style.label_axes(ax, "Age (years)", _KINDS[kind][1], per_cent=True)
-    style.legend(ax, "upper left" if kind == "scrappage" else "upper right")
+    corner = "upper right" if kind != "scrappage" else "lower right" if -low > high else "upper left"
+    style.legend(ax, corner)
 
 
 def _solid_rates(seen: pd.DataFrame) -> Array:

@@ -53,7 +53,7 @@ def projection(result: Projection, ax: Axes | None = None, kind: str = "stock") 
     )
     if not by_age:
         ax.yaxis.set_major_formatter(FuncFormatter(_abbreviated))
-        ax.axvline(result.years[0], color=style.MUTED, linewidth=0.6)
+        ax.set_xlim(result.years[0], max(result.years[-1], result.years[0] + 1))
         ax.set_title(f"last census: {result.years[0]}", loc="left", fontsize=style.SMALL, color=style.MUTED)
     low, high = ax.get_ylim()
     floor = min(0, min(frame[column].min() for frame, column in lines.values()))
