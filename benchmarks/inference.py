@@ -2,7 +2,7 @@
 
     python benchmarks/inference.py [--runs 500] [--only coverage,methods,tests,effects,pooling]
 
-Run r of every case uses seed r. Unless a case says otherwise, a register has 30 cohorts of a million vehicles.
+Run r of every case uses seed r. By default a register has 30 cohorts of a million vehicles.
 """
 
 import argparse
@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
-
 import scrappage as sc
+from joblib import Parallel, delayed
 
 WEIBULL = sc.Curve("weibull", a=3.5 / 14**3.5, b=3.5)
 MODIFIED = sc.Curve("modified-weibull", **WEIBULL.parameters, p=0.93)
+SHORT_LIVED = sc.Curve("weibull", a=3 / 10**3, b=3)  # Its cohorts die out well inside the ages seen.
 LOGISTIC = sc.Curve("logistic", a=5.0, b=-0.38)
 
 Run = Callable[[int], Mapping[str, float]]
@@ -86,12 +86,18 @@ def rejections(
 
 def test_cases() -> Iterator[tuple[str, Run]]:
     # Each false null is close to the true one, so that power is not trivially complete.
-    bent = sc.Curve("ipt", a=5.1, b=-0.405, kappa=1.025)
-    lasting = sc.Curve("modified-weibull", **WEIBULL.parameters, p=0.9995)
+    bent = sc.Curve("ipt", a=5.4, b=-0.49, kappa=1.1)
+    lasting = sc.Curve("modified-weibull", **WEIBULL.parameters, p=0.999)
     mixed = sc.Curve("weibull-exponential", **WEIBULL.parameters, c=0.05, p=0.998)
     for null, alternative, true, false in (
         ("logistic", "ipt", LOGISTIC, bent),
         ("weibull", "modified-weibull", WEIBULL, lasting),
+        (
+            "weibull",
+            "modified-weibull",
+            SHORT_LIVED,
+            sc.Curve("modified-weibull", **SHORT_LIVED.parameters, p=0.999),
+        ),
         ("weibull", "weibull-exponential", WEIBULL, mixed),
         ("logistic", "life-table", LOGISTIC, bent),
     ):
@@ -104,9 +110,12 @@ def test_cases() -> Iterator[tuple[str, Run]]:
                 false=false,
                 shock=shock,
                 censuses=censuses,
-                cohort_size=1e5,
             )
-            yield f"{null} in {alternative}, shock {shock:.0%}, {censuses} censuses", case
+            yield (
+                f"{null} (median {true.median_life:.0f}) in {alternative}, shock {shock:.0%}, {censuses} "
+                "censuses",
+                case,
+            )
 
 
 def walked(
@@ -117,7 +126,7 @@ def walked(
     shock: float = 0.05,
     midyear: bool = False,
 ) -> pd.DataFrame:
-    """A register built year by year from a hazard by age and model year, apart from the package's own effects."""
+    """A register walked year by year from a hazard by age and model year, without the package's own effects."""
     random, cohorts, rows = np.random.default_rng(seed), np.arange(1985, 2020), []
     alive = np.full(len(cohorts), int(size))
     for year in range(1985, 2020):

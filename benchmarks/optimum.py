@@ -11,10 +11,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scrappage as sc
 from joblib import Parallel, delayed
 from scipy.optimize import differential_evolution, minimize
-
-import scrappage as sc
 from scrappage.curves.families import FAMILIES
 from scrappage.fitting import search
 from scrappage.fitting.optimiser import descend
@@ -136,10 +135,12 @@ def main() -> None:
     runs = pd.DataFrame([row for rows in Parallel(-1)(map(delayed(shortfalls), seeds)) for row in rows])
     short = runs[runs["shortfall"] > MEASURABLE]
     print(
-        f"{len(runs)} fits on {len(seeds)} registers; {(~runs['converged']).sum()} said that they had not converged"
+        f"{len(runs)} fits on {len(seeds)} registers; {(~runs['converged']).sum()} said that they had not "
+        "converged"
     )
     print(
-        f"{len(short)} fell short by more than {MEASURABLE}; the largest shortfall was {runs['shortfall'].max():.3g}"
+        f"{len(short)} fell short by more than {MEASURABLE}; the largest shortfall was "
+        f"{runs['shortfall'].max():.3g}"
     )
     if len(short):
         print(short.to_string(index=False))

@@ -2,8 +2,8 @@
 
     python benchmarks/speed.py [--groups 10000]
 
-The register is simulated: 30 cohorts of a million vehicles, in 20 censuses. Each time is the median of several
-rounds in which the contenders take turns. The peers get their input ready-made; ours includes preparing it.
+The register is simulated: 30 cohorts of a million vehicles, in 20 censuses. Each time is the median of
+several rounds in which the contenders take turns. Each gets its input ready-made: arrays, or for us a Table.
 """
 
 import argparse
@@ -19,10 +19,9 @@ import lifelines
 import lmfit
 import numpy as np
 import pandas as pd
+import scrappage as sc
 import surpyval
 from scipy.special import xlogy
-
-import scrappage as sc
 
 TRUTH = sc.Curve("modified-weibull", a=3.5 / 13**3.5, b=3.5, p=0.93)
 
@@ -103,7 +102,7 @@ def single_fits() -> float:
 
     peers = {"surpyval": by_surpyval, "lmfit": lambda: by_lmfit(*arrays), "lifelines": by_lifelines}
     ours = {name: lambda name=name: sc.fit(table, name).params for name in ("modified-weibull", "weibull")}
-    times = timed({**peers, **ours, "compare": lambda: sc.compare(table).table}, rounds=15)
+    times = timed({**peers, **ours, "compare": lambda: sc.compare(table).table}, rounds=25)
     for peer, run in peers.items():
         model = "weibull" if peer == "lifelines" else "modified-weibull"
         apart = np.abs(np.divide(run(), scale_shape_share(sc.fit(table, model))) - 1).max()
@@ -112,7 +111,8 @@ def single_fits() -> float:
             f"{times[peer] / times[model]:.1f} times as fast; estimates differ by at most {apart:.1e}"
         )
     print(
-        f"all families compared: {times['compare']:.2f} s, or {times['compare'] / times['surpyval']:.1f} surpyval fits"
+        f"all families compared: {times['compare']:.2f} s, or {times['compare'] / times['surpyval']:.1f} "
+        "surpyval fits"
     )
     return times["surpyval"]
 
@@ -157,7 +157,8 @@ def start_up() -> None:
         7,
     )
     print(
-        f"scrappage --help: {1e3 * times['help']:.0f} ms, or {times['help'] / times['pandas']:.2f} of importing pandas"
+        f"scrappage --help: {1e3 * times['help']:.0f} ms, or {times['help'] / times['pandas']:.2f} of "
+        "importing pandas"
     )
 
 

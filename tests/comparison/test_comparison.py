@@ -1,9 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
-
 import scrappage as sc
+from scipy import stats
 from scrappage.curves.families import FAMILIES
 from scrappage.fitting.solver import Solver
 

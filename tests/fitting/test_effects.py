@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import expit, ndtr
-
 import scrappage as sc
+from scipy.special import expit, ndtr
 
 YEARS = np.arange(1975, 2020)
 X = pd.Series(6 + 1.5 * np.sin(1.3 * YEARS), YEARS, name="unemployment")
@@ -166,7 +165,7 @@ def test_the_test_of_whether_classes_differ():
     )
     assert same["restriction"] == "classes do not differ"
     assert same["p_value"] > 0.05 and different["p_value"] < 1e-4
-    with pytest.raises(sc.ScrappageError, match="2 classes.*--where"):
+    with pytest.raises(sc.ScrappageError, match=r"2 classes.*--where"):
         sc.fit(two_classes(14), "weibull")
 
 

@@ -5,9 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
-
 import scrappage as sc
+import statsmodels.api as sm
 from scrappage._refits import greenspan_cohen_refit
 from scrappage.curves.families import FAMILIES
 

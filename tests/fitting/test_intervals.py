@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize, stats
-
 import scrappage as sc
+from scipy import optimize, stats
 
 TRUTH = sc.Curve("modified-weibull", a=3.5 / 14**3.5, b=3.5, p=0.93)
 ALONE = sc.Workers(1)

@@ -30,7 +30,7 @@ _SCRAPPAGE_SHOWN = 0.75
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
-    """Errors are in per cent. "recommended" is whichever curve the rule chose from the training cells alone."""
+    """Errors are in per cent. "recommended" is the curve that the rule chose from the training cells."""
 
     _forecasts: pd.DataFrame
     _extrapolation: pd.DataFrame
@@ -64,7 +64,7 @@ class Backtest:
 
 
 def _forecast(fit: Fit, settings: Settings, cohorts: Columns, start: Array | None, end: Array) -> Array:
-    """The stock at age `end` as a share of that at `start` (or of sales), with covariates as they turned out."""
+    """The stock at age `end` over that at `start` (or sales), with covariates as they turned out."""
     model, values = fit._bare_curve._model, fit._solution.values
     for effect in settings.effects:
         if isinstance(effect, Covariates):
@@ -193,7 +193,8 @@ def run_backtest(full: Ranking, register: Register, origins: int) -> Backtest:
     if rows:
         years = ", ".join(map(str, forecasts["origin"].unique()))
         notes.append(
-            f"Refitted to the censuses up to each of {years}; cohorts were then forecast up to {HORIZON} years on."
+            f"Refitted to the censuses up to each of {years}; cohorts were then forecast up to {HORIZON} "
+            "years on."
         )
         if settings.has(Covariates):
             notes.append(
@@ -201,12 +202,14 @@ def run_backtest(full: Ranking, register: Register, origins: int) -> Backtest:
             )
     else:
         notes.append(
-            f"A forecast cannot be tested: that needs three censuses, the last two at most {HORIZON} years apart."
+            f"A forecast cannot be tested: that needs three censuses, the last two at most {HORIZON} years "
+            "apart."
         )
     errors, oldest = _hidden_ages(full)
     what = "scrappage" if full.solver.cells.transition else "survival"
     notes.append(
-        f"For extrapolation, ages above {oldest} were hidden, and their {what} predicted from the younger ones."
+        f"For extrapolation, ages above {oldest} were hidden, and their {what} predicted from the younger "
+        "ones."
         if errors
         else "There are too few single ages to hide the oldest."
     )

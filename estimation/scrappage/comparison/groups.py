@@ -151,7 +151,7 @@ def compare_groups(
     effects: Effect | Sequence[Effect] = (),
     workers: Workers | None = None,
 ) -> GroupFits:
-    """The recommended curve for each of the table's classes, in parallel. Arguments are those of `compare`."""
+    """The recommended curve for each of the table's classes, in parallel. Arguments are as in `compare`."""
     settings = Settings(likelihood, min_age, max_age, checked_effects(effects))
     register = Register.of(table)
     if not register.classes:
@@ -164,7 +164,7 @@ def compare_groups(
     )
     keys = class_keys(table).set_axis(register.classes).loc[result._rows.index]
     keys.columns = [f"class_{name}" if name in (*result._rows, "group") else name for name in keys]
-    return replace(result, _rows=keys.join(result._rows))
+    return replace(result, _rows=keys.join(result._rows).rename_axis("group"))
 
 
 def fit_groups(table: Table, model: str, **options: Any) -> GroupFits:

@@ -89,7 +89,7 @@ class Ranking:
         return Solver(self.solver.cells.from_age(first), self.solver.effects, self.solver)
 
     def delta(self, fit: Fit, penalty: float = 2.0) -> float:
-        """The criterion less the first candidate's; both on the common cells if `fit` cannot score them all."""
+        """The criterion less the first candidate's; on the common cells if `fit` cannot score them all."""
         leader = self.candidates[0]
         if fit.n_cells != leader.n_cells:
             try:

@@ -11,11 +11,11 @@ from scrappage.fitting.effects import Inflow
 from scrappage.fitting.result import Fit
 
 RULE = (
-    "Take the smooth curve with the lowest quasi-AIC. Others cannot be told from it if they are within 2, or within "
-    "10 and not significantly worse by a clustered Vuong test. If more than a fifth of a cohort outlives the oldest "
-    "age seen, take the spline from among those, since it assumes least about the tail. If the life table scores "
-    "better by over 10, and the curve puts over 12% of scrappage at the wrong age (or over 5%, with significant lack "
-    "of fit), no smooth family fits: take the life table."
+    "Take the smooth curve with the lowest quasi-AIC. Others cannot be told from it if they are within 2, "
+    "or within 10 and not significantly worse by a clustered Vuong test. If more than a fifth of a cohort "
+    "outlives the oldest age seen, take the spline from among those, since it assumes least about the "
+    "tail. If the life table scores better by over 10, and the curve puts over 12% of scrappage at the "
+    "wrong age (or over 5%, with significant lack of fit), no smooth family fits: take the life table."
 )
 _SURELY_TIED, _SURELY_WORSE = 2.0, 10.0
 _SIGNIFICANT = 0.05
@@ -27,7 +27,7 @@ _DISAGREEMENT = 1.2
 
 @dataclass(frozen=True)
 class Recommendation:
-    """`verdict` is "recommended", "no smooth family fits", or "not supported" (use no curve from these data)."""
+    """`verdict` is "recommended", "no smooth family fits", or "not supported" (use no curve at all)."""
 
     model: str
     verdict: str
@@ -77,8 +77,8 @@ def _without_smooth_curve(ranking: Ranking, leader: Fit) -> Choice | None:
     if not (outscored and (p_value < _SIGNIFICANT or misplaced > _GROSS_MISFIT)):
         return None
     finding = (
-        f"No smooth family fits: the best, {leader.model}, puts {misplaced:.0%} of scrappage at the wrong age "
-        f"(lack of fit p = {p_value:.1g})."
+        f"No smooth family fits: the best, {leader.model}, puts {misplaced:.0%} of scrappage at the wrong "
+        f"age (lack of fit p = {p_value:.1g})."
     )
     if LIFE_TABLE not in ranking.fits:
         return Choice(leader, False, (), (finding,), (f"{finding} Add life-table to the models.",))
@@ -89,7 +89,8 @@ def _disagreement(fits: list[Fit]) -> str:
     medians = [fit._bare_curve.median_life for fit in fits]
     if max(medians) <= _DISAGREEMENT * min(medians):
         return ""
-    return f"curves that fit about equally well give median lives from {min(medians):.1f} to {max(medians):.1f} years"
+    span = f"from {min(medians):.1f} to {max(medians):.1f} years"
+    return f"curves that fit about equally well give median lives {span}"
 
 
 def choose(ranking: Ranking) -> Choice:
@@ -108,21 +109,23 @@ def choose(ranking: Ranking) -> Choice:
     spline = next((fit for fit in tied if fit.model == "spline"), leader)
     if left > _UNSEEN_TAIL and spline is not leader:
         reasons.append(
-            f"But {left:.0%} of a cohort outlives the oldest age seen, {oldest}, and the data cannot check any family's "
-            "tail. The spline cannot be told from it, and only holds the last hazard seen."
+            f"But {left:.0%} of a cohort outlives the oldest age seen, {oldest}, and the data cannot check "
+            "any family's tail. The spline cannot be told from it, and only holds the last hazard seen."
         )
         leader = spline
     cautions, objections, misplaced = [], [], misplaced_share(leader._sandwich)
     if misplaced > _GROSS_MISFIT and leader.model != LIFE_TABLE:
         cautions.append(
-            f"The curve misses the data by {misplaced:.0%} of a cohort's scrappage. Look at the residuals before using it."
+            f"The curve misses the data by {misplaced:.0%} of a cohort's scrappage. Look at the residuals "
+            "before using it."
         )
     if spread := _disagreement(tied):
         cautions.append(f"The choice of family matters: {spread}. The averaged curve's band shows this.")
     closest = [fit for fit in tied if ranking.criterion(fit) - ranking.criterion(leader) <= _SURELY_TIED]
     if ranking.settings.has(Inflow) and (spread := _disagreement(closest)):
         objections.append(
-            f"Survival and inflow cannot be separated in these data: {spread}. Give known imports with --flows."
+            f"Survival and inflow cannot be separated in these data: {spread}. Give known imports with "
+            "--flows."
         )
     others = tuple(fit for fit in tied if fit is not leader)
     return Choice(leader, True, others, tuple(reasons), tuple(cautions), tuple(objections))

@@ -95,9 +95,11 @@ class Comparison:
         for fit in self._fits.values():
             if fit.n_cells < self.best.n_cells:
                 notes.append(
-                    f"{fit.model} has no scrappage up to age {fit._solution.problem.model.family.first_age}, so it scores "
-                    f"only {fit.n_cells} of the {self.best.n_cells} cells. It is ranked against "
-                    f"{self._ranking.candidates[0].model} refitted to those same cells under the same likelihood."
+                    f"{fit.model} has no scrappage up to age "
+                    f"{fit._solution.problem.model.family.first_age}, so it scores only {fit.n_cells} of "
+                    f"the {self.best.n_cells} cells. It is ranked against "
+                    f"{self._ranking.candidates[0].model} refitted to those same cells under the same "
+                    "likelihood."
                 )
         return tuple(notes)
 
@@ -222,8 +224,8 @@ class Comparison:
     def chi_square(self, unit: float | None = None) -> pd.DataFrame:
         """Observed against expected exits, by model.
 
-        Its size depends on the unit of counting, so there is a p-value only for a chosen `unit`: 1000 counts in
-        thousands of whatever the table counts in, as Golomb and Bunch did.
+        Its size depends on the unit of counting, so there is a p-value only for a chosen `unit`: with 1000,
+        exits are counted in thousands, as Golomb and Bunch did.
         """
         if not self._ranking.solver.cells.transition:
             raise ScrappageError(
@@ -263,7 +265,7 @@ class Comparison:
         return {}
 
     def backtest(self, origins: int = _ORIGINS) -> Backtest:
-        """Forecast from each of the last `origins` censuses before the newest, and with the oldest ages hidden."""
+        """Forecast from each of the last `origins` censuses but the newest, and with old ages hidden."""
         if origins not in self._backtests:
             self._backtests[origins] = run_backtest(self._ranking, Register.of(self._table), origins)
         return self._backtests[origins]

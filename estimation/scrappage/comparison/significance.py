@@ -84,7 +84,7 @@ def ratio_test(null: Fit, alternative: Fit, kind: str, restriction: str) -> Test
 
 def _bound_test(null: Fit, alternative: Fit, nest: Nest) -> Test:
     """Half the time the estimate sits on the bound, in theory. A share that is never scrapped is seen only in
-    the last few vehicles, where that theory fails, so the gain is simulated under the null where it can be."""
+    the last few vehicles, where that theory fails, so the gain is simulated under the null if possible."""
     plain = ratio_test(null, alternative, "nested", nest.restriction)
     if np.isnan(plain.statistic):
         return plain
@@ -183,15 +183,15 @@ def vuong_test(other: Fit, favoured: Fit) -> Test:
 
 
 def likelihood_ratio_test(null: Fit, alternative: Fit) -> Test:
-    """Test a fit against one that contains it: a larger family, the life table, or the same with more effects.
+    """Test a fit against one that contains it: a larger family, the life table, or one with more effects.
 
     The result has the adjusted `statistic`, its `p_value` and `reference`, and the `classical` statistic.
     """
     small, large = null._solution.problem, alternative._solution.problem
     if not small.cells.same_as(large.cells):
         raise ScrappageError(
-            "The two fits are not to the same cells under the same likelihood, so their likelihoods cannot be "
-            "compared. Fit both to one table with the same min_age."
+            "The two fits are not to the same cells under the same likelihood, so their likelihoods cannot "
+            "be compared. Fit both to one table with the same min_age."
         )
     if nest := nest_between(null, alternative):
         return nested_test(null, alternative, nest)
@@ -209,6 +209,6 @@ def likelihood_ratio_test(null: Fit, alternative: Fit) -> Test:
             return test._replace(reference=f"approximate: {test.reference}, though two parameters vanish")
         return test
     raise ScrappageError(
-        f"{null.model} is not a special case of {alternative.model}, so a likelihood-ratio test does not apply. "
-        "Give the simpler fit first, or use compare for a non-nested test."
+        f"{null.model} is not a special case of {alternative.model}, so a likelihood-ratio test does not "
+        "apply. Give the simpler fit first, or use compare for a non-nested test."
     )

@@ -157,8 +157,8 @@ class Curve:
             vehicle_class,
             None if scenario is None else _checked_scenario(scenario, self._covariates()),
         )
-        merged = (old if new is None else new for old, new in zip(self._conditions, named, strict=True))
-        return self._with(_conditions=Conditions(*merged))
+        changes = {name: value for name, value in named._asdict().items() if value is not None}
+        return self._with(_conditions=self._conditions._replace(**changes))
 
     def normalised(self) -> Self:
         """This curve divided by S(0), so that it starts at one."""
@@ -240,7 +240,7 @@ class Curve:
         """A measure's values, their standard errors by the delta method, and the degrees of freedom."""
         with np.errstate(all="ignore"):
             value, gradient = measure(self)
-            if self._uncertainty is None:
+            if self._uncertainty is None or np.isinf(value).all():
                 return value, np.full(len(value), np.nan), np.inf
             variance = ((gradient @ self._uncertainty.covariance) * gradient).sum(axis=1)
             return value, np.sqrt(np.abs(variance)), self._uncertainty.degrees_of_freedom
@@ -277,7 +277,7 @@ class Curve:
         youngest, oldest = self._ages_fitted or (0, np.inf)
         default = np.arange(41 if oldest == np.inf else max(41, int(oldest) + 1))
         t = as_ages(default if ages is None else ages).ravel()
-        columns = {}
+        columns: dict[str, Any] = {}
         for name, measure in (
             ("survival", measures.cumulative_hazard),
             ("scrappage_rate", measures.yearly_hazard),
@@ -293,7 +293,7 @@ class Curve:
         return pd.DataFrame(columns | {"extrapolated": (t < youngest) | (t > oldest)}, index=index)
 
     def _sample_log_survival(self, ages: Array, draws: int, seed: int) -> Array:
-        """Plausible curves at ascending ages, (draws, ages). One seed gives matching draws for every cohort."""
+        """Plausible curves at ascending ages, (draws, ages). A seed gives matching draws for all cohorts."""
         value, gradient = self._log_survival_gradient(ages)
         if self._uncertainty is None:
             return np.tile(value, (draws, 1))
@@ -338,7 +338,7 @@ def checked_values(model: Model, given: Mapping[str, Any]) -> Array:
         if (
             isinstance(value, bool)
             or not isinstance(value, int | float | np.number)
-            or not parameter.allows(value)
+            or not parameter.allows(float(value))
         ):
             raise ScrappageError(
                 f"{name}: {parameter.name} = {value!r} is not allowed. "
@@ -361,7 +361,7 @@ def _checked_scenario(scenario: Any, covariates: Iterable[str]) -> Scenario | st
         try:
             by_year = {int(y): float(v) for y, v in values.items()} if hasattr(values, "items") else None
             checked[name] = float(values) if by_year is None else by_year
-            valid = np.isfinite(values if by_year is None else list(by_year.values())).all()
+            valid = bool(np.isfinite(values if by_year is None else list(by_year.values())).all())
         except (TypeError, ValueError):
             valid = False
         if not valid or (by_year is not None and len(by_year) != len(values)):

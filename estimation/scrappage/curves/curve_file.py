@@ -84,6 +84,7 @@ def _model(record: Mapping[str, Any]) -> Model:
         isinstance(record["inflow"], bool) and isinstance(record["normalised"], bool),
         "a flag is not true or false",
     )
+    _require(sum(term.target == "hazard" for term in terms) <= 1, "it has two effects on the hazard")
     return Model(family, terms, record["inflow"], record["normalised"])
 
 
@@ -155,6 +156,6 @@ def load_curve(path: PathLike) -> Curve:
         cause = str(error).rstrip(".")
         raise ScrappageError(f"{path} is damaged or is not a curve file: {cause}. {remedy}") from error
     raise ScrappageError(
-        f"The curve file {path} has format version {version}, and this scrappage reads up to version {VERSION}. "
-        "Upgrade scrappage to open it."
+        f"The curve file {path} has format version {version}, and this scrappage reads up to version "
+        f"{VERSION}. Upgrade scrappage to open it."
     )

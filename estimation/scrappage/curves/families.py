@@ -150,7 +150,7 @@ def _with_survivors(base: Family) -> Family:
         formula=f"p {base.formula} + 1 - p",
         parameters=(*base.parameters, share("p")),
         log_survival=lambda t, *v: smooth.log_mixture(v[-1], base.log_survival(t, *v[:-1]), np.zeros(1)),
-        starts=lambda *guess: [(*start, p) for start in base.starts(*guess) for p in (1, 0.97, 0.85)],
+        starts=lambda *guess: [(*start, p) for start in base.starts(*guess) for p in (0.995, 0.96, 0.85)],
         nests=(Nest(base.name, lambda *v: [(*v, 1)], "p = 1", "bound"),),
         equivalents=_wrapped_equivalents(base),
     )

@@ -67,7 +67,7 @@ def _life_table(names: Iterable[str]) -> Family:
         log_survival=lambda t, *q: _linear_hazard(
             t, basis, [-smooth.log1p(-smooth.at_most(rate, 1 - 1e-16)) for rate in q]
         ),
-        starts=lambda median, spread: [-np.expm1(-_rough_hazard(ages, median, spread))],
+        starts=lambda median, spread: [(-np.expm1(-_rough_hazard(ages, median, spread))).tolist()],
         nests=(
             Nest("exponential", lambda c: [[-np.expm1(-c)] * len(ages)], "equal rates", conditional=True),
         ),
@@ -111,7 +111,7 @@ def _spline(names: Iterable[str]) -> Family:
         SPLINE,
         parameters=tuple(non_negative(name, 20) for name in ordered),
         log_survival=lambda t, *h: _linear_hazard(t, basis, h),
-        starts=lambda median, spread: [_rough_hazard(ages, median, spread)],
+        starts=lambda median, spread: [_rough_hazard(ages, median, spread).tolist()],
         nests=(Nest("exponential", lambda c: [[c] * len(ages)], "equal hazards", conditional=True),),
     )
 

@@ -13,19 +13,19 @@ _SHAPES = {"mu": real("mu", -1e6, 1e6), "kappa": real("kappa", -1, 1e4)}
 
 
 def _clock(t: Any, mu: Any, kappa: Any) -> Array:
-    stretched = t * smooth.log1p_ratio(np.asarray(kappa * t))
+    stretched = t * smooth.log1p_ratio(kappa * t)
     return stretched * smooth.expm1_ratio(smooth.at_most(mu * stretched, 300))
 
 
 def _chart(pivot: float, fixed: Mapping[str, float], free: Sequence[str]) -> Chart:
-    """Coordinates at the age `pivot`: the logit, the log of its slope, mu / w and ln w, with w = 1 + kappa pivot.
+    """Coordinates at the age `pivot`: the logit, the log of its slope, mu / w and ln w.
 
-    In a and b the likelihood is a long curved valley, which is what defeated Mitchell's optimiser. The data fix
-    the level and slope in mid-life whatever the shape, so here the valley is straight.
+    Here w = 1 + kappa pivot. In a and b the likelihood is a long curved valley, along which an optimiser
+    crawls. The data fix the level and slope in mid-life whatever the shape, so here the valley is straight.
     """
 
     def clock_and_rate(mu: Any, kappa: Any) -> tuple[Array, Array]:
-        stretched = pivot * smooth.log1p_ratio(np.asarray(kappa * pivot))
+        stretched = pivot * smooth.log1p_ratio(kappa * pivot)
         return _clock(pivot, mu, kappa), np.exp(smooth.at_most((mu - kappa) * stretched, 300))
 
     def to_coordinates(a: Array, b: Array, *values: Array) -> list[Array]:

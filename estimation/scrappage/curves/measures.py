@@ -11,6 +11,7 @@ from scrappage.curves.smooth import Array
 _SEARCH_AGES = np.concatenate([np.arange(0, 60, 0.5), np.geomspace(60, 1e9, 40)])
 _PANEL_EDGES = np.concatenate([[0, 0.01, 0.1], np.arange(1.0, 70), np.geomspace(70, 1e9, 45)])
 _NODES, _WEIGHTS = leggauss(6)
+_SUBDIVISIONS = np.linspace(0, 1, 65)
 _NOTHING_LEFT = -700.0
 
 
@@ -58,7 +59,7 @@ def age_at(shape: Shape, surviving: float) -> float:
         if after == 0:
             return float(ages[0]) if level[0] <= target else np.inf
         bracket = ages[after - 1 : after + 1]
-        ages = bracket[0] + (bracket[1] - bracket[0]) * np.arange(65) / 64
+        ages = bracket[0] + (bracket[1] - bracket[0]) * _SUBDIVISIONS
     high, low = level[after - 1 : after + 1]
     return float(bracket[0] + (bracket[1] - bracket[0]) * (high - target) / (high - low))
 
@@ -105,9 +106,9 @@ def never_scrapped(shape: Shape) -> float:
 
 def mean(shape: Shape) -> Measured:
     left, power = _far_tail(shape)
-    value, gradient = restricted_mean(_PANEL_EDGES[-1])(shape)
     if power <= 1:
-        return Measured(np.array([np.inf]), np.full_like(gradient, np.nan))
+        return Measured(np.array([np.inf]), np.full((1, 1), np.nan))
+    value, gradient = restricted_mean(_PANEL_EDGES[-1])(shape)
     return Measured(value + left * _PANEL_EDGES[-1] / (power - 1), gradient)
 
 

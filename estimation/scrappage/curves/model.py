@@ -56,12 +56,14 @@ class Model:
 
     def log_survival(self, at: Points) -> Evaluator:
         """ln S at fixed points. All that does not depend on the parameters is worked out once, here."""
-        base = self._before_hazard_effects(at)
+        if self.normalised and not self.terms:
+            with_origin = self._before_hazard_effects(at._replace(age=np.append(at.age, 0.0)))
+            return lambda values: (both := with_origin(values))[..., :-1] - both[..., -1:]
         yearly = [term for term in self.terms if term.target == "hazard"]
-        curve = self._with_hazard_effects(at, base, yearly) if yearly else base
+        curve = self._with_hazard_effects(at, *yearly) if yearly else self._before_hazard_effects(at)
         if not self.normalised:
             return curve
-        origin = self._before_hazard_effects(at._replace(age=np.zeros(len(at.age) if self.terms else 1)))
+        origin = self._before_hazard_effects(at._replace(age=np.zeros(len(at.age))))
         return lambda values: curve(values) - origin(values)
 
     def log_inflow(self, age: Array) -> Evaluator:
@@ -85,9 +87,7 @@ class Model:
         age = np.ceil(np.real(at.age))
         level = {"model_year": at.model_year, "year": at.model_year + age, "class": at.vehicle_class}
         columns = [self.names.index(name) for term in terms for name in term.names]
-        design = np.hstack(
-            [term.design(level[term.axis]) * (age >= term.from_age)[:, None] for term in terms]
-        )
+        design = np.hstack([term.design(level[term.axis]) for term in terms])
         return lambda values: values[..., columns] @ design.T
 
     def _before_hazard_effects(self, at: Points) -> Evaluator:
@@ -113,34 +113,62 @@ class Model:
 
         return evaluate
 
-    def _with_hazard_effects(self, at: Points, base: Evaluator, terms: list[Term]) -> Evaluator:
-        """Walk each cohort through its years, scaling each year's hazard."""
+    def _at_distinct_points(self, at: Points) -> Evaluator:
+        """`_before_hazard_effects`, worked out once for points that only those effects tell apart."""
+        axes = {term.axis for term in self.terms if term.target != "hazard"}
+        keys = np.column_stack(
+            [
+                at.age.real,
+                at.age.imag,
+                at.model_year * bool(axes - {"class"}),
+                at.vehicle_class * ("class" in axes),
+            ]
+        )
+        _, first, position = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        distinct = self._before_hazard_effects(Points(*(column[first] for column in at)))
+        return lambda values: smooth.at_least(distinct(values), -1e200).take(position.ravel(), axis=-1)
+
+    def _with_hazard_effects(self, at: Points, term: Term) -> Evaluator:
+        """Walk each cohort through the years that the term touches, and add the extra hazard of each."""
         cohorts, cohort = np.unique(
             np.column_stack([at.model_year, at.vehicle_class]), axis=0, return_inverse=True
         )
+        cohort = cohort.ravel()
         whole = np.minimum(np.real(at.age), _OLDEST_WITH_OWN_YEAR).astype(int)
-        lengths = np.zeros(len(cohorts), dtype=int)
-        np.maximum.at(lengths, cohort.ravel(), whole + 1)
-        begins = np.cumsum(lengths) - lengths
-        owner = np.repeat(np.arange(len(cohorts)), lengths)
-        path = Points(
-            np.arange(len(owner)) - begins[owner] + 0.0, cohorts[owner, 0], cohorts[owner, 1].astype(int)
+        oldest = np.zeros(len(cohorts), dtype=int)
+        np.maximum.at(oldest, cohort, whole)
+        ages = np.arange(oldest.max() + 1)
+        rows = term.design(cohorts[:, :1] + ages + 1) * (ages + 1 >= term.from_age)[:, None]
+        touched = rows.any(axis=2) & (ages < oldest[:, None])
+        owner, age = np.nonzero(touched)
+        slot = touched.cumsum(
+            axis=1
+        )  # Of each touched year in its cohort's running sum, after a leading zero.
+        width, before = slot.max() + 1, (slot - touched)[cohort, whole]
+
+        # Steps are whole years, and then each point's part of a year.
+        partial = np.flatnonzero(at.age != whole)
+        steps = np.concatenate([owner, cohort[partial]])
+        begin = np.concatenate([age, whole[partial]])
+        factors, factor = np.unique(rows[steps, begin], axis=0, return_inverse=True)
+        of = np.concatenate([cohort, steps, owner])
+        level = self._at_distinct_points(
+            Points(np.concatenate([at.age, begin, age + 1.0]), cohorts[of, 0], cohorts[of, 1].astype(int))
         )
-        on_path = self._before_hazard_effects(path)
-        log_factor = self._sum_of(terms, path._replace(age=path.age + 1))
-        step = begins[cohort.ravel()] + whole
-        spans = [slice(begin, begin + length) for begin, length in zip(begins, lengths, strict=True)]
+        columns, count = [self.names.index(name) for name in term.names], len(cohort)
+        ends = np.concatenate([count + len(steps) + np.arange(len(owner)), partial])
+        places = owner * width + slot[owner, age]
 
         def evaluate(values: Array) -> Array:
-            level, extra = smooth.at_least(on_path(values), -1e200), np.expm1(log_factor(values))
-            yearly = np.zeros(
-                np.broadcast_shapes(level.shape, extra.shape), dtype=np.result_type(level, extra)
-            )
-            yearly[..., 1:] = extra[..., :-1] * np.diff(level)
-            yearly[..., begins] = 0
-            walked = np.concatenate([yearly[..., span].cumsum(axis=-1) for span in spans], axis=-1)
-            here = smooth.at_least(base(values), -1e200)
-            return here + walked[..., step] + extra[..., step] * (here - level[..., step])
+            logs = level(values)
+            extra = np.expm1(values[..., columns] @ factors.T).take(factor.ravel(), axis=-1)
+            added = extra * (logs.take(ends, axis=-1) - logs[..., count : count + len(steps)])
+            walked = np.zeros((*added.shape[:-1], len(cohorts) * width), dtype=added.dtype)
+            walked[..., places] = added[..., : len(owner)]
+            walked = walked.reshape(*added.shape[:-1], -1, width).cumsum(axis=-1)
+            result = logs[..., :count] + walked[..., cohort, before]
+            result[..., partial] += added[..., len(owner) :]
+            return result
 
         return evaluate
 

@@ -24,8 +24,8 @@ def simulate(
     """A simulated register, with sales, counted in the census `years`.
 
     `curve` may be a function of the model year. Each year's exits are binomial. The other noises are relative
-    standard deviations: `shock` of a factor on all of one year's scrappage rates, `perturbation` of an error in
-    each published count, and `sales_error` of an error in each cohort's published sales.
+    standard deviations: `shock` of a factor on all of one year's scrappage rates, `perturbation` of an error
+    in each published count, and `sales_error` of an error in each cohort's published sales.
     With `seed=None` the counts are their expected values, with no noise of any kind.
     """
     cohorts, censuses = np.unique(list(model_years)), np.unique(list(years))

@@ -19,9 +19,12 @@ STEP = 1e-40
 
 def _lift(value: Callable[[Array], Array], slope: Callable[[Array], Array]) -> Callable[[Array], Array]:
     def lifted(z: Array) -> Array:
-        if not np.iscomplexobj(z):
+        z = np.asarray(z)
+        if z.dtype.kind != "c":
             return value(z)
-        return value(z.real) + 1j * (z.imag * slope(z.real))
+        x, result = z.real, np.empty_like(z)
+        result.real, result.imag = value(x), z.imag * slope(x)
+        return result
 
     return lifted
 
@@ -52,6 +55,7 @@ def _log_gumbel_tail(z: Array) -> Array:
     return np.where(z > 35, -z, np.where(z > 0, np.log(-np.expm1(-u)), np.log1p(-np.exp(-u))))
 
 
+_log = _lift(np.log, np.reciprocal)  # Several times quicker than the complex logarithm.
 log1p = _lift(np.log1p, lambda x: 1 / (1 + x))
 log1p_ratio = _lift(_log1p_ratio, _log1p_ratio_slope)  # ln(1 + x) / x, very large at and below x = -1
 expm1_ratio = _lift(special.exprel, _exprel_slope)  # (exp(x) - 1) / x
@@ -91,6 +95,9 @@ def log_gamma_tail(shape: Array, x: Array) -> Array:
 
 def log_mixture(p: Array, first: Array, second: Array) -> Array:
     """ln(p exp(first) + (1 - p) exp(second)), exact in the tail and differentiable at p = 0 and p = 1."""
+    total = p * np.exp(first) + (1 - p) * np.exp(second)
+    if total.real.min(initial=1.0) > 1e-17:
+        return _log(total)
     share = np.real(p)
     top = np.maximum(np.real(first) + np.log(share), np.real(second) + np.log1p(-share))
     # The cap binds only on a part with no weight, where it keeps the derivative finite.

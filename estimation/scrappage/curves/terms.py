@@ -46,8 +46,8 @@ class Term:
         levels = np.array(self.levels, dtype=float)
         if self.axis == "year":
             rows = np.vstack([rows, self.elsewhere or np.zeros(len(self.names))])
-            position = np.searchsorted(levels, at)
-            return rows[np.where(np.append(levels, np.nan)[position] == at, position, -1)]
+            found = np.searchsorted(levels, at)
+            return rows[np.where(np.append(levels, np.nan)[found] == at, found, -1)]
         position = np.interp(at, levels, np.arange(len(levels)))
         below, part = position.astype(int), (position % 1)[..., None]
         design = (1 - part) * rows[below] + part * rows[np.minimum(below + 1, len(rows) - 1)]

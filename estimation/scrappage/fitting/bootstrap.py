@@ -65,8 +65,8 @@ class Resampled:
         self._members = sandwich.cells.clusters(self._by)
         if len(self._members) < _FEWEST_CLUSTERS or sandwich.absorbs(self._by):
             raise ScrappageError(
-                f"A bootstrap by {self._by} needs at least {_FEWEST_CLUSTERS} of them, with no effect of their own; "
-                f"this fit has {len(self._members)}. Use the robust intervals."
+                f"A bootstrap by {self._by} needs at least {_FEWEST_CLUSTERS} of them, with no effect of "
+                f"their own; this fit has {len(self._members)}. Use the robust intervals."
             )
         self.method = (
             f"bootstrap of {options.draws} draws by {self._by} ({len(self._members)}), seed {options.seed}"
@@ -87,7 +87,7 @@ class Resampled:
         ]
 
     def limits(self, measure: Measure, level: float) -> tuple[Array, Array]:
-        """Percentile limits, widened for a small number of clusters as Student's t widens a normal interval."""
+        """Percentile limits, widened for few clusters as Student's t widens a normal interval."""
         count = len(self._members)
         freedom = self._sandwich.curve_freedom if self._by in self._sandwich.clustering else count - 1
         tail = ndtr(-critical_value(freedom, level) * np.sqrt(count / (count - 1)))

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from scrappage.fitting.result import Fit
 
 _FEW_CENSUSES = 5
+_OPEN_INTERVAL = 10
 _EARLY_LOSS = 0.8
 _INFLOW_REACH = 1.64  # Standard deviations past its centre by which 95% of the inflow has arrived.
 
@@ -29,8 +30,8 @@ def objections(fit: "Fit", curve: Curve) -> list[str]:
     found = []
     if not fit.converged:
         found.append(
-            f"The search for {fit.model} did not settle: the likelihood was still creeping up along a ridge, which "
-            "means that these data do not fix all its parameters. Prefer a simpler family."
+            f"The search for {fit.model} did not settle: the likelihood was still creeping up along a "
+            "ridge, which means that these data do not fix all its parameters. Prefer a simpler family."
         )
     growth = cells.growth
     if model.inflow:
@@ -40,9 +41,22 @@ def objections(fit: "Fit", curve: Curve) -> list[str]:
     ):
         extent = "grow" if cells.transition else "stand at"
         found.append(
-            f"Cohorts {extent} {growth.import_factor:.2f} times their {'size' if cells.transition else 'new sales'} by age "
-            f"{growth.peak_age}, so used imports (or understated sales) mask scrappage, and these data cannot give a "
-            "survival curve as they are. Give the imports with --flows, or estimate them with --inflow."
+            f"Cohorts {extent} {growth.import_factor:.2f} times their "
+            f"{'size' if cells.transition else 'new sales'} by age {growth.peak_age}, so used imports (or "
+            "understated sales) mask scrappage, and these data cannot give a survival curve as they are. "
+            "Give the imports with --flows, or estimate them with --inflow."
+        )
+    median, _, lower, upper = fit._median
+    if median == 0:
+        found.append(
+            "The curve starts below one half: the youngest cohorts are far smaller than their sales. Check "
+            "that counts and sales are in the same unit and cover the same vehicles."
+        )
+    elif upper > _OPEN_INTERVAL * lower and not model.inflow:
+        found.append(
+            f"These data do not fix a lifetime under {fit.model}: the interval for its median spans more "
+            f"than a factor of {_OPEN_INTERVAL}. Add censuses or older ages, merge classes, or choose a "
+            "simpler family."
         )
     return found
 
@@ -60,8 +74,8 @@ def _inseparable(fit: "Fit", curve: Curve) -> list[str]:
     else:
         return []
     return [
-        f"Survival and inflow cannot be separated in these data: {reason}. Only their net effect is measured. "
-        "Give known imports and exports with --flows."
+        f"Survival and inflow cannot be separated in these data: {reason}. Only their net effect is "
+        "measured. Give known imports and exports with --flows."
     ]
 
 
@@ -82,27 +96,30 @@ def sampling(fit: "Fit") -> list[str]:
     censuses = len(cells.clusters("census")) + cells.transition
     if cells.transition and censuses == 2:
         found.append(
-            "Two censuses show only one period's scrappage, so errors fall back to differences between cohorts. The "
-            "intervals leave out year-to-year swings, and are far too narrow for any other period."
+            "Two censuses show only one period's scrappage, so errors fall back to differences between "
+            "cohorts. The intervals leave out year-to-year swings, and are far too narrow for any other "
+            "period."
         )
     elif cells.transition and censuses <= _FEW_CENSUSES:
         found.append(
-            f"With only {censuses} censuses the intervals rest on few degrees of freedom: they are wide and rough."
+            f"With only {censuses} censuses the intervals rest on few degrees of freedom: they are wide and "
+            "rough."
         )
     elif censuses == 1 or not cells.dated:
         found.append(
-            "With one census, ages are different cohorts: a change in durability between model years would be taken "
-            "for ageing. Errors treat each age as independent, so the intervals may be too narrow."
+            "With one census, ages are different cohorts: a change in durability between model years would "
+            "be taken for ageing. Errors treat each age as independent, so the intervals may be too narrow."
         )
     elif not cells.transition:
         found.append(
-            "Under this likelihood the intervals miss part of any swing in scrappage from year to year, since it "
-            "lingers in later censuses. The transition likelihood allows for that."
+            "Under this likelihood the intervals miss part of any swing in scrappage from year to year, "
+            "since it lingers in later censuses. The transition likelihood allows for that."
         )
     if fit._solution.problem.model.inflow:
         found.append(
-            "While vehicles are still arriving, scrappage is not observed but inferred from the family's shape. "
-            "Another family may split survival from inflow quite differently, which only a comparison shows."
+            "While vehicles are still arriving, scrappage is not observed but inferred from the family's "
+            "shape. Another family may split survival from inflow quite differently, which only a "
+            "comparison shows."
         )
     return found
 
@@ -116,36 +133,38 @@ def _extrapolation(fit: "Fit", curve: Curve) -> list[str]:
         found.append("This curve never falls to one half, so it has no median life.")
     elif median > oldest:
         found.append(
-            f"The median life, {median:.1f} years, is beyond the oldest age seen, {oldest}: it is an extrapolation "
-            "that depends on the family, by more than its interval shows."
+            f"The median life, {median:.1f} years, is beyond the oldest age seen, {oldest}: it is an "
+            "extrapolation that depends on the family, by more than its interval shows."
         )
     mean, _, lower, upper = fit._mean
     if mean == np.inf and median < np.inf:
         level = curve.never_scrapped
         tail = f"levels off with {level:.2%} never scrapped" if level >= 5e-5 else "never quite reaches zero"
         found.append(
-            f"The curve {tail}, so its mean life is infinite. Use the median, the restricted mean, or the mean "
-            "of those that are scrapped."
+            f"The curve {tail}, so its mean life is infinite. Use the median, the restricted mean, or the "
+            "mean of those that are scrapped."
         )
     elif at_oldest > 0.1:
         found.append(
-            f"{at_oldest:.0%} survive the oldest age seen, {oldest}, so the mean life leans on an extrapolated tail."
+            f"{at_oldest:.0%} survive the oldest age seen, {oldest}, so the mean life leans on an "
+            "extrapolated tail."
         )
     elif upper > 2 * lower and fit._median[3] < 2 * fit._median[2]:
         found.append(
             "The mean life depends on a tail that the data hardly fix. Use the median or the restricted mean."
         )
-    if fit._median[3] > 2 * fit._median[2]:
+    if 2 * fit._median[2] < fit._median[3] <= _OPEN_INTERVAL * fit._median[2]:
         found.append("The data hardly fix the median life: its interval spans more than a factor of two.")
     if at_five < _EARLY_LOSS and fit.model != "exponential" and youngest <= 5:
         found.append(
-            f"{1 - at_five:.0%} are gone by age 5, which points to used exports or overstated sales. A register cannot "
-            "tell an export from a scrapping, so this is time in the country; --flows takes known exports out."
+            f"{1 - at_five:.0%} are gone by age 5, which points to used exports or overstated sales. A "
+            "register cannot tell an export from a scrapping, so this is time in the country; --flows "
+            "takes known exports out."
         )
     if cells.transition and (youngest > 5 or at_youngest < 0.9):
         found.append(
-            f"No scrappage is seen before age {youngest}. The curve assumes that {1 - at_youngest:.0%} are gone by then, "
-            f"and lifetimes depend on that; scrappage rates from age {youngest + 1} on do not."
+            f"No scrappage is seen before age {youngest}. The curve assumes that {1 - at_youngest:.0%} are "
+            f"gone by then, and lifetimes depend on that; scrappage rates from age {youngest + 1} on do not."
         )
     if starts_above_one(fit):
         found.append(

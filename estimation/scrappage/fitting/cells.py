@@ -87,13 +87,15 @@ class Cells:
     def clusters(self, by: str) -> Array:
         """Cell numbers, one row for each census, cohort or cell, padded with -1."""
         if by not in self._clusters:
-            label = {
-                "census": self["year"],
-                "cohort": cohort_key(self.columns),
-                "cell": np.arange(len(self)),
-            }[by]
+            label = (
+                np.arange(len(self))
+                if by == "cell"
+                else self["year"]
+                if by == "census"
+                else cohort_key(self.columns)
+            )
             order = np.argsort(label, kind="stable")
-            starts = np.append(True, label[order[1:]] != label[order[:-1]])
+            starts = _firsts(label[order])
             row = starts.cumsum() - 1
             column = np.arange(len(order)) - starts.nonzero()[0][row]
             self._clusters[by] = table = np.full((row[-1] + 1, column.max() + 1), -1)
@@ -113,7 +115,7 @@ class Cells:
         if self.parts is not None:
             entry = rows["entry_age"]
             start = np.where(entry < 0, end, cohort * _AGES + (2 * entry).astype(int))
-            keys, point = np.unique(np.append(end, start), return_inverse=True)
+            keys, point = _distinct(np.concatenate([end, start]))
             at_entry = np.where(entry < 0, len(keys), point[len(end) :])
             first = np.searchsorted(rows["cell"], np.arange(len(self)))
             each = np.arange(len(self))
@@ -128,15 +130,15 @@ class Cells:
                 first,
             )
         gap = 2 * (rows["age"] - rows["start_age"]) if self.transition else 0
-        pooled, of_cell = np.unique(end * _AGES + gap, return_inverse=True)
+        pooled, of_cell = _distinct(end * _AGES + gap)
         total = np.bincount(of_cell, weight)
         observed = np.bincount(of_cell, weight * self["observed"]) / total
         end, gap = np.divmod(pooled, _AGES)
         if not self.transition:
             return Pools(of_cell, total, observed, _points(end), np.arange(len(end)), None)
-        keys, point = np.unique(np.append(end, end - gap), return_inverse=True)
+        keys, point = _distinct(np.concatenate([end, end - gap]))
         return Pools(
-            of_cell, total, observed.clip(max=1), _points(keys), point[: len(end)], point[len(end) :]
+            of_cell, total, np.minimum(observed, 1), _points(keys), point[: len(end)], point[len(end) :]
         )
 
     @cached_property
@@ -163,6 +165,19 @@ class Cells:
 
 
 _AGES = 2048  # Room in a key for any age, in half years.
+
+
+def _firsts(ordered: Array) -> Array:
+    first = np.ones(len(ordered), dtype=bool)
+    first[1:] = ordered[1:] != ordered[:-1]
+    return first
+
+
+def _distinct(keys: Array) -> tuple[Array, Array]:
+    """As `np.unique` with `return_inverse`, at half the cost on a few hundred keys."""
+    ordered = np.sort(keys)
+    distinct = ordered[_firsts(ordered)]
+    return distinct, distinct.searchsorted(keys)
 
 
 def _points(keys: Array) -> Points:

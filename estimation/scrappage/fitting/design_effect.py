@@ -103,8 +103,8 @@ def rerun(sandwich: Sandwich, eta: Array, modelled: float, draws: int) -> tuple[
     """Simulate the cohorts along the curve `eta` under the working model.
 
     Gives each cell's exposure as a multiple of that observed, and its share leaving, both (draws, cells); and
-    the multiple of the variance `modelled` that each draw would itself have suggested. The cell noise sets the
-    size of one vehicle, so the unit of the counts does not matter.
+    the multiple of the variance `modelled` that each draw would itself have suggested. The cell noise sets
+    the size of one vehicle, so the unit of the counts does not matter.
     """
     random = np.random.default_rng(0)
     cells = sandwich.cells

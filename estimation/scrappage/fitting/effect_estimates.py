@@ -121,16 +121,18 @@ def effect_notes(model: Model, curve: Curve) -> list[str]:
                 f"{name} = {value:.4g}" for name, value in zip(term.names, term.normal, strict=True)
             )
             notes.append(
-                f"Without a scenario the curve is for normal conditions, the mean of {term.levels[0]}-{term.levels[-1]}: {conditions}."
+                "Without a scenario the curve is for normal conditions, the mean of "
+                f"{term.levels[0]}-{term.levels[-1]}: {conditions}."
             )
         elif term.axis == "year":
             notes.append(
-                "Without a scenario the curve is for normal conditions: the census factors have a geometric mean of one."
+                "Without a scenario the curve is for normal conditions: the census factors have a "
+                "geometric mean of one."
             )
             if model.along("model_year"):
                 notes.append(
-                    "Trends in age, model year and census year cannot all be identified. The census factors are held "
-                    "to no trend, so any steady drift is put down to vintage."
+                    "Trends in age, model year and census year cannot all be identified. The census "
+                    "factors are held to no trend, so any steady drift is put down to vintage."
                 )
     if curve.classes:
         notes.append(

@@ -41,7 +41,7 @@ class Vintage:
 
 @dataclass(frozen=True)
 class CensusFactors:
-    """A free factor on the hazard for each census, at ages `from_age` and over. Their geometric mean is one."""
+    """A free factor on the hazard for each census, at ages `from_age` and over. Their logs average zero."""
 
     from_age: int = 0
 
@@ -71,8 +71,8 @@ class Covariates:
 class Classes:
     """One fit to all of a table's classes.
 
-    `separate` says what differs between them: "lifetime" (one shape, stretched), "all" parameters, or a list of
-    parameter names. With `pooled`, lifetimes are shrunk towards their mean, most for the rarest classes.
+    `separate` says what differs between them: "lifetime" (one shape, stretched), "all" parameters, or a list
+    of parameter names. With `pooled`, lifetimes are shrunk towards their mean, most for the rarest classes.
     """
 
     separate: str | Sequence[str] = "lifetime"
@@ -199,8 +199,9 @@ def _covariates(effect: Covariates, family: Family, cells: Cells, detrend: bool)
     left = time - centred @ np.linalg.lstsq(centred, time)[0]
     if detrend and left @ left < 0.01 * (time @ time):
         raise ScrappageError(
-            f"{', '.join(names)} follow a straight line in time. Census year is model year plus age, so such a "
-            "trend cannot be told from vintage and age effects. Drop the vintage effect, or detrend the covariate."
+            f"{', '.join(names)} follow a straight line in time. Census year is model year plus age, so "
+            "such a trend cannot be told from vintage and age effects. Drop the vintage effect, or detrend "
+            "the covariate."
         )
     if clash := {parameter.name for parameter in family.parameters}.intersection(names):
         raise ScrappageError(
@@ -220,7 +221,8 @@ def _classes(effect: Classes, family: Family, cells: Cells, taken: Sequence[str]
     identity, largest = np.eye(len(cells.classes)), int(exposure.argmax())
     if not effect.pooled and not exposure.all():
         raise ScrappageError(
-            f"The class {cells.classes[int(exposure.argmin())]!r} has no cells to fit. Leave it out, or pool the classes."
+            f"The class {cells.classes[int(exposure.argmin())]!r} has no cells to fit. Leave it out, or "
+            "pool the classes."
         )
     if effect.separate == "lifetime":
         own = np.arange(len(exposure)) != (-1 if effect.pooled else largest)
@@ -257,8 +259,8 @@ def build_terms(effects: Sequence[Effect], family: Family, cells: Cells) -> tupl
     cohorts_apart = len(np.unique(cells["year"])) > 1 and len(np.unique(cells["model_year"])) > 1
     if Vintage in by_kind and not cohorts_apart:
         raise ScrappageError(
-            "A vintage effect needs several model years, each seen at several ages; otherwise it cannot be told "
-            "from age. Add censuses, or drop the effect."
+            "A vintage effect needs several model years, each seen at several ages; otherwise it cannot be "
+            "told from age. Add censuses, or drop the effect."
         )
     if Vintage in by_kind or (family.vintage and cohorts_apart and cells.dated and cells.parts is None):
         terms.append(_vintage(by_kind.get(Vintage), family, cells))

@@ -1,4 +1,4 @@
-"""From a register to the cells that a likelihood scores: which likelihood, which ages, and what is left out."""
+"""From a register to the cells that are scored: which likelihood, which ages, and what is left out."""
 
 from dataclasses import replace
 
@@ -69,14 +69,15 @@ def _steps(register: Register) -> Columns | None:
         if (before <= 0).any() or (after < 0).any():
             worst = int(np.minimum(before, after).argmin())
             raise ScrappageError(
-                f"The flows of model year {steps['model_year'][worst]} up to {steps['year'][worst]} are larger "
-                "than its counts allow. Check that flows and counts are in the same unit."
+                f"The flows of model year {steps['model_year'][worst]} up to {steps['year'][worst]} are "
+                "larger than its counts allow. Check that flows and counts are in the same unit."
             )
     return steps | {"weight": before, "observed": 1 - after / before}
 
 
 def _levels(register: Register, logged: bool, followed: bool) -> Cells:
-    cells, notes = dict(register.cells), []
+    cells = dict(register.cells)
+    notes: list[str] = []
     dated = "model_year" in cells
     if register.holds_rates:
         ratio = cells.pop("survival")
@@ -159,8 +160,8 @@ def _with_parts(register: Register, columns: Columns, notes: list[str]) -> tuple
         notes.append(f"{used} bands or open groups were fitted as sums over their cohorts.")
     if used < len(groups["class"]):
         notes.append(
-            f"{len(groups['class']) - used} bands or open groups were set aside: a band needs sales for each of "
-            f"its years, and an open group sales reaching back {_OPEN_GROUP_REACH} years."
+            f"{len(groups['class']) - used} bands or open groups were set aside: a band needs sales for "
+            f"each of its years, and an open group sales reaching back {_OPEN_GROUP_REACH} years."
         )
     if not rows:
         return columns, {}
@@ -195,7 +196,8 @@ def _within_ages(
         if first > youngest.min():
             cause = "still filling" if first == growth.first_full_age else "growing through used imports"
             notes += (
-                f"The fit starts at age {first}, since younger cohorts are {cause}. --min-age overrides this.",
+                f"The fit starts at age {first}, since younger cohorts are {cause}. --min-age overrides "
+                "this.",
             )
     elif first < growth.first_full_age and not as_given:
         notes += (
@@ -204,8 +206,9 @@ def _within_ages(
         )
     keep = (youngest >= first) & (cells["age"] <= (np.inf if max_age is None else max_age))
     if not keep.any():
+        asked = f"from age {first}" + ("" if max_age is None else f" to {max_age}")
         raise ScrappageError(
-            f"No cells are left from age {first}{'' if max_age is None else f' to {max_age}'}: the table covers "
+            f"No cells are left {asked}: the table covers "
             f"ages {youngest.min()} to {cells['age'].max()}. Change --min-age or --max-age, or add censuses."
         )
     cells = cells if keep.all() else cells.where(keep)
@@ -221,9 +224,9 @@ def _require_scrappage(cells: Cells, inflow: bool) -> None:
         falls = observed.min() < whole - 1e-12 and (len(cells) == 1 or np.ptp(observed) > 0)
     if not falls:
         raise ScrappageError(
-            f"There is no scrappage to fit: over ages {cells.ages[0]} to {cells.ages[1]} the cohorts do not shrink. "
-            "Check that the table holds vehicles on the register and not sales, add later censuses, or, "
-            "if used imports outweigh scrappage, give --flows or --inflow."
+            f"There is no scrappage to fit: over ages {cells.ages[0]} to {cells.ages[1]} the cohorts do not "
+            "shrink. Check that the table holds vehicles on the register and not sales, add later "
+            "censuses, or, if used imports outweigh scrappage, give --flows or --inflow."
         )
 
 
@@ -235,7 +238,7 @@ def _allowing_rises(cells: Cells) -> Cells:
     typical = np.sqrt(np.average(np.minimum(cells["observed"], 0) ** 2, weights=cells["weight"]))
     allowance = max(float(typical), _LEAST_ALLOWANCE)
     note = (
-        f"{rising.sum()} of {len(cells)} steps between censuses are rises. They were kept, since dropping them "
-        f"overstates scrappage, in a quasi-likelihood with allowance e = {allowance:.2g}."
+        f"{rising.sum()} of {len(cells)} steps between censuses are rises. They were kept, since dropping "
+        f"them overstates scrappage, in a quasi-likelihood with allowance e = {allowance:.2g}."
     )
     return replace(cells, likelihood=likelihoods.Transition(allowance), notes=(*cells.notes, note))

@@ -4,6 +4,7 @@ A step costs mostly interpreter time, so a batch of starts costs little more tha
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,8 @@ from scrappage.fitting.problem import Local
 Objective = Callable[[Array, Array], Local]
 
 ROUNDING = 1e-15
-_TOLERANCE = 1e-11
+_identity = cache(np.eye)
+TOLERANCE = 1e-11  # Of the deviance: about a hundred-thousandth of a standard error.
 _LEAST_DAMPING = 1e-13
 _PATIENCE = 300  # Steps in which a start must be able to catch the best.
 
@@ -30,32 +32,34 @@ class Descent(NamedTuple):
 def _step(x: Array, local: Local, damping: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
     """The next points and the gain that the quadratic model predicts."""
     _, gradient, information = local
-    identity = np.eye(x.shape[1])
-    system = information + damping[:, :, None] * identity
-    held = np.where(gradient > 0, x <= lower, x >= upper) | (lower == upper)
-    forced = np.zeros_like(x)
-    for _ in range(4):
-        if held.any():
-            step = np.linalg.solve(
-                np.where(held[:, :, None], identity, system), np.where(held, forced, -gradient)[..., None]
-            )
-        else:
-            step = np.linalg.solve(system, -gradient[..., None])
-        wanted = x + np.where(held, forced, step[..., 0])
-        moved = np.minimum(np.maximum(wanted, lower), upper)
-        outside = (moved != wanted) & ~held
-        if not outside.any():
+    identity = _identity(x.shape[1])
+    held = np.where(gradient > 0, x <= lower, x >= upper)
+    # Overwhelming damping holds a parameter on its bound.
+    system = information + (damping + 1e200 * held)[:, :, None] * identity
+    wanted = x - np.linalg.solve(system, gradient[..., None])[..., 0] * ~held
+    moved, forced = np.minimum(np.maximum(wanted, lower), upper), np.zeros(1)
+    for _ in range(3):
+        outside = moved != wanted
+        if not np.count_nonzero(outside):
             break
         # Stop at the first bound met, and let the other parameters adjust to that.
         reach = np.where(outside, (moved - x) / (wanted - x), np.inf)
         first = outside & (reach <= reach.min(axis=1, keepdims=True) + 0.1)
         held, forced = held | first, np.where(first, moved - x, forced)
+        wanted = (
+            x
+            + np.linalg.solve(
+                np.where(held[:, :, None], identity, system), np.where(held, forced, -gradient)[..., None]
+            )[..., 0]
+        )
+        moved = np.minimum(np.maximum(np.where(held, x + forced, wanted), lower), upper)
+        wanted = np.where(held, moved, wanted)
     change = moved - x
-    return moved, -(change * (gradient + (information @ change[..., None])[..., 0] / 2)).sum(axis=1)
+    return moved, -np.vecdot(change, gradient + np.vecdot(information, change[:, None, :]) / 2)
 
 
 def _usable(local: Local) -> Array:
-    return np.isfinite(local.loss + local.gradient.sum(axis=1) + local.information.sum(axis=(1, 2)))
+    return np.isfinite(local.loss + np.vecdot(local.gradient, local.information.diagonal(0, 1, 2)))
 
 
 def _rows(local: Local, rows: Array) -> Local:
@@ -66,8 +70,8 @@ def _joined_the_best(x: Array, local: Local, promised: Array) -> Array:
     """Which starts are in the same bowl as the best one, as both its quadratic model and their own agree."""
     best = local.loss.argmin()
     away, above = x - x[best], local.loss - local.loss[best]
-    predicted = (away * (local.gradient[best] + away @ local.information[best] / 2)).sum(axis=1)
-    slack = 0.1 * (above + promised[best])
+    predicted = np.vecdot(away, local.gradient[best] + away @ local.information[best] / 2)
+    slack = 0.25 * (above + promised[best])
     return (
         (np.abs(predicted - above) < slack)
         & (np.abs(promised - promised[best] - above) < slack)
@@ -86,7 +90,7 @@ def descend(
     members = np.arange(count)
     local = objective(starts, members)
     going = _usable(local)
-    x, caution, scale = starts.copy(), np.full(count, 1e-5), np.zeros_like(starts)
+    x, caution, scale = starts.copy(), np.full(count, 1e-6), np.zeros_like(starts)
     if not going.all():
         members, x, caution, scale, local = (
             members[going],
@@ -95,13 +99,14 @@ def descend(
             scale[going],
             _rows(local, going),
         )
+    gained = 1e-300  # By the last step, if it went as predicted.
     for taken in range(steps + 1 if members.size else 0):
         # A parameter that loses its influence keeps some damping, or it would be flung to a limit.
         scale = np.maximum(local.information.diagonal(axis1=1, axis2=2), 0.3 * scale) + 1e-100
         trial, promised = _step(x, local, caution[:, None] * scale, lower, upper)
         gap = np.abs(promised)
-        going = gap > _TOLERANCE * np.abs(local.loss) + ROUNDING
-        if race and len(members) > 1:
+        going = gap > TOLERANCE * np.abs(local.loss) + ROUNDING
+        if race and taken and len(members) > 1:
             result.joined[members] = joined = _joined_the_best(x, local, promised)
             going &= ~joined
         if race and taken > 10:
@@ -118,12 +123,23 @@ def descend(
                 _rows(local, going),
             )
             trial, promised = trial[going], promised[going]
+        if race and len(members) == 1 and 0 < promised[0] < 1e-4 * local.loss[0] and caution[0] < 1e-6:
+            # Closing in so fast that the step after this one would be too small to take: no need to check it.
+            following = promised[0] ** 2 / gained
+            if following < TOLERANCE * local.loss[0] + ROUNDING:
+                result.x[members], result.loss[members], result.gap[members] = (
+                    trial,
+                    local.loss - promised,
+                    following,
+                )
+                break
         found = objective(trial, members)
         usable, gain = _usable(found), local.loss - found.loss
-        if (usable & (gain > 0.6 * promised) & (gain > 0)).all():
+        if (usable & (gain > 0.6 * np.abs(promised))).all():
             x, local, caution = trial, found, np.maximum(0.1 * caution, _LEAST_DAMPING)
+            gained = float(gain.min())
             continue
-        better = usable & (gain > 0)
+        better, gained = usable & (gain > 0), 1e-300
         factor = np.where(gain > 0.6 * promised, 0.2, np.where(gain > 0.25 * promised, 0.7, 3))
         caution = np.where(
             better, np.maximum(caution * factor, _LEAST_DAMPING), np.maximum(10 * caution, 1e-9)
@@ -140,7 +156,7 @@ def remaining_gain(x: Array, local: Local, lower: Array, upper: Array) -> float:
 
 
 def with_observed_curvature(local_at: Callable[[Array], Local], lower: Array, upper: Array) -> Objective:
-    """Swap the expected information for the Hessian, on which a model that fits badly converges far faster."""
+    """Swap the expected information for the Hessian, with which a badly fitting model converges faster."""
 
     def objective(x: Array, _: Array) -> Local:
         count, size = x.shape

@@ -12,6 +12,7 @@ from scrappage.curves.family import Chart
 from scrappage.curves.model import Model
 from scrappage.curves.smooth import STEP, Array, at_least, at_most
 from scrappage.fitting.cells import Cells
+from scrappage.fitting.scale import scale_of
 
 
 class Local(NamedTuple):
@@ -23,7 +24,7 @@ class Local(NamedTuple):
 
 
 class Problem:
-    """Works on x, in which each logged parameter is the log of its size. Call with warnings off.
+    """Works on x, the working scale. Call with warnings off.
 
     The loss is half the deviance over the total weight, so nothing depends on the unit of the counts.
     `ridge` is the curvature of a penalty that shrinks each parameter towards zero.
@@ -38,48 +39,34 @@ class Problem:
             model = replace(model, family=replace(family, log_survival=family.as_fitted))
         self._log_stock = model.log_stock(self.pools.points)
 
-        self.logged = np.array([p.logged for p in model.parameters])
-        self.closed = np.array([p.closed for p in model.parameters])
-        self.sign = np.array([-1.0 if p.high <= 0 else 1.0 for p in model.parameters])
-        limits = np.array([(p.floor, p.ceiling) for p in model.parameters]).T
-        self._limits = limits.copy()
-        self.free = np.ones(len(self.logged), dtype=bool)
-        for name, value in self._levels().items():
-            held = [i for i, p in enumerate(model.names) if p == name or p.startswith(f"{name}[")]
-            self._limits[:, held], self.free[held] = value, False
-        self.lower, self.upper = np.sort(self.working(self._limits), axis=0)
+        # A transition cannot see the parameters that only set the level.
+        held = (*family.level.items(), (f"q{cells.ages[0]}", 0.0)) if cells.transition else ()
+        self.scale = scale = scale_of(model.parameters, held)
+        self.free, self.closed, self.lower, self.upper = scale.free, scale.closed, scale.lower, scale.upper
         self.size = int(self.free.sum())
-        self._nudge = 1j * STEP * np.eye(len(self.free))
         self._least = cells.likelihood.least_loss(self.pools.observed)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Problem, (self.model, self.cells, self.ridge)
 
-    def _levels(self) -> dict[str, float]:
-        """The parameters that only set the level, which a transition cannot see."""
-        if not self.cells.transition:
-            return {}
-        return {**self.model.family.level, f"q{self.cells.ages[0]}": 0.0}
-
     def require_enough_cells(self) -> None:
         distinct = len(self.pools.weight)
         if distinct < self.size:
             raise ScrappageError(
-                f"Too few cells for {self.model.family.name}: it has {self.size} parameters to fit, and the table "
-                f"has {distinct} distinct observation(s) from age {self.cells.ages[0]}. "
-                "Choose a simpler model, lower --min-age, or add censuses."
+                f"Too few cells for {self.model.family.name}: it has {self.size} parameters to fit, and the "
+                f"table has {distinct} distinct observation(s) from age {self.cells.ages[0]}. Choose a "
+                "simpler model, lower --min-age, or add censuses."
             )
 
     def working(self, values: Array) -> Array:
-        inside = np.clip(values, *self._limits)
-        return np.where(self.logged, np.log(np.where(self.logged, inside * self.sign, 1.0)), inside)
+        return self.scale.working(values)
 
     def values(self, x: Array) -> Array:
-        return np.where(self.logged, self.sign * np.exp(x * self.logged), x)
+        return self.scale.values(x)
 
     def slope(self, x: Array) -> Array:
         """d values / dx."""
-        return np.where(self.logged, self.values(x), 1.0)
+        return np.where(self.scale.logged, self.values(x), 1.0)
 
     def eta(self, values: Array) -> Array:
         """The log of each pool's expected share."""
@@ -94,7 +81,7 @@ class Problem:
 
     def eta_and_slopes(self, x: Array) -> tuple[Array, Array]:
         """For x of shape (s, k): eta, (s, pools), and its derivatives, (s, k, pools)."""
-        eta = self.eta(self.values(x[:, None, :] + self._nudge))
+        eta = self.eta(self.values(x[:, None, :] + self.scale.nudge))
         return eta[:, 0].real, eta.imag * (1 / STEP)
 
     def loss(self, x: Array) -> Array:
@@ -116,8 +103,8 @@ class Problem:
         if as_seen:
             seen = (score - self.cells.likelihood.terms(eta - 1e-7, observed)[1]) / 1e-7
             information = np.fmax(seen, 0.1 * information)
-        loss = ((each - self._least) * weight).sum(axis=-1)
-        gradient = (slopes @ (score * weight)[..., None])[..., 0]
+        loss = np.vecdot(each - self._least, weight)
+        gradient = np.vecdot(slopes, (score * weight)[:, None, :])
         curvature = (slopes * (information * weight)[:, None, :]) @ slopes.transpose(0, 2, 1)
         if self.ridge is None:
             return Local(loss, gradient, curvature)
@@ -152,4 +139,4 @@ class ChartedProblem(Problem):
 
     def values(self, x: Array) -> Array:
         values = self._converted(self._chart.to_values, x, self._plain.values(x))
-        return at_least(at_most(values, self._limits[1]), self._limits[0])
+        return at_least(at_most(values, self.scale.limits[1]), self.scale.limits[0])

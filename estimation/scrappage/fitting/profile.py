@@ -39,10 +39,12 @@ class Profiled:
             return value[component], gradient[component] * solution.problem.slope(x)
 
         estimate, gradient = quantity(solution.x)
+        if not np.isfinite(estimate):
+            return np.full(2, np.nan)
         direction = gradient @ sandwich.to_working
         length, error = np.linalg.norm(direction), np.sqrt(gradient @ sandwich.covariance() @ gradient)
-        if not (np.isfinite(estimate + length) and length > 0 and error > 0):
-            return np.full(2, estimate if np.isfinite(estimate + length) else np.nan)
+        if not (np.isfinite(length) and length > 0 and error > 0):
+            return np.full(2, estimate if np.isfinite(length) else np.nan)
         width = critical_value(sandwich.degrees_of_freedom(direction[:, None] / length)[0], level) * error
 
         def distance(x: Array) -> tuple[float, Array]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from scrappage.tables.table import Table
 
 # Column name -> values. "class" holds positions in `Register.classes`, in ascending order.
 Columns = dict[str, Array]
+_WHOLE = ("model_year", "year", "age")
 
 
 def take(columns: Columns, rows: Array | slice) -> Columns:
@@ -37,6 +39,12 @@ class Register:
             raise ScrappageError(
                 f"Expected a Table, got {type(table).__name__}. Pass it through read_table first."
             )
+        if table not in _CONVERTED:
+            _CONVERTED[table] = cls._converted(table)
+        return _CONVERTED[table]
+
+    @classmethod
+    def _converted(cls, table: Table) -> "Register":
         frames = (table._cells, table._groups, table._sales, table._flows)
         if not table.class_columns:
             cells, groups, sales, flows = (
@@ -81,6 +89,9 @@ class Register:
         return np.where((known[position] == keys) & (sales > 0), sales, np.nan)
 
 
+_CONVERTED: WeakKeyDictionary[Table, Register] = WeakKeyDictionary()
+
+
 def class_keys(table: Table) -> pd.DataFrame:
     """One row of class columns for each class."""
     frames = [frame for frame in (table._cells, table._groups) if frame is not None]
@@ -90,9 +101,12 @@ def class_keys(table: Table) -> pd.DataFrame:
 
 def _columns(frame: pd.DataFrame, keys: pd.DataFrame | None) -> Columns:
     if keys is None:
-        return {name: frame[name].to_numpy() for name in frame.columns} | {
-            "class": np.zeros(len(frame), dtype=int)
+        whole = frame.to_numpy(dtype=float).T  # One conversion costs less than a column at a time.
+        columns = {
+            name: row.astype(int) if name in _WHOLE else row
+            for name, row in zip(frame.columns.tolist(), whole, strict=True)
         }
+        return columns | {"class": np.zeros(len(frame), dtype=int)}
     numbers = [name for name in frame.columns if name not in keys]
     shared = [name for name in keys.columns if name in frame]
     if len(shared) == len(keys.columns):

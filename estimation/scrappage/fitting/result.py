@@ -1,8 +1,8 @@
 """The Fit, and `fit`, which makes one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -146,7 +146,7 @@ class Fit:
     def flags(self) -> dict[str, str]:
         """Parameters that are "on a bound", "not identified", or "at the limit of the search"."""
         problem, x = self._solution.problem, self._solution.x
-        flat = np.abs(self._sandwich.flat).max(axis=1, initial=0) > 1e-3
+        flat = (np.abs(self._sandwich.flat) > 1e-3).any(axis=1)
         found = {}
         for i in np.flatnonzero(problem.free & (flat | (x <= problem.lower) | (x >= problem.upper))):
             parameter = problem.model.parameters[i]
@@ -194,47 +194,37 @@ class Fit:
         """The same fit with "robust", "profile", "bootstrap" (or a `Bootstrap`), or "textbook" intervals."""
         return replace(self, _intervals=checked_intervals(intervals))
 
-    def _frame(
-        self, rows: Array, names: Sequence[str], label: str, measure: Callable[[], Measure]
-    ) -> pd.DataFrame:
-        if self._refined is not None and len(rows):
-            rows[:, 2], rows[:, 3] = self._refined.limits(measure(), _LEVEL)
-        return pd.DataFrame(rows, index=pd.Index(names, name=label, dtype=object), columns=ESTIMATE_COLUMNS)
+    def _refine(self, rows: Array, measure: Measure) -> Array:
+        """Rows of estimate, error and limits, with the limits replaced by this fit's own kind."""
+        if self._refined is None:
+            return rows
+        return np.column_stack([rows[:, :2], *self._refined.limits(measure, _LEVEL)])
 
     @cached_property
-    def _params(self) -> pd.DataFrame:
+    def _params(self) -> Array:
         problem, values, errors = self._solution.problem, self._solution.values, self._uncertainty
-        parameters = problem.model.parameters
         error = np.sqrt(errors.covariance.diagonal()) if errors else np.full(len(values), np.nan)
-        freedom = (
-            errors.degrees_of_freedom
-            if errors and errors.method == "textbook"
-            else self._sandwich.parameter_freedom
-        )
-        for name, flag in self.flags.items():
-            if flag != "on a bound":
-                error[problem.model.names.index(name)] = np.inf
-        low, high, signed = np.array(
-            [(p.low, p.high, not p.closed and 0 in (p.low, p.high)) for p in parameters]
-        ).T
+        textbook = errors is not None and errors.method == "textbook"
+        freedom = errors.degrees_of_freedom if errors and textbook else self._sandwich.parameter_freedom
+        error[
+            [problem.model.names.index(name) for name, flag in self.flags.items() if flag != "on a bound"]
+        ] = np.inf
         with np.errstate(all="ignore"):
             reach = np.array([[-1], [1]]) * critical_value(freedom, _LEVEL) * error
-            limits = np.where(signed, values * np.exp(reach / values), values + reach).clip(low, high)
-        rows = np.column_stack([values, error, *limits])
-        frame = self._frame(rows.copy(), problem.model.names, "parameter", lambda: _parameter_values)
-        if self._refined is not None:
-            frame[["lower", "upper"]] = frame[["lower", "upper"]].clip(low, high, axis=0)
-            frame.iloc[np.isinf(error)] = rows[np.isinf(error)]
-        return frame
+            limits = np.where(problem.scale.signed, values * np.exp(reach / values), values + reach)
+        rows = np.array([values, error, *limits]).T
+        rows = np.where(np.isinf(error)[:, None], rows, self._refine(rows, _parameter_values))
+        rows[:, 2:] = np.minimum(np.maximum(rows[:, 2:].T, problem.scale.low), problem.scale.high).T
+        return rows
 
     @property
     def params(self) -> pd.DataFrame:
         """By parameter: estimate, se, lower, upper. A level that the likelihood cannot see has se 0."""
-        return self._params.copy()
+        return _by_parameter(self._params, self._solution.problem.model.names)
 
     def parameter_table(self) -> pd.DataFrame:
         """`params` and `equivalents` as a paper prints them, with t = estimate/se and any flag."""
-        table = pd.concat([self._params, self._equivalents])
+        table = pd.concat([self.params, self._equivalents])
         table.insert(2, "t", table["estimate"] / table["se"].where(table["se"] > 0))
         problem = self._solution.problem
         held = dict.fromkeys(np.array(problem.model.names)[~problem.free], "held fixed")
@@ -245,7 +235,7 @@ class Fit:
         model = self._curve._model
         formula = model.family.equivalents
         if formula is None or any(term.replaces for term in model.terms):
-            return self._frame(np.empty((0, 4)), [], "parameter", lambda: _parameter_values)
+            return _by_parameter(np.empty((0, 4)), ())
         count = len(model.family.parameters)
 
         def measure(curve: Any) -> Measured:
@@ -253,8 +243,10 @@ class Fit:
             return Measured(*with_gradient(stacked, curve._values))
 
         with np.errstate(all="ignore"):
-            names = list(formula(*self._solution.values[:count]))
-        return self._frame(self._curve._positive_limits(measure, _LEVEL), names, "parameter", lambda: measure)
+            names = tuple(formula(*self._solution.values[:count]))
+        return _by_parameter(
+            self._refine(self._curve._positive_limits(measure, _LEVEL), measure).clip(0), names
+        )
 
     @property
     def equivalents(self) -> pd.DataFrame:
@@ -271,7 +263,7 @@ class Fit:
 
     @property
     def lifetimes(self) -> pd.DataFrame:
-        """Rows median, mean, restricted_mean (to the oldest age fitted) and failing_mean (of those scrapped)."""
+        """Median, mean, restricted_mean (to the oldest age fitted) and failing_mean (of those scrapped)."""
         return self._lifetimes.copy()
 
     def schedule(self, ages: ArrayLike | None = None, level: float = _LEVEL) -> pd.DataFrame:
@@ -310,12 +302,12 @@ class Fit:
 
     @property
     def observed(self) -> pd.DataFrame:
-        """By age: observed and fitted survival and scrappage rates (with any effects and inflow), and weight."""
+        """By age: observed and fitted survival and scrappage rates (with effects and inflow), and weight."""
         return diagnostics.by_age(self._sandwich, self._curve)
 
     @property
     def residuals(self) -> pd.DataFrame:
-        """By cell: the observed and fitted share leaving (or ratio, or its log), and the standardised residual."""
+        """By cell: the observed and fitted share leaving (or ratio, or log), and the scaled residual."""
         return diagnostics.residuals(self._sandwich)
 
     def summary(self) -> str:
@@ -330,10 +322,20 @@ class Fit:
         return Path(render("report", "write_report", self, path, overlay=overlay))
 
     def __repr__(self) -> str:
-        return f"<Fit {self.model}: median life {self._median[0]:.2f}{'' if self.reliable else ', not reliable'}>"
+        life = f"median life {self._median[0]:.2f}" if self.reliable else "not reliable"
+        return f"<Fit {self.model}: {life}>"
 
     def _repr_html_(self) -> str:
         return str(render("notebook", "fit_html", self))
+
+
+@lru_cache(maxsize=256)
+def _parameter_index(names: tuple[str, ...]) -> pd.Index:
+    return pd.Index(names, name="parameter", dtype=object)
+
+
+def _by_parameter(rows: Array, names: tuple[str, ...]) -> pd.DataFrame:
+    return pd.DataFrame(rows.copy(), _parameter_index(names).view(), ESTIMATE_COLUMNS.view(), copy=False)
 
 
 def _parameter_values(curve: Any) -> Measured:
@@ -366,8 +368,8 @@ class Settings:
         if len(register.classes) > 1 and not self.has(Classes):
             shown = ", ".join(register.classes[:5]) + ", ..." * (len(register.classes) > 5)
             raise ScrappageError(
-                f"The table has {len(register.classes)} classes ({shown}). Choose one with --where, fit each with "
-                "fit_groups, or fit them together with the effect Classes()."
+                f"The table has {len(register.classes)} classes ({shown}). Choose one with --where, fit "
+                "each with fit_groups, or fit them together with the effect Classes()."
             )
         cells = prepare(register, self.likelihood, self.min_age, self.max_age, self.has(Inflow))
         return Solver(cells, self.effects, earlier)

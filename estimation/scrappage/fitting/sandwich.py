@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from scrappage.curves.smooth import Array
+from scrappage.fitting.register import cohort_key
 from scrappage.fitting.search import Solution
 
 _FLAT = 1e-11  # An eigenvalue of the scaled information below this is a direction the data do not identify.
@@ -40,11 +41,11 @@ class Sandwich:
         self.cells = cells = problem.cells
         with np.errstate(all="ignore"):
             eta, slopes = problem.eta_and_slopes(solution.x[None])
-            self.eta = eta[0, problem.pools.of_cell]
+            self.eta = eta[0].take(problem.pools.of_cell)
             _, score, information = cells.likelihood.terms(self.eta, cells["observed"])
         weight = cells["weight"] / cells.total_weight
         self.score, self.root_information = score * weight, np.sqrt(information * weight)
-        self.slopes = (slopes[0].T * problem.free)[problem.pools.of_cell]
+        self.slopes = (slopes[0].T * problem.free).take(problem.pools.of_cell, axis=0)
         design = self.slopes * self.root_information[:, None]
         curvature = design.T @ design
         if problem.ridge is not None:
@@ -54,8 +55,7 @@ class Sandwich:
         size, axes = np.linalg.eigh(curvature / scale / scale[:, None])
         seen = size > _FLAT
         self.to_working = axes[:, seen] / np.sqrt(size[seen]) / scale[:, None]
-        self.flat = axes[:, ~seen] * problem.free[:, None]
-        self._flat_working = self.flat / scale[:, None]
+        self.flat, self._scale = axes[:, ~seen] * problem.free[:, None], scale
         self.basis = design @ self.to_working
         self._scores = (self.slopes @ self.to_working) * self.score[:, None]
         self._by: dict[str, _Clustered] = {}
@@ -73,21 +73,23 @@ class Sandwich:
 
     @cached_property
     def clustering(self) -> tuple[str, ...]:
-        """What errors are clustered by: the likelihood's usual way, and the other if the residuals ask for it."""
+        """What errors are clustered by: the likelihood's usual way, and the other if residuals call for it."""
         cells = self.cells
-        censuses, cohorts = len(cells.clusters("census")), len(cells.clusters("cohort"))
+        year, cohort_of = cells["year"] - cells["year"].min(), cohort_key(cells.columns)
+        same_cohort = cohort_of[1:] == cohort_of[:-1]  # Steps are in order of cohort and year.
+        censuses = np.count_nonzero(np.bincount(year))
+        cohorts = len(cells) - same_cohort.sum() if cells.transition else len(cells.clusters("cohort"))
         census = censuses > 1 and not self.absorbs("census")
         cohort = cohorts > 1 and not self.absorbs("cohort")
         if not (census and cohort):
             return ("census",) if census else ("cohort",) if cohort else ("cell",)
-        level = np.append(self.score * (self.eta if cells.transition else 1), 0)
-        by_census = level[cells.clusters("census")].sum(axis=1)
+        level = self.score * self.eta if cells.transition else self.score
+        by_census = np.bincount(year, level)
         shocks = chdtrc(censuses - 1, censuses * (by_census @ by_census) / (level @ level + 1e-300)) < 0.05
         if not cells.transition:
             return ("cohort", "census") if shocks and censuses >= _FEWEST_FOR_SECOND_WAY else ("cohort",)
-        by_cohort = level[cells.clusters("cohort")]
-        products = by_cohort[:, 1:] * by_cohort[:, :-1]
-        persistence = products.sum() / np.sqrt((products * products).sum() + 1e-300)
+        products = level[1:] * level[:-1] * same_cohort
+        persistence = products.sum() / np.sqrt(products @ products + 1e-300)
         if abs(persistence) < 3 or cohorts < _FEWEST_FOR_SECOND_WAY:
             return ("census",)
         # An error in one count cancels between its two steps, which only the cohort's cluster sees.
@@ -95,19 +97,22 @@ class Sandwich:
 
     def cluster_scores(self, by: str) -> Array:
         members = self.cells.clusters(by)
-        return (self._scores[members] * (members >= 0)[..., None]).sum(axis=1)
+        return (self._scores.take(members, axis=0) * (members >= 0)[..., None]).sum(axis=1)
 
     def _clustered(self, by: str) -> _Clustered:
         if by not in self._by:
             members = self.cells.clusters(by)
-            basis, scores = self.basis[members] * (members >= 0)[..., None], self.cluster_scores(by)
+            basis, scores = (
+                self.basis.take(members, axis=0) * (members >= 0)[..., None],
+                self.cluster_scores(by),
+            )
             turned = basis.transpose(0, 2, 1)
             if basis.shape[1] < basis.shape[2]:
                 leverage, axes = np.linalg.eigh(basis @ turned)
                 factors = turned @ axes
             else:
                 leverage, axes = np.linalg.eigh(turned @ basis)
-                factors = axes * np.sqrt(leverage.clip(0))[:, None, :]
+                factors = axes * np.sqrt(np.abs(leverage))[:, None, :]
             saturated = leverage > _SATURATED
             root = np.sqrt(1 - np.where(saturated, 0, leverage))
             weight = np.where(saturated, -1, 1 / (root * (1 + root)))
@@ -122,7 +127,7 @@ class Sandwich:
     @cached_property
     def _level(self) -> Array:
         """The direction in which all hazards rise together."""
-        return self.basis.T @ (self.root_information * self.eta.clip(-700))
+        return self.basis.T @ (self.root_information * np.maximum(self.eta, -700))
 
     @cached_property
     def meat(self) -> Array:
@@ -192,7 +197,8 @@ class Sandwich:
             meat = self.meat
         covariance = self.to_working @ meat @ self.to_working.T
         if self.flat.size:
-            covariance += meat.trace() / max(len(meat), 1) / _FLAT * self._flat_working @ self._flat_working.T
+            flat = self.flat / self._scale[:, None]
+            covariance += meat.trace() / max(len(meat), 1) / _FLAT * flat @ flat.T
         return (covariance + covariance.T) / 2
 
     def method(self) -> str:

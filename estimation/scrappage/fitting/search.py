@@ -14,6 +14,7 @@ from scrappage.fitting.cells import Cells
 from scrappage.fitting.likelihoods import Transition
 from scrappage.fitting.optimiser import (
     ROUNDING,
+    TOLERANCE,
     Descent,
     Objective,
     descend,
@@ -23,7 +24,7 @@ from scrappage.fitting.optimiser import (
 from scrappage.fitting.problem import ChartedProblem, Problem
 
 # Multiples of the rough median and spread.
-_NEAR = ((1, 1), (0.85, 0.65), (1.2, 1.4))
+_NEAR = ((1, 1), (0.95, 0.8), (0.85, 0.65), (1.2, 1.4))
 _FAR = ((1, 0.25), (0.55, 0.2), (0.25, 0.15), (1.5, 0.3), (2.2, 0.5), (2.5, 3), (0.5, 1.2))
 _INFLOWS = ((0.3, 5.0, 3.0), (1.0, 8.0, 3.0), (1.2, 12.0, 5.0), (-0.3, 5.0, 3.0))
 _SMALL = 12  # Parameters, below which several starts are finished, with the full Hessian.
@@ -53,7 +54,8 @@ def _rough_guess(cells: Cells) -> tuple[float, float]:
     """A median and spread, from a Weibull through two points of the observed curve."""
     ages, hazard, _ = cells.outline
     reach = min(float(hazard[-1]), 0.9)
-    early, late = np.interp([reach / 4, reach], np.append(0, hazard), np.append(0, ages)).clip(0.1).tolist()
+    found = np.interp([reach / 4, reach], np.concatenate([[0], hazard]), np.concatenate([[0], ages]))
+    early, late = np.maximum(found, 0.1).tolist()
     shape = min(max(log(4) / log(max(late / early, 1.01)), 0.8), 8.0)
     median = min(max(late * (log(2) / reach) ** (1 / shape), 0.5), 100.0)
     return median, median / shape**0.92
@@ -173,7 +175,7 @@ def quick(problem: Problem, extra: Sequence[Array] = ()) -> Solution | None:
     starts = np.concatenate([_best_of_each(problem, _family_starts(problem, _NEAR), 1), *extra])
     x, loss, gap, joined = _descend(searched, _moved(starts, problem, searched), 25)
     best = int(loss.argmin())
-    close = 1e-7 * abs(loss[best]) + 100 * ROUNDING
+    close = 1e4 * TOLERANCE * abs(loss[best]) + 100 * ROUNDING
     agreed = np.isfinite(loss[best]) and loss[~joined].max() - loss[best] <= close
     # A bound with a meaning is a result; a mere limit of the search is a sign of trouble.
     stuck = ((x[best] <= searched.lower) | (x[best] >= searched.upper)) & problem.free & ~problem.closed
@@ -214,7 +216,9 @@ def polished(problem: Problem, starts: Array) -> Solution:
         : 3 if problem.size < _SMALL else 1
     ]
     point, least, settled = _finished(searched, x[leaders])
-    if searched is not problem and (at_start := problem.loss(starts)).min() < least - 1e-9 * abs(least):
+    if searched is not problem and (at_start := problem.loss(starts)).min() < least - 100 * TOLERANCE * abs(
+        least
+    ):
         # A nested optimum lay outside the chart.
         return Solution(problem, *_finished(problem, starts[[at_start.argmin()]]))
     return Solution(problem, _moved(point, searched, problem), least, settled)
@@ -232,8 +236,10 @@ def _finished(problem: Problem, x: Array) -> tuple[Array, float, bool]:
         x, loss, *_ = _descend(problem, x, 30)
         point, least = x[loss.argmin()], float(loss.min())
         gap = remaining_gain(point[None], problem.local(point[None]), lower, upper)
-        # On a ridge that runs to a limit the quadratic model promises a gain that is not there: ask the loss too.
-        if gap <= 1e-9 * abs(least) + 10 * ROUNDING or previous - least <= 0.01 * _tolerance(problem, least):
+        # On a ridge the quadratic model promises a gain that is not there, so ask the loss too.
+        if gap <= 100 * TOLERANCE * abs(least) + 10 * ROUNDING or previous - least <= 0.01 * _tolerance(
+            problem, least
+        ):
             return point, least, True
         previous = least
     return point, least, gap <= _tolerance(problem, least)

@@ -43,8 +43,8 @@ class Solver:
         model = Model(family, terms, any(isinstance(effect, Inflow) for effect in self.effects))
         if terms and len(model.names) > _MOST_PARAMETERS:
             raise ScrappageError(
-                f"{name} with these effects has {len(model.names)} parameters, and the limit is {_MOST_PARAMETERS}. "
-                "Narrow the classes with --where, or fit each alone with fit_groups."
+                f"{name} with these effects has {len(model.names)} parameters, and the limit is "
+                f"{_MOST_PARAMETERS}. Narrow the classes with --where, or fit each alone with fit_groups."
             )
         return model
 
@@ -71,21 +71,26 @@ class Solver:
         model = problem.model
         if model.family.as_fitted and problem.cells.transition and problem.pools.observed.min() <= 0:
             return self._pooled(search.eased(problem))
+        known = []
         if self._earlier is not None and name in self._earlier._solved:
-            known = [search.carried_over(self._earlier._solved[name], problem)]
-            return self._pooled(search.thorough(problem, known + self._nested_starts(problem, False), keep=1))
-        if model.terms or model.inflow or model.family.flexible:
-            starts = self._nested_starts(problem, not model.family.flexible)
-            if self.effects and not model.family.vintage:
-                starts.append(search.carried_over(self.plain.solve(name), problem))
-            keep = 2 if model.inflow else 0 if model.terms and len(starts) > 1 and problem.size > 12 else 1
-            return self._pooled(search.thorough(problem, starts, keep))
+            known.append(search.carried_over(self._earlier._solved[name], problem))
+        elif self.effects and not model.family.vintage:
+            known.append(search.carried_over(self.plain.solve(name), problem))
+        if known or model.terms or model.family.flexible:
+            # Each start costs far more with effects, and the known optimum is nearly always close.
+            nested = [
+                each[len(each) // 2 :][:1] for each in self._nested_starts(problem, not model.family.flexible)
+            ]
+            settled = model.terms and any(map(len, known))
+            return self._pooled(
+                search.thorough(problem, known + nested, keep=2 if model.inflow else 0 if settled else 1)
+            )
         if problem.size <= 3 and (found := search.quick(problem, self._nested_starts(problem, False))):
             return found
         return search.thorough(problem, self._nested_starts(problem, True))
 
     def _pooled(self, solution: Solution) -> Solution:
-        """Shrink class lifetimes towards their mean, by as much as their spread warrants (empirical Bayes)."""
+        """Shrink class lifetimes towards their mean, as far as their spread warrants (empirical Bayes)."""
         if not any(isinstance(effect, Classes) and effect.pooled for effect in self.effects):
             return solution
         model, cells = solution.problem.model, solution.problem.cells

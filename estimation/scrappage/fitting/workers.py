@@ -1,9 +1,9 @@
 """Run independent tasks on this machine's cores or on a Dask cluster, with the same results either way."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from scrappage._errors import ScrappageError
 
@@ -61,7 +61,9 @@ def _on_one_thread(function: Callable[[Task], Result], task: Task) -> Result:
         return function(task)
 
 
-def _locally(function: Callable[[Task], Result], tasks: Sequence[Task], jobs: int | None) -> Any:
+def _locally(
+    function: Callable[[Task], Result], tasks: Sequence[Task], jobs: int | None
+) -> Generator[tuple[int, Result], None, None]:
     from joblib import Parallel, cpu_count, delayed
 
     parallel = Parallel(
@@ -72,7 +74,7 @@ def _locally(function: Callable[[Task], Result], tasks: Sequence[Task], jobs: in
 
 def _on_cluster(
     function: Callable[[Task], Result], tasks: Sequence[Task], address: str
-) -> Iterator[tuple[int, Result]]:
+) -> Generator[tuple[int, Result], None, None]:
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError as error:
@@ -92,5 +94,6 @@ def _on_cluster(
                 yield position[future.key], future.result()
         except KilledWorker as error:
             raise ScrappageError(
-                "Several Dask workers died on the same task. Check their memory, and that each has scrappage installed."
+                "Several Dask workers died on the same task. Check their memory, and that each has "
+                "scrappage installed."
             ) from error
