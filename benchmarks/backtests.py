@@ -2,8 +2,8 @@
 
     python benchmarks/backtests.py [DATA]
 
-DATA is the folder of publishers' files (default ../shared/data). An error is the cohorts' summed absolute miss,
-as a per cent of their stock.
+DATA is the folder of publishers' files (default ../shared/data). An error is the cohorts' summed absolute
+miss, as a per cent of their stock.
 """
 
 import sys
@@ -64,9 +64,9 @@ def main() -> None:
                 ("with vintage trend", sc.Vintage()),
                 ("with the economy", sc.Covariates(economy[name])),
             ):
-                row[label] = (
-                    sc.compare(table, effects=effect).backtest().table["mean"].get("recommended", np.nan)
-                )
+                # An effect may need more censuses, so each is set beside the plain curve at its own origins.
+                errors = sc.compare(table, effects=effect).backtest().table["mean"]
+                row[label], row[f"{label}: plain"] = errors["recommended"], errors["recommended without effects"]
         rolling[name] = row
     print(
         f"One to five years ahead, from the last five origins\n{pd.DataFrame(rolling).T.round(2).to_string()}"

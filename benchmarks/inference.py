@@ -126,7 +126,7 @@ def walked(
     shock: float = 0.05,
     midyear: bool = False,
 ) -> pd.DataFrame:
-    """A register walked year by year from a hazard by age and model year, without the package's own effects."""
+    """A register walked year by year from a hazard by age and model year, without our effects."""
     random, cohorts, rows = np.random.default_rng(seed), np.arange(1985, 2020), []
     alive = np.full(len(cohorts), int(size))
     for year in range(1985, 2020):

@@ -73,7 +73,7 @@ class Sandwich:
 
     @cached_property
     def clustering(self) -> tuple[str, ...]:
-        """What errors are clustered by: the likelihood's usual way, and the other if residuals call for it."""
+        """What errors are clustered by: the likelihood's usual way, and the other if residuals need it."""
         cells = self.cells
         year, cohort_of = cells["year"] - cells["year"].min(), cohort_key(cells.columns)
         same_cohort = cohort_of[1:] == cohort_of[:-1]  # Steps are in order of cohort and year.

@@ -91,7 +91,7 @@ def _check_bytes(size: int, limit: int, name: str) -> None:
     if size > limit:
         raise ScrappageError(
             f"{name} holds more than {limit // 10**6:,} MB, which is the limit. Give a large register as "
-            "plain UTF-8 CSV with its header on the first line, or as Parquet, with scrappage[duckdb] "
+            "plain UTF-8 CSV with its header on the first line, or as Parquet, with the duckdb extra "
             "installed."
         )
 

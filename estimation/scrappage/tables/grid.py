@@ -119,7 +119,7 @@ def check_size(rows: int, columns: int, name: str) -> None:
         raise ScrappageError(
             f"{name} spans at least {rows:,} rows by {columns:,} columns; the limit is {MAX_CELLS:,} cells. "
             "Delete stray cells far from the table, or give a large register as CSV or Parquet with "
-            "scrappage[duckdb] installed."
+            "the duckdb extra installed."
         )
 
 
