@@ -66,7 +66,10 @@ def main() -> None:
             ):
                 # An effect may need more censuses, so each is set beside the plain curve at its own origins.
                 errors = sc.compare(table, effects=effect).backtest().table["mean"]
-                row[label], row[f"{label}: plain"] = errors["recommended"], errors["recommended without effects"]
+                row[label], row[f"{label}: plain"] = (
+                    errors["recommended"],
+                    errors["recommended without effects"],
+                )
         rolling[name] = row
     print(
         f"One to five years ahead, from the last five origins\n{pd.DataFrame(rolling).T.round(2).to_string()}"

@@ -12,8 +12,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scrappage as sc
 from joblib import Parallel, delayed
+from scipy.signal import lfilter
+from scipy.special import ndtr
+
+import scrappage as sc
 
 WEIBULL = sc.Curve("weibull", a=3.5 / 14**3.5, b=3.5)
 MODIFIED = sc.Curve("modified-weibull", **WEIBULL.parameters, p=0.93)
@@ -65,6 +68,20 @@ def coverage_cases() -> Iterator[tuple[str, Run]]:
             partial(coverage, likelihood="ratio", sales_error=0.05, censuses=censuses),
         )
     yield "ratio, sales off 5% and shock", partial(coverage, likelihood="ratio", sales_error=0.05, shock=0.1)
+    yield "ratio, shock, 1 census", partial(coverage, likelihood="ratio", shock=0.1, censuses=1)
+    yield "shocks correlated 0.5, 16 censuses", persistent
+
+
+def persistent(seed: int, correlation: float = 0.5) -> dict[str, float]:
+    """Shocks of 10% that carry over from one year to the next."""
+    noise = np.random.default_rng([seed, 2]).standard_normal(100)
+    shocks = 0.1 * lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], noise)
+    frame = walked(seed, lambda age, m: weibull_hazard(age) * (1 + shocks[m + age - 1950]), shock=0)
+    fit = sc.fit(sc.read_table(frame.drop(columns="inflow")), "weibull")
+    return {
+        "median covered %": covers(fit.lifetimes.loc["median"], WEIBULL.median_life),
+        "cautioned %": 100.0 * ("several censuses together" in " ".join(fit.cautions)),
+    }
 
 
 def method_cases() -> Iterator[tuple[str, Run]]:
@@ -146,14 +163,12 @@ def weibull_hazard(age: np.ndarray, scale: Any = 14.0) -> np.ndarray:
 
 
 def effect(seed: int, kind: str) -> dict[str, float]:
-    from scipy.special import ndtr
-
     def bump(age: np.ndarray) -> np.ndarray:
         return np.expm1(0.8 * (ndtr((age - 6) / 2) - ndtr((age - 7) / 2)))
 
     flows, effects, row = None, (), 0
-    if kind == "vintage trend":
-        truth, effects = 1.08, sc.Vintage()
+    if kind.startswith("vintage trend"):
+        truth, effects = 1.08, [sc.Vintage(), sc.CensusFactors()][: 1 + ("factors" in kind)]
         frame = walked(seed, lambda age, m: weibull_hazard(age, 14 * 1.08 ** ((m - 2000) / 10)))
     elif kind == "covariate":
         x = pd.Series(
@@ -190,6 +205,7 @@ def effect(seed: int, kind: str) -> dict[str, float]:
 def effect_cases() -> Iterator[tuple[str, Run]]:
     for kind in (
         "vintage trend",
+        "vintage trend, with census factors",
         "covariate",
         "class difference",
         "known imports",

@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scrappage as sc
 from joblib import Parallel, delayed
 from scipy.optimize import differential_evolution, minimize
+
+import scrappage as sc
 from scrappage.curves.families import FAMILIES
 from scrappage.fitting import search
 from scrappage.fitting.optimiser import descend

@@ -19,6 +19,7 @@ from pathlib import Path
 import duckdb
 import numpy as np
 import pandas as pd
+
 from scrappage import Curve, read_table, simulate
 
 VEHICLES = """

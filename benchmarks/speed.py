@@ -19,9 +19,10 @@ import lifelines
 import lmfit
 import numpy as np
 import pandas as pd
-import scrappage as sc
 import surpyval
 from scipy.special import xlogy
+
+import scrappage as sc
 
 TRUTH = sc.Curve("modified-weibull", a=3.5 / 13**3.5, b=3.5, p=0.93)
 

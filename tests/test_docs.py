@@ -16,7 +16,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
-    return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+    return re.findall(
+        r"^```(python|sh)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+    )
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
@@ -28,7 +30,9 @@ def test_examples_run(page, tmp_path, monkeypatch):
             exec(compile(code, page.name, "exec"), names)
             continue
         for line in re.findall(r"(?:^|\.venv/bin/)(scrappage .*)", code, re.MULTILINE):
-            done = subprocess.run([sys.executable, "-W", "error", "-m", *shlex.split(line, comments=True)], capture_output=True)
+            done = subprocess.run(
+                [sys.executable, "-W", "error", "-m", *shlex.split(line, comments=True)], capture_output=True
+            )
             assert done.returncode == 0, done.stderr.decode()
 
 
@@ -39,7 +43,9 @@ def test_links_lead_somewhere(page):
         assert target.exists(), path
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]
 
 
 def test_the_reference_names_all_that_is_public():
@@ -48,7 +54,11 @@ def test_the_reference_names_all_that_is_public():
 
 
 def test_the_manual_names_only_real_families():
-    listed = re.findall(r"^\| (`.*?) \|", (ROOT / "docs" / "models.md").read_text(encoding="utf-8").split("## The curve file")[0], re.MULTILINE)
+    listed = re.findall(
+        r"^\| (`.*?) \|",
+        (ROOT / "docs" / "models.md").read_text(encoding="utf-8").split("## The curve file")[0],
+        re.MULTILINE,
+    )
     assert set(re.findall(r"`([^`]+)`", " ".join(listed))) <= set(FAMILIES)
 
 

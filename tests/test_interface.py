@@ -28,7 +28,8 @@ def arguments(name, function):
     for position, parameter in enumerate(inspect.signature(function).parameters.values()):
         if parameter.name != "self" and not parameter.name.startswith("_"):
             place = "keyword" if parameter.kind >= parameter.KEYWORD_ONLY else position
-            yield f"{name}({parameter.name}: {place}{'' if parameter.default is parameter.empty else ', optional'})"
+            optional = "" if parameter.default is parameter.empty else ", optional"
+            yield f"{name}({parameter.name}: {place}{optional})"
 
 
 def described(name, thing):
@@ -39,9 +40,19 @@ def described(name, thing):
     elif inspect.isfunction(thing):
         yield from arguments(name, thing)
     elif inspect.isclass(thing) and not issubclass(thing, Exception):
-        if thing in (sc.Curve, sc.Bootstrap, sc.Workers, sc.Vintage, sc.CensusFactors, sc.Covariates, sc.Classes):
+        if thing in (
+            sc.Curve,
+            sc.Bootstrap,
+            sc.Workers,
+            sc.Vintage,
+            sc.CensusFactors,
+            sc.Covariates,
+            sc.Classes,
+        ):
             yield from arguments(name, thing)
-        fields = [field.name for field in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
+        fields = (
+            [field.name for field in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
+        )
         for member in {*vars(thing), *fields}:
             if not member.startswith("_"):
                 yield from described(f"{name}.{member}", vars(thing).get(member))
@@ -59,14 +70,22 @@ def keys(name, value):
 def interface():
     found = set(described("sc", sc))
     result = sc.compare(sc.read_table("polk-1977"), ["weibull", "modified-weibull"])
-    found.update(described("Recommendation", type(result.recommendation)), described("Backtest", type(result.backtest())))
-    for owner, names in ((result, "table tests parameters"), (result.best, "params lifetimes observed residuals effects")):
+    found.update(
+        described("Recommendation", type(result.recommendation)),
+        described("Backtest", type(result.backtest())),
+    )
+    for owner, names in (
+        (result, "table tests parameters"),
+        (result.best, "params lifetimes observed residuals effects"),
+    ):
         for name in names.split():
             found.update(f"{type(owner).__name__}.{name}[{column}]" for column in getattr(owner, name))
     found.update(f"model {name}" for name in sc.compare(sc.read_table("polk-1977")).fits)
     found.update(f"published {name}" for name in sc.published_curves().index)
     for name, command in typer.main.get_command(app).commands.items():
-        found.update(f"scrappage {name} {flag}" for option in command.params for flag in option.opts if flag[0] == "-")
+        found.update(
+            f"scrappage {name} {flag}" for option in command.params for flag in option.opts if flag[0] == "-"
+        )
     for line in JSON_COMMANDS:
         record = json.loads(CliRunner().invoke(app, [*line.split(), "--json"], catch_exceptions=False).stdout)
         found.update(keys(f"json {record['kind']}", record))

@@ -29,8 +29,8 @@ if TYPE_CHECKING:
     from scrappage.fitting.effects import Covariates as Covariates
     from scrappage.fitting.effects import Inflow as Inflow
     from scrappage.fitting.effects import Vintage as Vintage
+    from scrappage.fitting.request import fit as fit
     from scrappage.fitting.result import Fit as Fit
-    from scrappage.fitting.result import fit as fit
     from scrappage.fitting.workers import Workers as Workers
     from scrappage.forecasting.exports import Export as Export
     from scrappage.forecasting.exports import export as export
@@ -69,7 +69,7 @@ _HOMES = {
     "compare": "comparison.classes",
     "compare_groups": "comparison.groups",
     "export": "forecasting.exports",
-    "fit": "fitting.result",
+    "fit": "fitting.request",
     "fit_groups": "comparison.groups",
     "fit_vintages": "comparison.groups",
     "likelihood_ratio_test": "comparison.significance",

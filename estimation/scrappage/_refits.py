@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from scrappage.curves.published import paper_table
-from scrappage.fitting.result import Fit, fit
+from scrappage.fitting.request import fit
+from scrappage.fitting.result import Fit
 from scrappage.forecasting.replication import Check, worst
 from scrappage.tables.read import read_table
 

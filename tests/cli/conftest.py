@@ -3,9 +3,10 @@ import shlex
 
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
+
 import scrappage as sc
 from scrappage.cli.commands import app
-from typer.testing import CliRunner
 
 
 @pytest.fixture

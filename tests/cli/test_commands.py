@@ -6,8 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-import scrappage as sc
 import typer.main
+
+import scrappage as sc
 from scrappage.cli.commands import app
 
 WEIBULL = "fit polk-1977 --model weibull"

@@ -1,8 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-import scrappage as sc
 from scipy import stats
+
+import scrappage as sc
 from scrappage.curves.families import FAMILIES
 from scrappage.fitting.solver import Solver
 
@@ -205,3 +206,11 @@ def test_poland_cannot_be_separated(shared_data):
     for effects, reason in (((), "used imports"), (sc.Inflow(), "cannot be separated")):
         recommendation = sc.compare(table, effects=effects).recommendation
         assert recommendation.verdict == "not supported" and reason in recommendation.cautions[0]
+
+
+def test_the_spline_is_not_preferred_when_its_flat_tail_would_set_the_median():
+    long_lived = sc.Curve("weibull", a=3 * np.log(2) / 40**3, b=3)
+    best = sc.compare(
+        sc.simulate(long_lived, model_years=range(1995, 2020), shock=0.1), ["weibull", "spline"]
+    ).best
+    assert best.model == "weibull" and best.curve.median_life == pytest.approx(40, rel=0.05)

@@ -4,6 +4,7 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
+
 import scrappage as sc
 
 

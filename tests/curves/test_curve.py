@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
 import scrappage as sc
 
 FILES = Path(__file__).parent / "files"

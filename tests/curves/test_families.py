@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-import scrappage as sc
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
+
+import scrappage as sc
 from scrappage.curves.families import FAMILIES
 from scrappage.curves.model import with_gradient
 

@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-import scrappage as sc
+from scipy import stats
 from scipy.special import expit, ndtr
+
+import scrappage as sc
 
 YEARS = np.arange(1975, 2020)
 X = pd.Series(6 + 1.5 * np.sin(1.3 * YEARS), YEARS, name="unemployment")
@@ -212,12 +214,12 @@ def test_known_flows_are_taken_out(likelihood):
     flows = frame[["model_year", "year"]][age == 6].assign(inflow=8e4)
     frame["count"] += (age >= 6) * 8e4 * curve.survival(age) / curve.survival(5.5)
     fit = sc.fit(
-        table_of(frame[frame["year"].isin([2005, 2006, 2008, 2011, 2012])], flows=flows),
+        table_of(frame[frame["year"].isin([1996, 2005, 2006, 2008, 2018])], flows=flows),
         "weibull",
         likelihood=likelihood,
     )
     assert fit.reliable
-    assert fit.curve.median_life == pytest.approx(MEDIAN, rel=0.005 if likelihood == "transition" else 1e-6)
+    assert fit.curve.median_life == pytest.approx(MEDIAN, rel=1e-6)
 
 
 def test_effects_compose_with_every_family_and_survive_the_curve_file(tmp_path):
@@ -239,3 +241,30 @@ def test_effects_compose_with_every_family_and_survive_the_curve_file(tmp_path):
         )
         assert before.equals(after)
         assert not before.equals(curve.given(model_year=1980).schedule())
+
+
+def test_a_chance_trend_in_the_shocks_is_not_taken_for_a_vintage_trend():
+    curve = sc.Curve("weibull", a=3.5 / 14**3.5, b=3.5)
+    tables = (sc.simulate(curve, years=range(2008, 2020), shock=0.1, seed=seed) for seed in range(40))
+    p_values = [
+        sc.fit(table, "weibull", effects=[sc.Vintage(), sc.CensusFactors()]).effects["p_value"][0]
+        for table in tables
+    ]
+    assert stats.kstest(p_values, "uniform").pvalue > 0.01
+
+
+def test_a_large_class_with_shocks_does_not_overshrink_a_small_one():
+    def make(name, scale, size):
+        curve = sc.Curve("weibull", a=3.5 / scale**3.5, b=3.5)
+        return sc.simulate(curve, cohort_size=size, shock=0.1).to_frame().assign(make=name)
+
+    table = sc.read_table(
+        pd.concat([make("a", 14, 1e6), make("b", 13, 100), make("c", 15, 100), make("d", 18, 100)])
+    )
+    medians = sc.fit(table, "weibull", effects=sc.Classes(pooled=True)).median_by("class")["estimate"]
+    assert medians["d"] / medians["a"] == pytest.approx(18 / 14, rel=0.03)
+
+
+def test_small_recurring_imports_get_a_caution():
+    fit = sc.fit(table_of(register(lambda a, _: hazard(a) - 0.04 * np.isin(a, [5, 6]))), "weibull")
+    assert "Nearly every cohort grows at age 5-6" in fit.cautions[0]

@@ -5,8 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-import scrappage as sc
 import statsmodels.api as sm
+
+import scrappage as sc
 from scrappage._refits import greenspan_cohen_refit
 from scrappage.curves.families import FAMILIES
 

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-import scrappage as sc
 from scipy import optimize, stats
+
+import scrappage as sc
 
 TRUTH = sc.Curve("modified-weibull", a=3.5 / 14**3.5, b=3.5, p=0.93)
 ALONE = sc.Workers(1)
@@ -141,3 +142,13 @@ def test_an_exact_fit_claims_no_error():
     )
     assert fit.params[["se", "lower", "upper"]].isna().all(axis=None)
     assert "cannot be estimated" in fit.cautions[0]
+
+
+def test_persistent_swings_and_omitted_zeros_get_a_caution():
+    frame = sc.simulate(TRUTH, seed=None).to_frame()
+    swing = np.exp(0.02 * np.cos((frame["year"] - 2000) / 3))
+    slow = sc.fit(sc.read_table(frame.assign(count=frame["count"] * swing)), "modified-weibull", min_age=6)
+    assert "several censuses together" in " ".join(slow.cautions)
+    sparse = sc.simulate(sc.Curve("weibull", a=3 / 10**3, b=3), cohort_size=5).to_frame()
+    for rows, cautioned in ((sparse, False), (sparse.query("count > 0"), True)):
+        assert ("count of zero" in " ".join(sc.fit(sc.read_table(rows), "weibull").cautions)) == cautioned

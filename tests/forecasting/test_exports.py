@@ -4,8 +4,9 @@ import flodym
 import numpy as np
 import pandas as pd
 import pytest
-import scrappage as sc
 from scipy import stats
+
+import scrappage as sc
 from scrappage.curves.families import family_named
 from scrappage.curves.model import Model
 

@@ -1,9 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-import scrappage as sc
 from hypothesis import given
 from hypothesis import strategies as st
+
+import scrappage as sc
 from scrappage.curves.average import AverageCurve
 from scrappage.curves.families import family_named
 from scrappage.curves.model import Model

@@ -1,8 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-import scrappage as sc
 from scipy import stats
+
+import scrappage as sc
 from scrappage import papers
 from scrappage.tables.covariates import checked_covariates
 

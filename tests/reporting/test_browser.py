@@ -2,6 +2,7 @@ import os
 import shutil
 
 import pytest
+
 import scrappage as sc
 
 QUIET = [

@@ -4,8 +4,9 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-import scrappage as sc
 from matplotlib.figure import Figure
+
+import scrappage as sc
 from scrappage.reporting.style import image
 
 

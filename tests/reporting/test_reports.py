@@ -7,10 +7,11 @@ import matplotlib
 import openpyxl
 import pandas as pd
 import pytest
-import scrappage as sc
 from hypothesis import given
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
+
+import scrappage as sc
 from scrappage.reporting import markup
 from scrappage.reporting.blocks import Listing
 from scrappage.reporting.curve_files import slugs

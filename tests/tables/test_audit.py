@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+
 import scrappage as sc
 
 CURVE = sc.Curve("weibull", a=3 / 15**3, b=3.0)

@@ -1,6 +1,7 @@
 from math import inf
 
 import pytest
+
 from scrappage import ScrappageError
 from scrappage.tables.amounts import read_amounts
 from scrappage.tables.labels import parse_label, settle

@@ -4,6 +4,7 @@ import datetime
 
 import pandas as pd
 import pytest
+
 import scrappage as sc
 
 COHORTS, YEARS, KINDS = range(2008, 2021), range(2017, 2021), ("Cars", "Vans")

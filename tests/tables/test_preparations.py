@@ -1,5 +1,6 @@
 import pandas as pd
 import pytest
+
 import scrappage as sc
 
 REGISTER = pd.DataFrame(

@@ -1,6 +1,7 @@
 """The publishers' own files."""
 
 import pytest
+
 import scrappage as sc
 
 

@@ -6,6 +6,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+
 import scrappage as sc
 from scrappage.tables import files
 

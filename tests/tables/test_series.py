@@ -1,5 +1,6 @@
 import pandas as pd
 import pytest
+
 import scrappage as sc
 
 QUARTERS = [(y, q, 100 + 4 * (y - 2000) + q) for y in (2000, 2001, 2002) for q in (1, 2, 3, 4)][:-1]

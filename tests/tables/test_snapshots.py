@@ -4,6 +4,7 @@ import duckdb
 import numpy as np
 import pandas as pd
 import pytest
+
 import scrappage as sc
 from scrappage.tables import snapshots
 
@@ -105,5 +106,5 @@ def test_wide(save):
 def test_parquet_without_duckdb(tmp_path, monkeypatch):
     (tmp_path / "fleet.parquet").write_bytes(b"PAR1")
     monkeypatch.setattr(snapshots, "find_spec", lambda name: None)
-    with pytest.raises(sc.ScrappageError, match="duckdb. extra"):
+    with pytest.raises(sc.ScrappageError, match="'duckdb' extra"):
         sc.read_table(tmp_path / "fleet.parquet")

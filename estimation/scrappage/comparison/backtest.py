@@ -17,7 +17,8 @@ from scrappage.fitting.diagnostics import yearly_rates
 from scrappage.fitting.effects import Covariates, Inflow
 from scrappage.fitting.observations import prepare
 from scrappage.fitting.register import Columns, Register, cohort_key
-from scrappage.fitting.result import Fit, Settings
+from scrappage.fitting.request import Settings
+from scrappage.fitting.result import Fit
 from scrappage.fitting.solver import Solver
 from scrappage.tables.covariates import by_year
 
@@ -157,7 +158,7 @@ def _hidden_ages(full: Ranking) -> tuple[dict[str, float], int]:
     shown = np.cumsum(exits.clip(0))
     oldest = int(ages[min(np.searchsorted(shown, _SCRAPPAGE_SHOWN * shown[-1]), max(len(ages) - 3, 0))])
     seen, hidden = cells.where(cells["age"] <= oldest), cells.where(cells["age"] > oldest)
-    if cells.parts is not None or not len(hidden):
+    if cells.parts or not len(hidden):
         return {}, oldest
     try:
         fits, _ = _refits(full, Solver(seen, full.solver.effects, full.solver))

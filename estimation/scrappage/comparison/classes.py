@@ -17,7 +17,7 @@ from scrappage.curves.families import FAMILIES, family_named
 from scrappage.fitting.bootstrap import Bootstrap
 from scrappage.fitting.effects import Classes, Effect, checked_effects
 from scrappage.fitting.register import Register
-from scrappage.fitting.result import Settings
+from scrappage.fitting.request import Settings
 from scrappage.tables.table import Table
 
 MOST_CLASSES = 60

@@ -20,7 +20,7 @@ from scrappage.curves import curve_file
 from scrappage.curves.curve import Curve
 from scrappage.fitting.effects import Classes, Effect, checked_effects
 from scrappage.fitting.register import Register, class_keys
-from scrappage.fitting.result import Settings
+from scrappage.fitting.request import Settings
 from scrappage.fitting.workers import Workers, run
 from scrappage.tables.table import Table
 

@@ -9,7 +9,8 @@ import numpy as np
 from scrappage._errors import ScrappageError
 from scrappage.fitting.cautions import starts_above_one
 from scrappage.fitting.effects import Inflow, Vintage
-from scrappage.fitting.result import Fit, Settings
+from scrappage.fitting.request import Settings
+from scrappage.fitting.result import Fit
 from scrappage.fitting.sandwich import pearson
 from scrappage.fitting.solver import Solver
 

@@ -12,13 +12,14 @@ from scrappage.fitting.result import Fit
 
 RULE = (
     "Take the smooth curve with the lowest quasi-AIC. Others cannot be told from it if they are within 2, "
-    "or within 10 and not significantly worse by a clustered Vuong test. If more than a fifth of a cohort "
-    "outlives the oldest age seen, take the spline from among those, since it assumes least about the "
-    "tail. If the life table scores better by over 10, and the curve puts over 12% of scrappage at the "
-    "wrong age (or over 5%, with significant lack of fit), no smooth family fits: take the life table."
+    "or within 10 and not significantly worse by a clustered Vuong test. If between a fifth and a half of "
+    "a cohort outlives the oldest age seen, take the spline from among those, since it assumes least about "
+    "the tail. If the life table scores better by over 10, lack of fit is significant (or p < 0.25 for a "
+    "gross misfit) and over 5% of scrappage is at the wrong age, no smooth family fits: take the life "
+    "table."
 )
 _SURELY_TIED, _SURELY_WORSE = 2.0, 10.0
-_SIGNIFICANT = 0.05
+_SIGNIFICANT, _SUGGESTIVE = 0.05, 0.25
 _UNSEEN_TAIL = 0.2
 _MATERIAL_MISFIT = 0.05
 _GROSS_MISFIT = 0.12
@@ -74,7 +75,7 @@ def _without_smooth_curve(ranking: Ranking, leader: Fit) -> Choice | None:
         return None
     p_value = ratio_test(leader, table, "lack of fit", "").p_value
     outscored = ranking.criterion(leader) - ranking.criterion(table) > _SURELY_WORSE
-    if not (outscored and (p_value < _SIGNIFICANT or misplaced > _GROSS_MISFIT)):
+    if not (outscored and p_value < (_SUGGESTIVE if misplaced > _GROSS_MISFIT else _SIGNIFICANT)):
         return None
     finding = (
         f"No smooth family fits: the best, {leader.model}, puts {misplaced:.0%} of scrappage at the wrong "
@@ -107,7 +108,7 @@ def choose(ranking: Ranking) -> Choice:
     oldest = ranking.solver.cells.ages[1]
     left = float(leader._bare_curve.survival(oldest))
     spline = next((fit for fit in tied if fit.model == "spline"), leader)
-    if left > _UNSEEN_TAIL and spline is not leader:
+    if _UNSEEN_TAIL < left <= 0.5 and spline is not leader:
         reasons.append(
             f"But {left:.0%} of a cohort outlives the oldest age seen, {oldest}, and the data cannot check "
             "any family's tail. The spline cannot be told from it, and only holds the last hazard seen."

@@ -90,7 +90,7 @@ def _bound_test(null: Fit, alternative: Fit, nest: Nest) -> Test:
         return plain
     variance, _, _, modelled = _inflation(null, alternative)
     large = alternative._solution.problem
-    if plain.statistic == 0 or not modelled or large.model.terms or large.model.inflow:
+    if plain.statistic == 0 or not modelled or large.model.terms or large.model.inflow or large.cells.parts:
         return plain._replace(
             p_value=plain.p_value / 2 if plain.statistic else 1.0,
             reference=f"half zero, half {plain.reference}",

@@ -8,8 +8,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from scrappage.curves.curve import Curve
-from scrappage.curves.measures import Measure
+from scrappage.curves.measures import Measure, Move
 from scrappage.curves.smooth import Array
+
+_GRID = 1000
 
 
 class AverageCurve(Curve):
@@ -62,15 +64,22 @@ class AverageCurve(Curve):
             w * member.net_inflow(ages) for member, w in zip(self._members, self._weights, strict=True)
         )
 
-    def _with_error(self, measure: Measure) -> tuple[Array, Array, float]:
-        """Each member's own variance plus its squared distance from the average (Burnham and Anderson)."""
-        values, errors, freedoms = zip(
-            *(member._with_error(measure) for member in self._members), strict=True
+    def _quantiles(self, measure: Measure, move: Move, chances: Array) -> tuple[Array, Array, Array]:
+        """Those of the members' distributions pooled. The error adds their scatter to their own variances."""
+        grid = (np.arange(_GRID) + 0.5) / _GRID
+        values, errors, spread = map(
+            np.array, zip(*(m._quantiles(measure, move, grid) for m in self._members), strict=True)
         )
         with np.errstate(all="ignore"):
             value = measure(self).value
-            within = self._weights @ np.square(errors)
-            return value, np.sqrt(within + self._weights @ (np.array(values) - value) ** 2), min(freedoms)
+            error = np.sqrt(self._weights @ (errors**2 + (values - value) ** 2))
+            pooled = np.where(np.isnan(spread), values[:, None], spread).reshape(-1, len(value))
+            limits = np.quantile(
+                pooled, chances, axis=0, weights=np.repeat(self._weights, _GRID), method="inverted_cdf"
+            )
+        # A member with no finite value leaves the error unbounded, but the quantiles stand.
+        error = np.where(np.isinf(values).any(axis=0) & np.isfinite(value), np.inf, error)
+        return value, error, np.array([np.minimum(limits[0], value), np.maximum(limits[1], value)])
 
     def _sample_log_survival(self, ages: Array, draws: int, seed: int) -> Array:
         member = np.searchsorted(np.cumsum(self._weights)[:-1], (np.arange(draws) + 0.5) / draws)

@@ -14,7 +14,7 @@ from scrappage._errors import ScrappageError, unknown
 from scrappage._files import PathLike
 from scrappage.curves import measures, smooth
 from scrappage.curves.families import family_named
-from scrappage.curves.measures import Measure
+from scrappage.curves.measures import Measure, Move
 from scrappage.curves.model import Evaluator, Model, Points, with_gradient
 from scrappage.curves.smooth import Array
 from scrappage.curves.terms import Scenario
@@ -35,10 +35,14 @@ class Conditions(NamedTuple):
     scenario: Scenario | str | None = None
 
 
-def critical_value(degrees_of_freedom: Array | float, level: float) -> Any:
+def tails(level: float) -> Array:
     if not 0 < level < 1:
         raise ScrappageError(f"The level must be between 0 and 1, such as 0.95; got {level}.")
-    return stdtrit(degrees_of_freedom, (1 + level) / 2)
+    return np.array([1 - level, 1 + level]) / 2
+
+
+def critical_value(degrees_of_freedom: Array | float, level: float) -> Any:
+    return stdtrit(degrees_of_freedom, tails(level)[1])
 
 
 def as_ages(ages: ArrayLike) -> Array:
@@ -254,16 +258,19 @@ class Curve:
             "failing_mean": measures.failing_mean,
         }
 
-    def _positive_limits(self, measure: Measure, level: float) -> Array:
-        """Rows of estimate, error and limits, formed on the log scale."""
+    def _quantiles(self, measure: Measure, move: Move, chances: Array) -> tuple[Array, Array, Array]:
+        """A measure's values, their errors, and its quantiles, (chances, values)."""
         value, error, freedom = self._with_error(measure)
         with np.errstate(all="ignore"):
-            reach = np.exp(critical_value(freedom, level) * error / value)
-            reach[reach > 1e3] = np.inf  # Such a limit means only that the data set none.
-            return np.column_stack([value, error, value / reach, value * reach])
+            return value, error, move(value, stdtrit(freedom, chances)[:, None] * error)
+
+    def _limits(self, measure: Measure, move: Move, level: float) -> Array:
+        """Rows of estimate, error, lower and upper."""
+        value, error, limits = self._quantiles(measure, move, tails(level))
+        return np.array([value, error, *np.where(np.isnan(error), np.nan, limits)]).T
 
     def _lifetime(self, measure: Measure, level: float = 0.95) -> list[float]:
-        return list(self._positive_limits(measure, level)[0].tolist())
+        return list(self._limits(measure, measures.scaled, level)[0].tolist())
 
     def lifetimes(self, level: float = 0.95) -> pd.DataFrame:
         """Median, mean, mean up to the oldest age fitted (or 30), and mean of those ever scrapped."""
@@ -282,11 +289,7 @@ class Curve:
             ("survival", measures.cumulative_hazard),
             ("scrappage_rate", measures.yearly_hazard),
         ):
-            hazard, error, freedom = self._with_error(measure(t))
-            reach = critical_value(freedom, level) * error
-            least, most = (
-                np.where(np.isnan(reach), np.nan, measures.shifted(hazard, s * reach)) for s in (-1, 1)
-            )
+            least, most = self._limits(measure(t), measures.shifted, level)[:, 2:].T
             lower, upper = np.exp([-most, -least]) if name == "survival" else 0.0 - np.expm1([-least, -most])
             columns |= {name: getattr(self, name)(t), f"{name}_lower": lower, f"{name}_upper": upper}
         index = pd.Index(t.astype(int) if (t % 1 == 0).all() else t, name="age")

@@ -29,6 +29,7 @@ class Measured(NamedTuple):
 
 
 Measure = Callable[[Shape], Measured]
+Move = Callable[[Array, Array], Array]  # A value, moved by a multiple of its error.
 
 
 def cumulative_hazard(ages: Array) -> Measure:
@@ -123,6 +124,12 @@ def failing_mean(shape: Shape) -> Measured:
     return Measured(
         np.array([value]), ((weights @ (gradient - gradient[-1]) + value * gradient[-1]) / failing)[None]
     )
+
+
+def scaled(value: Array, change: Array) -> Array:
+    """Move a positive quantity on the log scale. A thousandfold move means that there is no limit."""
+    log_factor = change / value
+    return value * np.exp(np.where(np.abs(log_factor) > np.log(1e3), np.inf * log_factor, log_factor))
 
 
 def shifted(hazard: Array, change: Array) -> Array:

@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from scrappage.curves.curve import Curve
+from scrappage.fitting.register import cohort_key
+from scrappage.tables.covariates import spans
+from scrappage.tables.growth import LAST_FILLING_AGE
 
 if TYPE_CHECKING:
     from scrappage.fitting.result import Fit
@@ -67,7 +70,7 @@ def _inseparable(fit: "Fit", curve: Curve) -> list[str]:
     median, _, lower, upper = fit._median
     if abs(size) > 0.1 and end > median:
         reason = f"the inflow runs to about age {end:.0f}, by when most vehicles would be gone"
-    elif abs(size) > 0.1 and any(name.startswith("inflow_") for name in fit.flags):
+    elif abs(size) > 0.02 and any(name.startswith("inflow_") for name in fit.flags):
         reason = "the size or timing of the inflow is not fixed by the data"
     elif not upper < 1.5 * lower:
         reason = "the two trade off against each other, leaving the median life open"
@@ -80,7 +83,7 @@ def _inseparable(fit: "Fit", curve: Curve) -> list[str]:
 
 
 def cautions(fit: "Fit", curve: Curve) -> list[str]:
-    return [*sampling(fit), *_extrapolation(fit, curve), *_parameters(fit)]
+    return [*_counts(fit), *sampling(fit), *_extrapolation(fit, curve), *_parameters(fit)]
 
 
 def sampling(fit: "Fit") -> list[str]:
@@ -108,12 +111,20 @@ def sampling(fit: "Fit") -> list[str]:
     elif censuses == 1 or not cells.dated:
         found.append(
             "With one census, ages are different cohorts: a change in durability between model years would "
-            "be taken for ageing. Errors treat each age as independent, so the intervals may be too narrow."
+            "be taken for ageing. The intervals also leave out year-to-year swings in scrappage, so they are "
+            "often far too narrow."
         )
     elif not cells.transition:
         found.append(
-            "Under this likelihood the intervals miss part of any swing in scrappage from year to year, "
-            "since it lingers in later censuses. The transition likelihood allows for that."
+            "Under this likelihood a year's swing in scrappage lingers in later censuses, which the errors "
+            "miss: intervals are often far too narrow, and tests reject too readily. Prefer the transition "
+            "likelihood."
+        )
+    elif (persistence := fit._sandwich.persistence) > 1.28 / np.sqrt(censuses - 1):
+        found.append(
+            f"Scrappage runs high or low for several censuses together (correlation {persistence:.1f}), and "
+            "the intervals treat censuses as independent. For long-run conditions they should be about "
+            f"{np.sqrt((1 + persistence) / (1 - persistence)):.1f} times as wide."
         )
     if fit._solution.problem.model.inflow:
         found.append(
@@ -172,6 +183,31 @@ def _extrapolation(fit: "Fit", curve: Curve) -> list[str]:
         )
     if at_birth < 0.99:
         found.append(f"The curve starts at S(0) = {at_birth:.3f}. Its `normalised()` form starts at one.")
+    return found
+
+
+def _counts(fit: "Fit") -> list[str]:
+    cells = fit._solution.problem.cells
+    found: list[str] = []
+    if not cells.transition:
+        return found
+    age, observed, cohort = cells["age"], cells["observed"], cohort_key(cells.columns)
+    if not fit._solution.problem.model.inflow and cells.growth.import_factor is None and observed.min() < 0:
+        steps, rising = np.bincount(age), np.bincount(age, observed < -0.002)
+        recurring = np.flatnonzero((steps >= 5) & (rising > 0.85 * steps))
+        if (recurring := recurring[recurring > LAST_FILLING_AGE]).size:
+            found.append(
+                f"Nearly every cohort grows at age {spans(recurring)}, which points to used imports. The "
+                "curve is net of them, so it overstates life. Give them with --flows, or estimate them "
+                "with --inflow."
+            )
+    last = np.append(cohort[1:] != cohort[:-1], True)
+    vanished = last & (observed < 1) & (cells["year"] < cells["year"].max()) & (age < age.max() - 2)
+    if vanished.sum() > 2:
+        found.append(
+            f"{vanished.sum()} cohorts leave the table early without reaching zero. If rows with a count of "
+            "zero were omitted, add them: otherwise the last exits are missed, and life is overstated."
+        )
     return found
 
 

@@ -54,6 +54,10 @@ class Cells:
     def transition(self) -> bool:
         return isinstance(self.likelihood, Transition)
 
+    @property
+    def has_bands(self) -> bool:
+        return self.parts is not None and bool((self.parts["age"] != self["age"][self.parts["cell"]]).any())
+
     @cached_property
     def total_weight(self) -> float:
         return float(self["weight"].sum())

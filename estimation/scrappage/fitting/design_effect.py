@@ -37,7 +37,12 @@ def inflation(sandwich: Sandwich, tested: Array) -> Inflation:
         np.clip((lengths.sum() ** 2 - lengths @ lengths) / (crossed + 1e-300), 1, tested.shape[1])
     )
     if not (sandwich.cells.transition and by == "census"):
-        variance = float(np.trace(tested.T @ sandwich.meat @ tested))
+        spread = tested.T @ sandwich.meat @ tested
+        variance = float(np.trace(spread))
+        if sandwich.absorbs(
+            "census"
+        ):  # The factors' chance trend is in no cluster's score, and may dominate.
+            directions = min(directions, max(variance**2 / (float(np.square(spread).sum()) + 1e-300), 1))
         return Inflation(variance, directions, float(sandwich.degrees_of_freedom(tested).mean()))
     variance, freedom, modelled = _by_census(sandwich, tested, float(lengths.sum()))
     if len(sandwich.clustering) == 2:

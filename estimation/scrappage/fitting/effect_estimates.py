@@ -89,7 +89,7 @@ def _inflow_rows(model: Model, curve: Curve) -> Iterator[_Row]:
 
 
 def effect_estimates(sandwich: Sandwich, curve: Curve) -> pd.DataFrame:
-    model, solution = curve._model, sandwich.solution
+    model = curve._model
     rows = [row for term in model.terms for row in _term_rows(term, model, curve)]
     rows += _inflow_rows(model, curve) if model.inflow else []
     records = []
@@ -97,8 +97,7 @@ def effect_estimates(sandwich: Sandwich, curve: Curve) -> pd.DataFrame:
         error, freedom = np.nan, np.inf
         if curve._uncertainty is not None:
             error = np.sqrt(abs(row.gradient @ curve._uncertainty.covariance @ row.gradient))
-            direction = (row.gradient * solution.problem.slope(solution.x)) @ sandwich.to_working
-            freedom = sandwich.degrees_of_freedom(direction[:, None] / (np.abs(direction).max() + 1e-300))[0]
+            freedom = sandwich.freedom_of(row.gradient[None])[0]
         limits = row.value + critical_value(freedom, 0.95) * error * np.array([-1, 1])
         with np.errstate(all="ignore"):
             lower, upper = np.exp(limits) if row.logged else limits

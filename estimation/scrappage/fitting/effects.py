@@ -158,7 +158,8 @@ def _years_seen(cells: Cells, from_age: int = 0) -> tuple[Array, Array]:
         )
     first = cells["model_year"] + (cells["start_age"] if cells.transition else 0)
     years = np.arange(
-        (first if cells.parts is None else cells.parts["model_year"]).min() + 1, cells["year"].max() + 1
+        (cells.parts["model_year"] if cells.parts and cells.has_bands else first).min() + 1,
+        cells["year"].max() + 1,
     )
     censuses = np.unique(cells["year"])
     return years, censuses[np.searchsorted(censuses, years)]
@@ -262,7 +263,7 @@ def build_terms(effects: Sequence[Effect], family: Family, cells: Cells) -> tupl
             "A vintage effect needs several model years, each seen at several ages; otherwise it cannot be "
             "told from age. Add censuses, or drop the effect."
         )
-    if Vintage in by_kind or (family.vintage and cohorts_apart and cells.dated and cells.parts is None):
+    if Vintage in by_kind or (family.vintage and cohorts_apart and cells.dated and not cells.has_bands):
         terms.append(_vintage(by_kind.get(Vintage), family, cells))
     detrend = bool(terms)
     if Classes in by_kind:

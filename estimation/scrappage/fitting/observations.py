@@ -8,11 +8,11 @@ from scrappage._errors import ScrappageError, unknown
 from scrappage.curves.smooth import Array
 from scrappage.fitting import likelihoods
 from scrappage.fitting.cells import Cells
+from scrappage.fitting.parts import levels_with_parts, steps_with_flows
 from scrappage.fitting.register import Columns, Register, cohort_key, take
 from scrappage.tables.covariates import spans
 from scrappage.tables.growth import LAST_FILLING_AGE, Growth, growth_against_sales, growth_between_censuses
 
-_OPEN_GROUP_REACH = 40  # An open group is a sum over known sales only if they reach back this many years.
 _LEAST_ALLOWANCE = 1e-4
 
 
@@ -30,10 +30,13 @@ def prepare(
             raise ScrappageError(f"{name} must be a whole number of years, zero or more; got {age!r}.")
     steps = None if register.holds_rates else _steps(register)
     if steps is not None and likelihood in (None, "transition"):
+        parts = None
+        if register.flows is not None:
+            steps, parts = steps_with_flows(steps, register.flows)
         gap = steps["age"] - steps["start_age"]
         after = steps["weight"] * (1 - steps["observed"])
         growth = growth_between_censuses(steps["start_age"], gap, steps["weight"], after)
-        cells = Cells(likelihoods.Transition(), steps, growth, register.classes)
+        cells = Cells(likelihoods.Transition(), steps, growth, register.classes, parts=parts)
     elif likelihood == "transition":
         raise ScrappageError(
             "The transition likelihood follows cohorts from one census to the next, and this table has "
@@ -57,21 +60,6 @@ def _steps(register: Register) -> Columns | None:
     steps = {name: cells[name][first + 1] for name in ("class", "model_year", "year", "age")}
     steps["start_age"] = age[first]
     before, after = count[first].astype(float), count[first + 1].astype(float)
-    if register.flows is not None:
-        # Vehicles that arrive mid-year are at risk for what is left of the gap between the censuses.
-        flows = register.flows
-        key, wanted = cohort_key(steps) * 10_000 + steps["year"], cohort_key(flows) * 10_000 + flows["year"]
-        step = np.searchsorted(key, wanted).clip(max=len(key) - 1)
-        early, gap = key[step] - wanted, (steps["age"] - steps["start_age"])[step]
-        inflow = flows["inflow"] * ((early >= 0) & (early < gap))
-        at_risk = np.bincount(step, inflow * (early + 0.5) / gap, len(key))
-        before, after = before + at_risk, after + at_risk - np.bincount(step, inflow, len(key))
-        if (before <= 0).any() or (after < 0).any():
-            worst = int(np.minimum(before, after).argmin())
-            raise ScrappageError(
-                f"The flows of model year {steps['model_year'][worst]} up to {steps['year'][worst]} are "
-                "larger than its counts allow. Check that flows and counts are in the same unit."
-            )
     return steps | {"weight": before, "observed": 1 - after / before}
 
 
@@ -104,7 +92,7 @@ def _levels(register: Register, logged: bool, followed: bool) -> Cells:
     single = len(columns["age"])
     parts = None
     if register.sales is not None and (register.groups is not None or register.flows is not None):
-        columns, parts = _with_parts(register, columns, notes)
+        columns, parts = levels_with_parts(register, columns, notes)
     if not len(columns["age"]):
         raise ScrappageError(
             "No model year in the table has sales. Check that --sales covers the same years."
@@ -119,7 +107,10 @@ def _levels(register: Register, logged: bool, followed: bool) -> Cells:
     if not logged:
         return result
     if (ratio <= 0).any():
-        notes.append(f"{(ratio <= 0).sum()} cells with a count of zero have no logarithm and were left out.")
+        notes.append(
+            f"{(ratio <= 0).sum()} cells with a count of zero have no logarithm and were left out, which "
+            "biases old ages upward."
+        )
     result = result.where(ratio > 0)
     columns = result.columns | {"observed": np.log(result["observed"])}
     return replace(result, likelihood=likelihoods.LogRatio(), columns=columns, notes=tuple(notes))
@@ -133,55 +124,6 @@ def _peak_counts(cells: Columns, notes: list[str]) -> Array:
     if not seen_young.all():
         notes.append(f"{(~seen_young).sum()} cohorts were first counted after their peak and were left out.")
     return np.where(seen_young & (peak > 0), peak, np.nan)[cohort]
-
-
-def _with_parts(register: Register, columns: Columns, notes: list[str]) -> tuple[Columns, Columns]:
-    """Add the bands as cells, and give every cell's expected share as a sum over cohorts and inflows."""
-    assert register.sales is not None
-    names = ("class", "model_year", "year", "age", "observed")
-    rows = list(zip(*(columns[name].tolist() for name in names), strict=True))
-    members = [np.array([row[1]]) for row in rows]
-    groups = register.groups or {"class": np.array([])}
-    for i, position in enumerate(groups["class"]):
-        year, first = int(groups["year"][i]), groups["first_model_year"][i]
-        sold = register.sales["model_year"][register.sales["class"] == position]
-        if np.isnan(first) and not (sold.size and year - sold.min() >= _OPEN_GROUP_REACH):
-            continue
-        years = np.arange(
-            int(sold.min() if np.isnan(first) else first), min(int(groups["last_model_year"][i]), year) + 1
-        )
-        sales = register.sales_of(position * 100_000 + years)
-        if years.size and not np.isnan(sales).any():
-            middle = round(float(years @ sales / sales.sum()))
-            rows.append((position, middle, year, year - middle, groups["count"][i] / sales.sum()))
-            members.append(years)
-    used = len(rows) - len(columns["age"])
-    if used:
-        notes.append(f"{used} bands or open groups were fitted as sums over their cohorts.")
-    if used < len(groups["class"]):
-        notes.append(
-            f"{len(groups['class']) - used} bands or open groups were set aside: a band needs sales for "
-            f"each of its years, and an open group sales reaching back {_OPEN_GROUP_REACH} years."
-        )
-    if not rows:
-        return columns, {}
-    parts = []
-    for cell, ((position, _, year, _, _), years) in enumerate(zip(rows, members, strict=True)):
-        sales = register.sales_of(position * 100_000 + years)
-        parts += [
-            (cell, position, m, year - m, -1.0, s / sales.sum()) for m, s in zip(years, sales, strict=True)
-        ]
-        if (flows := register.flows) is not None:
-            own = (flows["class"] == position) & np.isin(flows["model_year"], years) & (flows["year"] <= year)
-            for m, arrival, inflow in zip(
-                *(flows[n][own] for n in ("model_year", "year", "inflow")), strict=True
-            ):
-                parts.append((cell, position, m, year - m, max(arrival - m - 0.5, 0), inflow / sales.sum()))
-    part_names = ("cell", "class", "model_year", "age", "entry_age", "weight")
-    return (
-        dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True)),
-        dict(zip(part_names, map(np.array, zip(*parts, strict=True)), strict=True)),
-    )
 
 
 def _within_ages(

@@ -23,15 +23,21 @@ class Local(NamedTuple):
     information: Array
 
 
+class Prior(NamedTuple):
+    """A pull of some parameters towards zero."""
+
+    ridge: Array  # The penalty's curvature in each parameter.
+    variance: float  # How widely those parameters are thought to be spread.
+
+
 class Problem:
     """Works on x, the working scale. Call with warnings off.
 
     The loss is half the deviance over the total weight, so nothing depends on the unit of the counts.
-    `ridge` is the curvature of a penalty that shrinks each parameter towards zero.
     """
 
-    def __init__(self, model: Model, cells: Cells, ridge: Array | None = None) -> None:
-        self.model, self.cells, self.ridge = model, cells, ridge
+    def __init__(self, model: Model, cells: Cells, prior: Prior | None = None) -> None:
+        self.model, self.cells, self.prior = model, cells, prior
         axes = {term.axis for term in model.terms}
         self.pools = cells.pools(bool(axes - {"class"}), "class" in axes)
         family = model.family
@@ -47,7 +53,7 @@ class Problem:
         self._least = cells.likelihood.least_loss(self.pools.observed)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Problem, (self.model, self.cells, self.ridge)
+        return Problem, (self.model, self.cells, self.prior)
 
     def require_enough_cells(self) -> None:
         distinct = len(self.pools.weight)
@@ -87,7 +93,9 @@ class Problem:
     def loss(self, x: Array) -> Array:
         each = self.cells.likelihood.terms(self.eta(self.values(x)), self.pools.observed)[0]
         loss = (each - self._least) @ self.pools.weight
-        return np.where(np.isnan(loss), np.inf, loss if self.ridge is None else loss + x * x @ self.ridge / 2)
+        return np.where(
+            np.isnan(loss), np.inf, loss if self.prior is None else loss + x * x @ self.prior.ridge / 2
+        )
 
     def local(
         self, x: Array, weight: Array | None = None, observed: Array | None = None, as_seen: bool = False
@@ -106,10 +114,12 @@ class Problem:
         loss = np.vecdot(each - self._least, weight)
         gradient = np.vecdot(slopes, (score * weight)[:, None, :])
         curvature = (slopes * (information * weight)[:, None, :]) @ slopes.transpose(0, 2, 1)
-        if self.ridge is None:
+        if self.prior is None:
             return Local(loss, gradient, curvature)
         return Local(
-            loss + x * x @ self.ridge / 2, gradient + x * self.ridge, curvature + np.diag(self.ridge)
+            loss + x * x @ self.prior.ridge / 2,
+            gradient + x * self.prior.ridge,
+            curvature + np.diag(self.prior.ridge),
         )
 
     @cached_property

@@ -1,6 +1,5 @@
-"""The Fit, and `fit`, which makes one."""
+"""The Fit: one optimum, with its intervals, diagnostics and cautions."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -16,21 +15,15 @@ from scrappage._errors import ScrappageError, unknown
 from scrappage._files import PathLike
 from scrappage.curves import measures
 from scrappage.curves.curve import ESTIMATE_COLUMNS, Curve, Uncertainty, critical_value
-from scrappage.curves.families import family_named
 from scrappage.curves.measures import Measure, Measured
 from scrappage.curves.model import with_gradient
 from scrappage.curves.smooth import Array
 from scrappage.fitting import cautions, diagnostics
 from scrappage.fitting.bootstrap import Bootstrap, Resampled
 from scrappage.fitting.effect_estimates import effect_estimates, effect_notes
-from scrappage.fitting.effects import Classes, Effect, Inflow, checked_effects
-from scrappage.fitting.observations import prepare
 from scrappage.fitting.profile import Profiled
-from scrappage.fitting.register import Register
 from scrappage.fitting.sandwich import Sandwich
 from scrappage.fitting.search import Solution
-from scrappage.fitting.solver import Solver
-from scrappage.tables.table import Table
 
 INTERVALS = ("robust", "profile", "bootstrap", "textbook")
 _LEVEL = 0.95
@@ -244,9 +237,11 @@ class Fit:
 
         with np.errstate(all="ignore"):
             names = tuple(formula(*self._solution.values[:count]))
-        return _by_parameter(
-            self._refine(self._curve._positive_limits(measure, _LEVEL), measure).clip(0), names
-        )
+            value, error, freedom = self._curve._with_error(measure)
+            if self._intervals != "textbook":
+                freedom = self._sandwich.freedom_of(measure(self._curve).gradient)  # type: ignore[assignment]
+            limits = measures.scaled(value, np.array([[-1], [1]]) * critical_value(freedom, _LEVEL) * error)
+        return _by_parameter(self._refine(np.array([value, error, *limits]).T, measure).clip(0), names)
 
     @property
     def equivalents(self) -> pd.DataFrame:
@@ -346,57 +341,3 @@ def checked_intervals(intervals: str | Bootstrap) -> str | Bootstrap:
     if not isinstance(intervals, Bootstrap) and intervals not in INTERVALS:
         raise unknown("kind of interval", intervals, INTERVALS)
     return intervals
-
-
-@dataclass(frozen=True)
-class Settings:
-    """What `fit` and `compare` are asked for, besides the table and the models."""
-
-    likelihood: str | None = None
-    min_age: int | None = None
-    max_age: int | None = None
-    effects: tuple[Effect, ...] = ()
-    intervals: str | Bootstrap = "robust"
-
-    def __post_init__(self) -> None:
-        checked_intervals(self.intervals)
-
-    def has(self, kind: type) -> bool:
-        return any(isinstance(effect, kind) for effect in self.effects)
-
-    def solver(self, register: Register, earlier: Solver | None = None) -> Solver:
-        if len(register.classes) > 1 and not self.has(Classes):
-            shown = ", ".join(register.classes[:5]) + ", ..." * (len(register.classes) > 5)
-            raise ScrappageError(
-                f"The table has {len(register.classes)} classes ({shown}). Choose one with --where, fit "
-                "each with fit_groups, or fit them together with the effect Classes()."
-            )
-        cells = prepare(register, self.likelihood, self.min_age, self.max_age, self.has(Inflow))
-        return Solver(cells, self.effects, earlier)
-
-    def fit(self, solver: Solver, model: str, source: str) -> Fit:
-        return Fit(solver.solve(model), source, self.intervals, self.min_age is not None)
-
-
-def fit(
-    table: Table,
-    model: str,
-    *,
-    likelihood: str | None = None,
-    min_age: int | None = None,
-    max_age: int | None = None,
-    effects: Effect | Sequence[Effect] = (),
-    intervals: str | Bootstrap = "robust",
-) -> Fit:
-    """Fit one family by maximum likelihood, with no starting values needed.
-
-    `likelihood` is "transition" (the default with two or more censuses), "ratio" or "log-ratio".
-    `min_age` is the first age used; by default the first at which cohorts have stopped filling.
-
-    >>> import scrappage as sc
-    >>> round(sc.fit(sc.read_table("polk-1977"), "weibull", min_age=2).curve.median_life, 1)
-    10.4
-    """
-    family_named(model)
-    settings = Settings(likelihood, min_age, max_age, checked_effects(effects), intervals)
-    return settings.fit(settings.solver(Register.of(table)), model, table.source)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from scrappage.curves.smooth import Array
+from scrappage.curves.terms import Term
 from scrappage.fitting.register import cohort_key
 from scrappage.fitting.search import Solution
 
@@ -19,14 +20,19 @@ _SATURATED = 0.999  # A cluster with this leverage fits itself, so its residual 
 _FEWEST_FOR_SECOND_WAY = 5
 
 
-def pearson(solution: Solution) -> float:
-    """The dispersion, on the scale of the loss; NaN if the model has a parameter for every cell."""
+def pearson_squares(solution: Solution) -> Array:
+    """Each cell's squared Pearson residual, on the scale of the loss."""
     problem, cells = solution.problem, solution.problem.cells
-    spare = len(cells) - problem.size
     with np.errstate(all="ignore"):
         eta = problem.eta(solution.values)[problem.pools.of_cell]
         squares = (cells["observed"] - cells.likelihood.expected(eta)) ** 2 / cells.likelihood.variance(eta)
-    return float(cells["weight"] @ squares / cells.total_weight / spare) if spare > 0 else np.nan
+        return squares * cells["weight"] / cells.total_weight
+
+
+def pearson(solution: Solution) -> float:
+    """The dispersion; NaN if the model has a parameter for every cell."""
+    spare = len(solution.problem.cells) - solution.problem.size
+    return float(pearson_squares(solution).sum() / spare) if spare > 0 else np.nan
 
 
 class _Clustered(NamedTuple):
@@ -48,8 +54,8 @@ class Sandwich:
         self.slopes = (slopes[0].T * problem.free).take(problem.pools.of_cell, axis=0)
         design = self.slopes * self.root_information[:, None]
         curvature = design.T @ design
-        if problem.ridge is not None:
-            curvature += np.diag(problem.ridge)
+        if problem.prior is not None:
+            curvature += np.diag(problem.prior.ridge)
         scale = np.sqrt(curvature.diagonal())
         scale = np.where(scale > 1e-14, scale, np.inf)
         size, axes = np.linalg.eigh(curvature / scale / scale[:, None])
@@ -95,6 +101,15 @@ class Sandwich:
         # An error in one count cancels between its two steps, which only the cohort's cluster sees.
         return ("cohort",) if persistence < 0 and not shocks else ("census", "cohort")
 
+    @property
+    def persistence(self) -> float:
+        """The correlation of successive censuses' departures from the fit, if errors rest on them."""
+        if "census" not in self.clustering:
+            return 0.0
+        members = self.cells.clusters("census")
+        level = np.append(self.score * self.eta, 0)[members].sum(axis=1)
+        return float(level[1:] @ level[:-1] / (level @ level + 1e-300))
+
     def cluster_scores(self, by: str) -> Array:
         members = self.cells.clusters(by)
         return (self._scores.take(members, axis=0) * (members >= 0)[..., None]).sum(axis=1)
@@ -135,9 +150,10 @@ class Sandwich:
         if len(self.clustering) == 2:
             size, axes = np.linalg.eigh(self._clustered("census").meat - self._clustered("cell").meat)
             meat = self._clustered("cohort").meat + (axes * size.clip(0)) @ axes.T
-        ridge = self.solution.problem.ridge
-        if ridge is not None:
-            meat = meat + self.dispersion * (self.to_working.T * ridge) @ self.to_working
+        if (prior := self.solution.problem.prior) is not None:
+            meat = meat + prior.variance * (self.to_working.T * prior.ridge**2) @ self.to_working
+        if self._census_factors is not None:
+            meat = meat + self._constraint_meat(self._census_factors)
         return meat
 
     def degrees_of_freedom(self, directions: Array) -> Array:
@@ -154,7 +170,8 @@ class Sandwich:
             found.append(
                 ((own - length).sum(axis=0) ** 2 / (squares + 1e-300)).clip(1, max(len(factors) - 1, 1))
             )
-        return np.minimum.reduce(found)
+        freedom = np.minimum.reduce(found)
+        return freedom if self._census_factors is None else freedom.clip(max=len(self._census_factors.names))
 
     @cached_property
     def _freedoms(self) -> Array:
@@ -167,34 +184,38 @@ class Sandwich:
 
     @property
     def curve_freedom(self) -> float:
-        factors = self._census_factors
-        return float(self._freedoms[-1] if factors is None else min(self._freedoms[-1], len(factors) - 1))
+        return float(self._freedoms[-1])
+
+    def freedom_of(self, gradients: Array) -> Array:
+        """For quantities with these gradients (rows) in the parameters as reported."""
+        directions = ((gradients * self.solution.problem.slope(self.solution.x)) @ self.to_working).T
+        return self.degrees_of_freedom(directions / (np.abs(directions).max(axis=0, initial=0) + 1e-300))
 
     @cached_property
-    def _census_factors(self) -> Array | None:
-        model = self.solution.problem.model
-        for term in model.along("year"):
-            if not term.normal:
-                return (
-                    np.unique(term.rows, axis=0)
-                    @ self.solution.x[[model.names.index(name) for name in term.names]]
-                )
-        return None
+    def _census_factors(self) -> Term | None:
+        return next((term for term in self.solution.problem.model.along("year") if not term.normal), None)
+
+    def _constraint_meat(self, term: Term) -> Array:
+        """The factors are held to no mean, and perhaps no trend; but a few shocks have both by chance."""
+        model, censuses = self.solution.problem.model, np.unique(self.cells["year"])
+        rows = np.unique(term.rows, axis=0)
+        logs = rows @ self.solution.x[[model.names.index(name) for name in term.names]]
+        level = self.root_information * self.eta.clip(-700) * (self.cells["age"] >= term.from_age)
+        time = censuses[-len(rows) :] - censuses[-len(rows) :].mean()
+        drift = (self.cells["year"] - censuses[-len(rows) :].mean()) / np.linalg.norm(time)
+        chance = np.column_stack([level / np.sqrt(len(rows)), level * drift])[
+            :, : len(rows) - len(term.names)
+        ]
+        moved = self.basis.T @ chance
+        return moved @ moved.T * (logs @ logs) / len(term.names)
 
     def covariance(self, textbook: bool = False) -> Array:
         """On the working scale. Directions that are not identified get a vast variance."""
+        meat = self.meat
         if textbook:
-            scale = 1 / self.cells.total_weight if self.cells.transition else self.dispersion
-            meat = scale * np.eye(self.basis.shape[1])
-        elif (factors := self._census_factors) is not None:
-            # Normal conditions are the mean of a few years' factors, and that mean is itself uncertain.
-            term = self.solution.problem.model.along("year")[0]
-            level = self.basis.T @ (
-                self.root_information * self.eta.clip(-700) * (self.cells["age"] >= term.from_age)
+            meat = np.eye(len(meat)) * (
+                1 / self.cells.total_weight if self.cells.transition else self.dispersion
             )
-            meat = self.meat + np.outer(level, level) * factors.var(ddof=1) / len(factors)
-        else:
-            meat = self.meat
         covariance = self.to_working @ meat @ self.to_working.T
         if self.flat.size:
             flat = self.flat / self._scale[:, None]

@@ -46,8 +46,12 @@ class Solution:
     @property
     def kernel(self) -> float:
         """Minus the mean log-likelihood kernel, without any penalty; comparable between models."""
-        ridge = self.problem.ridge
-        return self.loss + self.problem.loss_offset - (0 if ridge is None else float(self.x**2 @ ridge) / 2)
+        prior = self.problem.prior
+        return (
+            self.loss
+            + self.problem.loss_offset
+            - (0 if prior is None else float(self.x**2 @ prior.ridge) / 2)
+        )
 
 
 def _rough_guess(cells: Cells) -> tuple[float, float]:

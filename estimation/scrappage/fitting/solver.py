@@ -13,8 +13,8 @@ from scrappage.curves.smooth import Array
 from scrappage.fitting import search
 from scrappage.fitting.cells import Cells
 from scrappage.fitting.effects import Classes, Effect, Inflow, build_terms
-from scrappage.fitting.problem import Problem
-from scrappage.fitting.sandwich import pearson
+from scrappage.fitting.problem import Prior, Problem
+from scrappage.fitting.sandwich import pearson_squares
 from scrappage.fitting.search import Solution
 
 _MOST_PARAMETERS = 300
@@ -97,9 +97,12 @@ class Solver:
         shrunk = np.isin(model.names, model.along("class")[0].names)
         variance = 0.2**2
         for _ in range(30):
-            dispersion = max(pearson(solution), 1e-16)
-            ridge = shrunk * dispersion / variance
-            solution = search.polished(Problem(model, cells, ridge), solution.x[None])
+            # Each class has its own dispersion: shocks inflate a large one's, and not a rare one's.
+            size = np.bincount(cells["class"], minlength=len(cells.classes))
+            dispersion = np.bincount(cells["class"], pearson_squares(solution), len(size)) / size.clip(1)
+            ridge = np.zeros(len(shrunk))
+            ridge[shrunk] = dispersion.clip(max(np.quantile(dispersion[size > 0], 0.25), 1e-16)) / variance
+            solution = search.polished(Problem(model, cells, Prior(ridge, variance)), solution.x[None])
             information = solution.problem.local(solution.x[None]).information[0]
             scale = np.sqrt(np.diag(information)).clip(1e-100)
             inverse = np.diag(np.linalg.pinv(information / scale / scale[:, None], hermitian=True)) / scale**2

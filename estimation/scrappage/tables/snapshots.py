@@ -47,7 +47,9 @@ def read_snapshot(
     parquet = head.startswith(b"PAR1")
     if find_spec("duckdb") is None:
         if parquet:
-            raise ScrappageError(f"Reading {path.name} needs DuckDB: install this package with its 'duckdb' extra.")
+            raise ScrappageError(
+                f"Reading {path.name} needs DuckDB: install this package with its 'duckdb' extra."
+            )
         return None
     if not parquet and (path.stat().st_size < LARGE_BYTES or pointer.cell_range or not _is_plain_text(head)):
         return None

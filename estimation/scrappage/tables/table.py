@@ -10,7 +10,7 @@ import pandas as pd
 
 from scrappage._errors import ScrappageError
 from scrappage._files import PathLike, write_text
-from scrappage.tables.selection import class_label, exclusion_mask, find_name, find_values, runs
+from scrappage.tables.selection import as_list, class_label, exclusion_mask, find_name, find_values, runs
 from scrappage.tables.wording import amount, listed, plural, year_range
 from scrappage.tables.writing import tidy_csv, tidy_frame
 
@@ -139,7 +139,7 @@ class Table:
         """
         frames = {"_cells": self._cells, "_groups": self._groups}
         notes, removed = list(self.notes), [] if self._left_out is None else [self._left_out]
-        for selection in selections:
+        for selection in (one for given in selections for one in as_list(given)):
             hits = 0
             for name, frame in frames.items():
                 if frame is None:
