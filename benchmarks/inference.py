@@ -1,6 +1,6 @@
 """Do 95% intervals cover 95% of the time, and do 5% tests reject 5% of the time? All on simulated registers.
 
-    python benchmarks/inference.py [--runs 500] [--only coverage,methods,tests,effects,pooling]
+    python benchmarks/inference.py [--runs 1000] [--only coverage,methods,tests,effects,pooling]
 
 Run r of every case uses seed r. By default a register has 30 cohorts of a million vehicles.
 """
@@ -253,7 +253,7 @@ STUDIES: dict[str, Callable[[], Iterator[tuple[str, Run]]]] = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=500)
+    parser.add_argument("--runs", type=int, default=1000)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--only", default=",".join(STUDIES))
     options = parser.parse_args()

@@ -187,6 +187,12 @@ def test_no_smooth_family_fits_singapore(shared_data):
     assert (result.recommendation.verdict, result.best.model) == ("no smooth family fits", "life-table")
     before, at, after = result.best.curve.scrappage_rate([9, 10, 11])
     assert at > 0.6 and max(before, after) < 0.2
+    # Across such a cliff the median's interval must still agree with the band.
+    limits = result.best.lifetimes.loc["median", ["lower", "upper"]]
+    band = result.best.schedule(limits)
+    assert [band["survival_lower"].iloc[0], band["survival_upper"].iloc[1]] == pytest.approx(
+        [0.5, 0.5], abs=0.02
+    )
 
 
 def test_new_zealand_needs_an_inflow(shared_data):

@@ -257,3 +257,22 @@ def test_a_median_beyond_the_data_is_called_an_extrapolation(polk):
 def test_bad_input_names_the_cause_and_remedy(make, message):
     with pytest.raises(sc.ScrappageError, match=message):
         make()
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e3])
+def test_sales_in_another_unit_are_named_as_the_cause(unit):
+    table = sc.simulate(WEIBULL, years=[2019])
+    with pytest.raises(sc.ScrappageError, match="same unit"):
+        sc.fit(sc.read_table(table.to_frame(), sales=table.sales.assign(sales=1e6 * unit)), "weibull")
+
+
+def test_bands_without_sales_are_named_as_the_cause():
+    bands = pd.DataFrame(
+        {
+            "model_year": ["2005 - 2009", "2010 - 2014"] * 2,
+            "year": [2019, 2019, 2020, 2020],
+            "count": [50, 90, 45, 88],
+        }
+    )
+    with pytest.raises(sc.ScrappageError, match="only bands"):
+        sc.fit(sc.read_table(bands), "weibull")

@@ -1,3 +1,4 @@
+import pickle
 from functools import partial
 
 import flodym
@@ -187,3 +188,8 @@ def test_refusals_write_nothing(source, name, options, message, tmp_path, monkey
     with pytest.raises(sc.ScrappageError, match=message):
         sc.export(source, name, **options)
     assert not list(tmp_path.iterdir())
+
+
+def test_the_scipy_distribution_can_be_sent_to_another_process():
+    lifetime = sc.export(sc.Curve("exponential", c=0.1), "scipy").value
+    assert pickle.loads(pickle.dumps(lifetime)).median() == pytest.approx(10 * np.log(2))

@@ -175,7 +175,7 @@ def estimate(
     elif not isinstance(result, sc.GroupFits):
         fit = best_of(result)
         note(each for each in fit.notes if each not in fit.curve.notes)  # The answer has the rest.
-        note(audit_warning(table) if fit is result else ())
+        note(audit_warning(table, min(fit.curve.ages_fitted or [0])) if fit is result else ())
 
     if outputs.json:
         print_json(record_of(result, overlay) | {"data": table.to_dict()})

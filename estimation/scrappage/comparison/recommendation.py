@@ -122,6 +122,12 @@ def choose(ranking: Ranking) -> Choice:
         )
     if spread := _disagreement(tied):
         cautions.append(f"The choice of family matters: {spread}. The averaged curve's band shows this.")
+    elif (means := [fit._bare_curve.mean_life for fit in tied]) and max(means) > _DISAGREEMENT * min(means):
+        longest = f"{max(means):.1f} years" if max(means) < np.inf else "no limit"
+        cautions.append(
+            "Curves that fit about equally well agree on the median but not on the tail: their mean lives "
+            f"run from {min(means):.1f} years to {longest}."
+        )
     closest = [fit for fit in tied if ranking.criterion(fit) - ranking.criterion(leader) <= _SURELY_TIED]
     if ranking.settings.has(Inflow) and (spread := _disagreement(closest)):
         objections.append(

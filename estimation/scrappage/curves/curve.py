@@ -21,6 +21,7 @@ from scrappage.curves.terms import Scenario
 
 ESTIMATE_COLUMNS = pd.Index(["estimate", "se", "lower", "upper"])
 _DEFAULT_HORIZON = 30.0
+_AROUND_THE_MEDIAN = np.exp(np.sinh(np.linspace(-7.5, 7.5, 601)) / 300)  # Finest close by.
 
 
 class Uncertainty(NamedTuple):
@@ -270,7 +271,15 @@ class Curve:
         return np.array([value, error, *np.where(np.isnan(error), np.nan, limits)]).T
 
     def _lifetime(self, measure: Measure, level: float = 0.95) -> list[float]:
-        return list(self._limits(measure, measures.scaled, level)[0].tolist())
+        row = self._limits(measure, measures.scaled, level)[0]
+        if measure is measures.median and self._model.family.flexible and 0 < row[0] < np.inf and row[1] > 0:
+            # The hazard may jump near the median, so the limits are read off the survival band.
+            ages = row[0] * _AROUND_THE_MEDIAN
+            least, most = self._limits(measures.cumulative_hazard(ages), measures.shifted, level)[:, 2:].T
+            inside = np.flatnonzero((least <= np.log(2)) & (most >= np.log(2)))
+            if inside.size > 4:
+                row[2:] = np.concatenate([[0], ages[1:-1], [np.inf]])[inside[[0, -1]]]
+        return list(row.tolist())
 
     def lifetimes(self, level: float = 0.95) -> pd.DataFrame:
         """Median, mean, mean up to the oldest age fitted (or 30), and mean of those ever scrapped."""

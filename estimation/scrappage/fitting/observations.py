@@ -13,6 +13,7 @@ from scrappage.fitting.register import Columns, Register, cohort_key, take
 from scrappage.tables.covariates import spans
 from scrappage.tables.growth import LAST_FILLING_AGE, Growth, growth_against_sales, growth_between_censuses
 
+_OTHER_UNIT = 50  # No flow of used vehicles takes counts this far from sales.
 _LEAST_ALLOWANCE = 1e-4
 
 
@@ -77,11 +78,7 @@ def _levels(register: Register, logged: bool, followed: bool) -> Cells:
         elif logged and followed:
             size = _peak_counts(cells, notes)
         else:
-            raise ScrappageError(
-                ("The ratio likelihood needs" if followed else "One census cannot show scrappage without")
-                + " the size of each cohort, and there are no sales for these vehicles. Give --sales "
-                + ("FILE, or use the transition likelihood." if followed else "FILE, or add another census.")
-            )
+            raise ScrappageError(_why_sales_are_needed(followed, banded=not len(cells["age"])))
         unsized = np.isnan(size) & (cells["count"] > 0)
         if unsized.any() and register.sales is not None:
             years = np.unique(cells["model_year"][unsized])
@@ -99,6 +96,8 @@ def _levels(register: Register, logged: bool, followed: bool) -> Cells:
         )
     ratio = columns["observed"]
     net = ratio if parts is None else ratio / np.bincount(parts["cell"], parts["weight"]).clip(1e-9)
+    if not register.holds_rates:
+        _require_one_unit(columns["age"], net)
     growth = growth_against_sales(columns["age"][: single or None], net[: single or None])
     if not single:
         growth = growth._replace(first_usable_age=0, first_full_age=0)
@@ -114,6 +113,29 @@ def _levels(register: Register, logged: bool, followed: bool) -> Cells:
     result = result.where(ratio > 0)
     columns = result.columns | {"observed": np.log(result["observed"])}
     return replace(result, likelihood=likelihoods.LogRatio(), columns=columns, notes=tuple(notes))
+
+
+def _why_sales_are_needed(followed: bool, banded: bool) -> str:
+    if banded:
+        cause, other = (
+            "The table has only bands of ages or model years, which cannot be fitted without",
+            "use single years",
+        )
+    elif followed:
+        cause, other = "The ratio likelihood needs", "use the transition likelihood"
+    else:
+        cause, other = "One census cannot show scrappage without", "add another census"
+    remedy = f"Give --sales FILE, or {other}."
+    return f"{cause} the size of each cohort, and there are no sales for these vehicles. {remedy}"
+
+
+def _require_one_unit(age: Array, ratio: Array) -> None:
+    young = ratio[age <= age.min() + 5]
+    if np.median(young) > _OTHER_UNIT or (age.min() <= 5 and ratio.max() < 1 / _OTHER_UNIT):
+        raise ScrappageError(
+            f"The youngest cohorts stand at {np.median(young):.3g} times their sales. "
+            "Put counts and sales in the same unit, and check that they cover the same vehicles."
+        )
 
 
 def _peak_counts(cells: Columns, notes: list[str]) -> Array:

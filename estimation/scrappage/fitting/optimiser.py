@@ -87,18 +87,10 @@ def descend(
     result = Descent(
         starts.copy(), np.full(count, np.inf), np.full(count, np.inf), np.zeros(count, dtype=bool)
     )
-    members = np.arange(count)
-    local = objective(starts, members)
-    going = _usable(local)
-    x, caution, scale = starts.copy(), np.full(count, 1e-6), np.zeros_like(starts)
-    if not going.all():
-        members, x, caution, scale, local = (
-            members[going],
-            x[going],
-            caution[going],
-            scale[going],
-            _rows(local, going),
-        )
+    local = objective(starts, np.arange(count))
+    members: Array = _usable(local).nonzero()[0]
+    x, local = starts[members], local if len(members) == count else _rows(local, members)
+    caution, scale = np.full(len(members), 1e-6), np.zeros_like(x)
     gained = 1e-300  # By the last step, if it went as predicted.
     for taken in range(steps + 1 if members.size else 0):
         # A parameter that loses its influence keeps some damping, or it would be flung to a limit.
@@ -115,14 +107,10 @@ def descend(
             result.x[members], result.loss[members], result.gap[members] = x, local.loss, gap
             if taken == steps or not going.any():
                 break
-            members, x, caution, scale, local = (
-                members[going],
-                x[going],
-                caution[going],
-                scale[going],
-                _rows(local, going),
+            members, x, caution, scale, trial, promised = (
+                each[going] for each in (members, x, caution, scale, trial, promised)
             )
-            trial, promised = trial[going], promised[going]
+            local = _rows(local, going)
         if race and len(members) == 1 and 0 < promised[0] < 1e-4 * local.loss[0] and caution[0] < 1e-6:
             # Closing in so fast that the step after this one would be too small to take: no need to check it.
             following = promised[0] ** 2 / gained

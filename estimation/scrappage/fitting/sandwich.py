@@ -96,10 +96,12 @@ class Sandwich:
             return ("cohort", "census") if shocks and censuses >= _FEWEST_FOR_SECOND_WAY else ("cohort",)
         products = level[1:] * level[:-1] * same_cohort
         persistence = products.sum() / np.sqrt(products @ products + 1e-300)
-        if abs(persistence) < 3 or cohorts < _FEWEST_FOR_SECOND_WAY:
+        if cohorts < _FEWEST_FOR_SECOND_WAY:
             return ("census",)
         # An error in one count cancels between its two steps, which only the cohort's cluster sees.
-        return ("cohort",) if persistence < 0 and not shocks else ("census", "cohort")
+        if persistence < -2 and not shocks:
+            return ("cohort",)
+        return ("census", "cohort") if abs(persistence) > 3 else ("census",)
 
     @property
     def persistence(self) -> float:

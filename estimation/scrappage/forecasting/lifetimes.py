@@ -12,7 +12,6 @@ from scrappage.forecasting.schedules import only_curve
 from scrappage.tables.wording import quoted
 
 _INFLOW_AT = {"census": "end", "mid-year": "middle", "full-year": "start"}
-_FAR = 1e9
 
 
 def flodym(reading: Reading) -> Made:
@@ -61,7 +60,7 @@ def flodym(reading: Reading) -> Made:
 
 def scipy(reading: Reading) -> Made:
     """A frozen SciPy distribution of lifetimes, for sampling."""
-    from scipy.stats import rv_continuous
+    from scrappage.forecasting.distribution import Lifetime
 
     curve = only_curve(reading, "A distribution")
     end = float(reading.max_age) if reading.tail == "cut" else np.inf
@@ -75,31 +74,4 @@ def scipy(reading: Reading) -> Made:
             "Survival rises in this scenario, so it is not a distribution. Drop the scenario."
         )
 
-    class Lifetime(rv_continuous):
-        def _sf(self, age: Array) -> Array:
-            return curve.survival(age)
-
-        def _cdf(self, age: Array) -> Array:
-            return 1 - curve.survival(age)
-
-        def _pdf(self, age: Array) -> Array:
-            left = curve.survival(age)
-            return np.where(left > 0, np.nan_to_num(curve.hazard(age)), 0.0) * left
-
-        def _ppf(self, share: Array) -> Array:
-            # Bisection in ln(1 + age), for all shares at once.
-            low, high = np.zeros(np.shape(share)), np.full(np.shape(share), np.log1p(min(end, _FAR)))
-            for _ in range(48):
-                middle = (low + high) / 2
-                reached = self._cdf(np.expm1(middle)) >= share
-                low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-            return np.where(self._cdf(np.array(end)) < share, end, np.expm1(low))
-
-        def _munp(self, order: int) -> float:
-            # From S itself, so that the masses at age 0 and at a cut count too.
-            if end == np.inf and order * np.log(_FAR) + np.log(curve.survival(_FAR) + 1e-300) > -3:
-                return np.inf
-            ages = np.expm1(np.linspace(0, np.log1p(min(end, _FAR)), 40_001))
-            return float(np.trapezoid(order * ages ** (order - 1) * curve.survival(ages), ages))
-
-    return Made(Lifetime(a=0.0, b=end, name="lifetime")(), reading.notes(cohorts_named=False))
+    return Made(Lifetime(curve, a=0.0, b=end, name="lifetime")(), reading.notes(cohorts_named=False))

@@ -89,9 +89,11 @@ def _rivals(result: Fit | Comparison) -> list[Block]:
     return [Text(f"The data cannot tell it from {listed(tied)}. These curves {agreement} years.")]
 
 
-def audit_warning(table: Table) -> tuple[str, ...]:
+def audit_warning(table: Table, first_age: float = 0) -> tuple[str, ...]:
     """For faults that a fit does not allow for, as it does for filling cohorts and rises."""
-    found = table.audit().findings.drop_duplicates(["class", "message"])["kind"]
+    findings = table.audit().findings
+    too_young = (findings["year"] - findings["model_year"]).astype(float) < first_age
+    found = findings[~too_young].drop_duplicates(["class", "message"])["kind"]
     counts = found[~found.isin(["filling", "rise", "imports"])].value_counts(sort=False)
     kinds = ", ".join(f"{kind} ({count})" for kind, count in counts.items())
     return (
@@ -101,7 +103,8 @@ def audit_warning(table: Table) -> tuple[str, ...]:
 
 
 def _cautions(result: Fit | Comparison) -> tuple[str, ...]:
-    audited = audit_warning(result._table) if isinstance(result, Comparison) else ()
+    first_age = results.best_of(result)._sandwich.cells.ages[0]
+    audited = audit_warning(result._table, first_age) if isinstance(result, Comparison) else ()
     return (*results.cautions(results.best_of(result)), *audited)
 
 
@@ -181,6 +184,8 @@ def _extremes(table: pd.DataFrame) -> str:
     if len(finite) < 2:
         return "".join(f" {lead} is {life:.1f} years for {label}." for label, life in finite.items())
     low, high = finite.idxmin(), finite.idxmax()
+    if round(finite[low], 1) == round(finite[high], 1):
+        return f" {lead} is {finite[low]:.1f} years for each."
     return f" {lead} runs from {finite[low]:.1f} years ({low}) to {finite[high]:.1f} ({high})."
 
 
@@ -223,6 +228,8 @@ def classes_overview(result: ClassComparisons) -> list[Block]:
     table = result.table
     refused = {label: results.objections(each.best) for label, each in result.items()}
     table["model"] = table["model"].where([not reasons for reasons in refused.values()], "")
+    if all(len(each.fits) == 1 for each in result.values()):
+        table["verdict"] = table["verdict"].replace("recommended", "fitted")  # Nothing was compared.
     blocks: list[Block] = [
         _tally(table, len(result.failures), "class", "classes"),
         Listing(
