@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from scrappage._display import render
-from scrappage.tables.checks import Finding, check_against_sales, check_counts, check_rates
+from scrappage.tables.checks import Finding, check_against_sales, check_counts, check_rates, check_units
 from scrappage.tables.table import Table
 
 
@@ -74,7 +74,10 @@ def _check_class(table: Table) -> Iterator[Finding]:
     cells = table._cells
     if table.holds_rates:
         yield from check_rates(cells)
-    elif cells["model_year"].duplicated().any():
+        return
+    units = [] if table._sales is None else list(check_units(cells, table._sales))
+    yield from units
+    if cells["model_year"].duplicated().any():
         yield from check_counts(cells, table._flows)
-    elif table._sales is not None:
+    elif table._sales is not None and not units:
         yield from check_against_sales(cells, table._sales)

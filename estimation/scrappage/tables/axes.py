@@ -10,17 +10,14 @@ from numpy.typing import NDArray
 from scrappage._errors import ScrappageError
 from scrappage.tables import vocabulary as words
 from scrappage.tables.blocks import NotATable
+from scrappage.tables.dates import NOT_THE_CENSUS, spell_out_years
 from scrappage.tables.grid import LABEL, kind_of
 from scrappage.tables.headers import TIME_ROLES
 from scrappage.tables.labels import EMBEDDED_YEAR, Span, month_of, parse_label
 from scrappage.tables.listing import Dimension, Listing
 from scrappage.tables.vocabulary import mentions
-from scrappage.tables.wording import listed, quoted
+from scrappage.tables.wording import listed
 
-_NOT_THE_CENSUS = re.compile(
-    r"releas|publish|copyright|©|\(c\)|updat|extract|download|access|retriev|generat|creat|export|print|"
-    r"revis|licen[cs]e\b"
-)
 _THE_CENSUS = re.compile(r"census|as (at|of)|end of|stand\b|stichtag|\bam \d|reference|snapshot")
 _RANGE = re.compile(r"\d{4}\s*(-|to|bis)\s*\d{4}")
 
@@ -98,6 +95,7 @@ def _unplaced_years(listing: Listing) -> list[Dimension]:
 
 def find_axes(listing: Listing, year_given: bool) -> Axes:
     dimensions, name = listing.dimensions, listing.grid.name
+    spell_out_years(listing, [d for d in dimensions if holds_years(d)])
     _mend_roles(dimensions)
     years = _unplaced_years(listing)
     unplaced = (d for d in dimensions if d.role in (None, "time") and _holds_ages(d, listing.titles))
@@ -116,7 +114,7 @@ def find_axes(listing: Listing, year_given: bool) -> Axes:
         elif year_given or listing.holds == "vehicles" or _looks_like_model_years(years[0], listing):
             model_year = years[0]
     if not model_year and not age:
-        found = quoted((d.shown for d in dimensions), 12) or "no labels"
+        found = listed((d.worded for d in dimensions), 12) or "no labels"
         raise NotATable(
             f"Found no model years or ages in {name}, {listing.block.extent}, which has {found}. Name them "
             "with --column model_year=NAME or --column age=NAME ('rows' and 'columns' name a wide table's "
@@ -134,7 +132,7 @@ def find_axes(listing: Listing, year_given: bool) -> Axes:
 def _only(role: str, found: list[Dimension], name: str) -> Dimension | None:
     if len(found) > 1:
         raise ScrappageError(
-            f"In {name}, {' and '.join(repr(d.shown) for d in found)} could each be the "
+            f"In {name}, {' and '.join(d.worded for d in found)} could each be the "
             f"{role.replace('_', ' ')}. Choose with --column {role}=NAME"
         )
     return found[0] if found else None
@@ -161,12 +159,13 @@ def _by_order(first: Dimension, second: Dimension, listing: Listing) -> tuple[Di
     later, earlier = int((lead > 1).sum()), int((lead < -1).sum())
     if min(later, earlier) >= 0.05 * max(later, earlier):
         raise ScrappageError(
-            f"In {listing.grid.name}, cannot tell which of {first.shown!r} and {second.shown!r} is the model "
+            f"In {listing.grid.name}, cannot tell which of {first.worded} and {second.worded} is the model "
             f"year. Choose with --column model_year={first.shown} or --column model_year={second.shown}"
         )
     model_year, year = (second, first) if later > earlier else (first, second)
     listing.notes.append(
-        f"{model_year.shown!r} is read as the model year, since {year.shown!r} is not earlier."
+        f"Model years are taken from {model_year.worded} and census years from {year.worded}, since no "
+        "vehicle is counted before it is built."
     )
     return model_year, year
 
@@ -177,7 +176,7 @@ def _census_beside_age(years: Dimension, age: Dimension, listing: Listing) -> Di
     known = np.isfinite(reached)
     if known.any() and np.nanmax(year) - np.nanmin(year) > 2 and reached[known].max() <= np.nanmax(year) + 1:
         raise ScrappageError(
-            f"In {listing.grid.name}, {years.shown!r} may be model years or census years. Choose with "
+            f"In {listing.grid.name}, {years.worded} may hold model years or census years. Choose with "
             f"--column model_year={years.shown} or --column year={years.shown}"
         )
     return years
@@ -205,7 +204,7 @@ def titled_census(listing: Listing, newest: float | None) -> tuple[Span, str]:
     for place, lines in places:
         clauses = [c for line in lines for c in re.split(r"[;(]|\. (?=[A-Z][a-z]+ [a-z])", line)]
         texts = [
-            _RANGE.sub("", text) for text in map(words.plain, clauses) if not _NOT_THE_CENSUS.search(text)
+            _RANGE.sub("", text) for text in map(words.plain, clauses) if not NOT_THE_CENSUS.search(text)
         ]
         texts = [text for text in texts if EMBEDDED_YEAR.search(text)]
         texts = [text for text in texts if _THE_CENSUS.search(text)] or texts

@@ -28,6 +28,7 @@ _DISTURBED = 1.5  # A census's scrappage against the usual, or the reverse.
 _BREAK = 0.08
 _JUMP = 1.0
 _FEWEST_STEPS = 10
+_OTHER_UNIT = 8.0  # Young cohorts at this many times their sales, or as far below, are no real fleet.
 
 
 class Finding(NamedTuple):
@@ -42,6 +43,23 @@ def _finding(kind: str, message: str, cohorts: Iterable[int], years: Iterable[in
 
 def check_rates(cells: pd.DataFrame) -> Iterator[Finding]:
     yield from _check_ratios(cells, cells["survival"].to_numpy())
+
+
+def check_units(cells: pd.DataFrame, sales: pd.DataFrame) -> Iterator[Finding]:
+    """Judged at the youngest ages, before imports or scrappage have changed a cohort much."""
+    cells = cells[cells["count"] > 0].merge(sales, on="model_year")
+    ratio = (cells["count"] / cells["sales"]).groupby(cells["age"]).median().iloc[:5]
+    if ratio.empty:
+        return
+    if ratio.median() > _OTHER_UNIT:
+        found = (
+            f"{amount(ratio.median())} times their sales. Are the sales in thousands, or for part of a year?"
+        )
+    elif ratio.max() < 1 / _OTHER_UNIT and ratio.index[-1] <= 10:
+        found = f"1/{amount(1 / ratio.median())} of their sales. Are the counts in thousands?"
+    else:
+        return
+    yield Finding("units", f"The youngest cohorts are about {found} Give both in the same units.", ())
 
 
 def check_against_sales(cells: pd.DataFrame, sales: pd.DataFrame) -> Iterator[Finding]:

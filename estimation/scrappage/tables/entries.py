@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scrappage._errors import ScrappageError
 from scrappage.tables import vocabulary as words
 from scrappage.tables.axes import Axes, spans_of, titled_census
+from scrappage.tables.dates import on_new_year
 from scrappage.tables.grid import as_text
 from scrappage.tables.labels import Span, month_of, settle
 from scrappage.tables.listing import Dimension, Listing
@@ -20,7 +21,7 @@ from scrappage.tables.wording import listed
 
 # Why an entry is not a cell. The columns of entries that are no classes begin with an underscore.
 KEPT, TOTAL, NOT_STATED, OTHER_LABEL, IMPOSSIBLE, UNDATED, SUPPRESSED = range(7)
-UNBUILT, NEXT_YEAR, OTHER_DATE, SHARE, SUBTOTAL, EMPTY_CENSUS, BLANK, OLDER = range(7, 15)
+UNBUILT, NEXT_YEAR, OTHER_DATE, SHARE, SUBTOTAL, EMPTY_CENSUS, BLANK, OLDER, SUBSET = range(7, 16)
 REASONS = {
     TOTAL: "total",
     NOT_STATED: "not stated",
@@ -36,8 +37,18 @@ REASONS = {
     EMPTY_CENSUS: "empty census",
     BLANK: "blank",
     OLDER: "not a model year or age",
+    SUBSET: "part of another class",
 }
 RESERVED = ("model_year", "year", "age", "count", "survival", "sales", "inflow", "reason", "label")
+_NEW_YEAR = (
+    "The census is dated 1 January. Age is census year minus model year, so every age, and the median life, "
+    "is a year higher than for the same count dated 31 December. --age-origin 1 dates it 31 December of the "
+    "year before."
+)
+_NEW_YEAR_MOVED = (
+    "A census of 1 January is dated 31 December of the year before. Use that earlier year in --where, "
+    "--exclude, flows and covariates."
+)
 
 
 @dataclass(eq=False)
@@ -146,7 +157,7 @@ def to_entries(listing: Listing, axes: Axes, year: Any, age_origin: int | None) 
         )
         if year is not None and (callable(year) or (years[np.isfinite(years)] != year).any()):
             raise ScrappageError(
-                f"{listing.grid.name} gives its own census years, in {axes.year.shown!r}. Leave out --year; "
+                f"{listing.grid.name} gives its own census years, in {axes.year.worded}. Leave out --year; "
                 "--where year=YEAR picks one."
             )
     elif ages is not None and axes.model_year:
@@ -168,6 +179,10 @@ def to_entries(listing: Listing, axes: Axes, year: Any, age_origin: int | None) 
         low, high = years - ages["high"], years - ages["low"]
     elif axes.age and axes.year and listing.holds == "count":
         _check_ages(axes.age, years - low, (reason == KEPT) & (low == high), listing)
+    if ages is None and year is None and on_new_year(listing, years, date):
+        notes.append(_NEW_YEAR_MOVED if age_origin else _NEW_YEAR)
+        if age_origin:
+            years, date = years - 1, np.full(size, 1231, np.int16)
     texts = pd.factorize(np.array([as_text(label) for label in vintage.labels], object))
     entries = pd.DataFrame(
         {
@@ -215,7 +230,7 @@ def _pieces(date: NDArray[np.int16], summed: list[Dimension], notes: list[str]) 
     for dimension in summed:
         pieces = pieces * len(dimension.labels) + dimension.codes
     if summed:
-        notes.append(f"Counts are added up over {listed(repr(d.shown) for d in summed)}.")
+        notes.append(f"Counts are added up over {listed(d.worded for d in summed)}.")
     return pieces
 
 
@@ -248,6 +263,11 @@ def _age_origin(ages: NDArray[np.float64], given: int | None, listing: Listing, 
             else []
         )
         return given
+    if youngest == 1 and listing.holds == "survival":
+        notes.append(
+            "The rates start at age 1, and their ages are kept as given. If age 1 is the census year's own "
+            "cohort, --age-origin 1 makes it age 0, which shortens lifetimes by about a year."
+        )
     if youngest <= 0 or listing.holds == "survival":
         return 0
     small = (listing.values <= 1.05).mean() > 0.5

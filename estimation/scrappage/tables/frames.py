@@ -76,6 +76,7 @@ def _class_column(name: Any, values: pd.Series) -> pd.Categorical | None:
             not label
             or label != " ".join(label.split())
             or words.TOTAL.search(text)
+            or words.SUBSET.search(text)
             or words.PERCENT.search(text)
         ):
             return None

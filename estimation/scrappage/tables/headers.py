@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from scrappage.tables import vocabulary as words
 from scrappage.tables.blocks import Block
 from scrappage.tables.grid import EMPTY, LABEL, MARK, NUMBER, TEXT, YEAR, column_letters, kind_of
 from scrappage.tables.labels import EMBEDDED_YEAR, parse_label
@@ -35,7 +36,8 @@ class Column:
     @property
     def holds_years(self) -> bool:
         years = self.kinds[[YEAR, LABEL]].sum()
-        return bool(years > 0 and years > 4 * self.kinds[NUMBER])
+        # Among many codes, a few read as labels by chance: the plate AB1990 is German for "from 1990".
+        return bool(years > 4 * self.kinds[NUMBER] and 4 * years > self.kinds[TEXT])
 
     @property
     def shown(self) -> str:
@@ -48,6 +50,7 @@ class Header:
     titles: list[str]  # The lines above the table that are no part of its header.
     spanner: str  # What the labels across the top are called, if the table says.
     sections: list[int]  # The block's breaks that are section rows.
+    lone_totals: tuple[str, ...]  # Headings over a total that has no parts beside it, and so is their count.
 
 
 def read_header(block: Block) -> Header:
@@ -79,6 +82,12 @@ def read_header(block: Block) -> Header:
                 "" if UNIT.fullmatch(plain(text)) and role_of(text) != "time" else text for text in texts
             ]
     spanner = _absorb(block, rows, levels, columns)
+    lone_totals: tuple[str, ...] = ()
+    if levels:
+        above = [[grid.text(row, column.index) for column in columns] for row in rows[-2:]]
+        figures = [i for i, column in enumerate(columns) if i and column in numeric]
+        _mark_subsets(above, levels, figures)
+        lone_totals = _name_lone_totals(above, levels, figures)
     _name_columns(levels, columns, numeric)
 
     sections = list(block.breaks)
@@ -100,7 +109,7 @@ def read_header(block: Block) -> Header:
         )
         if column.role in TIME_ROLES and not column.holds_years and mentions(NUMBER_OF, column.name):
             column.role = None  # "Number of vehicles at the end of the year".
-    return Header(columns, [block.line(row) for row in rows], spanner, sections)
+    return Header(columns, [block.line(row) for row in rows], spanner, sections, lone_totals)
 
 
 def _has_pair(block: Block, rows: list[int]) -> bool:
@@ -143,6 +152,42 @@ def _absorb(block: Block, rows: list[int], levels: list[list[str]], columns: lis
             ):
                 spanner = spanner or text
     return spanner
+
+
+def _under(upper: list[list[str]], start: int) -> range:
+    """The columns under the heading at `start` in the last of the rows `upper`."""
+    width = len(upper[-1])
+    ends = (i for i in range(start + 1, width) if any(row[i] not in ("", row[start]) for row in upper))
+    return range(start, next(ends, width))
+
+
+def _mark_subsets(above: list[list[str]], levels: list[list[str]], figures: list[int]) -> None:
+    """Bring an "of which" that is merged over several headings down into each of them."""
+    for start in figures if above else ():
+        text = above[-1][start]
+        if words.SUBSET.fullmatch(plain(text).rstrip(": ")):
+            for i in _under(above, start):
+                own = levels[0][i]
+                if own and not (mentions(words.TOTAL, own) or mentions(words.SUBSET, own)):
+                    levels[0][i] = f"{text} {own}"
+
+
+def _name_lone_totals(above: list[list[str]], levels: list[list[str]], figures: list[int]) -> tuple[str, ...]:
+    """A total that is the only whole count under its heading is the class that the heading names."""
+    upper, lowest, found = above + levels[:-1], levels[-1], []
+    for i in (i for i in figures if words.TOTAL.fullmatch(plain(lowest[i]))):
+        depth = max((d for d, row in enumerate(upper) if row[i] not in ("", lowest[i])), default=None)
+        if depth is None:
+            continue
+        heading = upper[depth][i]
+        others = [lowest[j] for j in _under(upper[: depth + 1], i)[1:]]
+        is_first = upper[depth][i - 1] != heading
+        is_header = bool(others) or sum(bool(upper[depth][j]) for j in figures) > 1
+        alone = all(mentions(words.SUBSET, text) or words.is_derived(text) for text in others)
+        if is_first and is_header and alone and words.names_a_class(heading):
+            lowest[i] = heading if depth < len(above) else ""
+            found.append(heading)
+    return tuple(found)
 
 
 def _name_columns(levels: list[list[str]], columns: list[Column], numeric: list[Column]) -> None:

@@ -47,6 +47,14 @@ class Dimension:
     def shown(self) -> str:
         return self.name or (column_letters(self.column) if self.column >= 0 else self.side)
 
+    @property
+    def worded(self) -> str:
+        """As a sentence names it; `shown` is how an option does."""
+        if self.name:
+            return repr(self.name[:80])
+        sides = {"columns": "the column headings", "sections": "the section headings"}
+        return sides.get(self.side) or f"column {self.shown}"
+
 
 @dataclass(eq=False)
 class Listing:
@@ -63,6 +71,7 @@ class Listing:
     is_percent: bool
     beside: dict[str, NDArray[np.float64]] = field(default_factory=dict)  # Sales and flows on the same rows.
     notes: list[str] = field(default_factory=list)
+    lone_totals: tuple[str, ...] = ()  # As in `Header`.
 
     @property
     def grid(self) -> Grid:
@@ -89,8 +98,8 @@ def unfold(block: Block, roles: Mapping[str, str], decimal: str | None, want: st
     _check_overflow(
         block, [c for c in stubs + values if not (c.name or c.is_percent) and c.is_numeric], header
     )
-    if len(values) > 1 and (shares := [c for c in values if c.is_percent]) and len(shares) < len(values):
-        values = [c for c in values if c not in shares] if want != "series" else values
+    if want != "series" and 0 < sum(c.is_percent for c in values) < len(values):
+        values = [c for c in values if not c.is_percent]
         notes.append("Columns of percentages are not read.")
 
     body, width = np.array(block.body), max(len(values), 1)
@@ -133,6 +142,7 @@ def unfold(block: Block, roles: Mapping[str, str], decimal: str | None, want: st
         bool(in_percent) or mentions(words.PERCENT, measure) or (bool(values) and values[0].is_percent),
         {str(c.role): np.repeat(amounts([c])[0], width) for c in beside},
         notes,
+        header.lone_totals,
     )
 
 
@@ -236,7 +246,8 @@ def _header_dimensions(values: list[Column], spanner: str, across: bool) -> list
     dimensions = []
     for texts in zip(*(column.heads for column in values), strict=True):
         labelled = across and any(kind_of(text) >= NUMBER for text in texts)
-        if labelled or len(set(texts) - {""}) > 1:
+        has_subset = "" in texts and any(mentions(words.SUBSET, text) for text in texts)
+        if labelled or has_subset or len(set(texts) - {""}) > 1:
             dimensions.append(_dimension("", texts, "columns", slice(None)))
     timed = [d for d in dimensions if any(kind_of(label) >= NUMBER for label in d.labels)]
     if spanner and (named := timed if role_of(spanner) in TIME_ROLES else dimensions):

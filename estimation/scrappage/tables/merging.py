@@ -1,6 +1,6 @@
 """Joining the entries of several files, sheets or blocks, and settling which columns are classes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +26,7 @@ class Draft:
     grids: list[Grid]  # One for each value of the entries' `_part`.
     notes: list[str]
     fixed: dict[str, str]  # Class columns that have gone because they have one value.
+    lone_totals: set[str] = field(default_factory=set)  # Classes that the source calls totals.
 
     @property
     def cell(self) -> list[str]:
@@ -67,6 +68,7 @@ def merge(parts: list[Part], named: set[str]) -> Draft:
     draft = Draft(
         entries, list(parts[0].classes), [p.listing.grid for p in parts], list(dict.fromkeys(notes)), {}
     )
+    draft.lone_totals = {label for part in parts for label in part.listing.lone_totals}
     for column in draft.classes:
         _unify_spellings(draft, column)
     if len(parts) > 1:

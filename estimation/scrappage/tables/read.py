@@ -50,7 +50,8 @@ def read_table(
     - `columns`: roles to headings, such as `{"model_year": "Baujahr"}`. The roles are model_year, year, age,
       count, survival and class.
     - `year`: the census year, or a file, frame or mapping that gives one for each class.
-    - `age_origin`: the age that the table gives the census year's own cohort, 0 or 1.
+    - `age_origin`: the age that the table gives the census year's own cohort, 0 or 1. In a table by model
+      year, 1 dates a census of 1 January to 31 December of the year before.
     - `where`: classes to keep, as `{"fuel": "diesel"}`. `by`: class columns to keep; the rest are added up.
     - `exclude`: cells, cohorts or censuses to leave out, as for `Table.exclude`.
 
@@ -61,7 +62,13 @@ def read_table(
         if not isinstance(mapping, Mapping | None):
             raise ScrappageError(f'{name} takes a mapping, such as {{"name": "value"}}, not {mapping!r:.60}.')
     if unexpected := [role for role in columns or {} if role not in ROLES]:
-        raise unknown("--column role", unexpected[0], ROLES)
+        name = unexpected[0]
+        if isinstance(role := (columns or {})[name], str) and role in ROLES:
+            raise ScrappageError(
+                f"The role comes first and the column's name second: columns={{{role!r}: {name!r}}}, or "
+                f"--column {role}={name}"
+            )
+        raise unknown("--column role", name, ROLES)
     if age_origin not in (None, 0, 1):
         raise ScrappageError(
             f"--age-origin is the age of the census year's own cohort, 0 or 1, not {age_origin!r}."

@@ -19,7 +19,7 @@ from scrappage.tables.selection import (
     match_name,
     year_bounds,
 )
-from scrappage.tables.totals import Checker, leave_out_shares
+from scrappage.tables.totals import Checker, leave_out_shares, leave_out_subsets
 from scrappage.tables.wording import amount, listed, plural, quoted
 
 _FEW = 3
@@ -95,6 +95,8 @@ def screen(draft: Draft, one_a_row: bool) -> None:
     entries["_high"] = np.where(
         entries["_high"] > entries["_year"], np.maximum(entries["_year"], entries["_low"]), entries["_high"]
     )
+    if "_age" not in entries:
+        leave_out_subsets(draft)
 
 
 def _describe(draft: Draft, entry: pd.Series) -> str:
@@ -168,6 +170,14 @@ def _check_duplicates(draft: Draft) -> None:
     if (again := np.flatnonzero(pd.Series(cell).duplicated())).size:
         first, second = counted.iloc[int((cell == cell[again[0]]).argmax())], counted.iloc[again[0]]
         more = f" {len(again) - 1:,} more cells are repeated." if len(again) > 1 else ""
+        if 2 * len(again) > len(counted) and counted["_value"].nunique() <= 50:
+            grid = draft.grids[int(first["_part"])]
+            raise ScrappageError(
+                f"If each row of {grid.name} is one vehicle, use --column count=rows; otherwise name the "
+                f"counts with --column count=NAME, or a class with --column class=NAME. The numbers taken "
+                f"for counts, such as {amount(first['_value'])} at {draft.place(first)}, give "
+                f"{len(again):,} duplicate cells."
+            )
         raise ScrappageError(
             f"Duplicate cell: {_describe(draft, second)} is given twice, as {amount(first['_value'])} at "
             f"{draft.place(first)} and as {amount(second['_value'])} at {draft.place(second)}.{more} "
@@ -195,7 +205,12 @@ def resolve_totals(draft: Draft, by: list[str] | None) -> tuple[list[str], tuple
     for column in draft.classes:
         checker.over_classes(column, summing=column in summed)
     if checker.agreed:
-        draft.notes.append(f"Published totals that agree with their parts: {checker.agreed:,}.")
+        rest = f"; {checker.differing:,} do not" if checker.differing else ""
+        draft.notes.append(f"Published totals that agree with their parts: {checker.agreed:,}{rest}.")
+    if lone := sorted(
+        label for label in draft.lone_totals if any((draft.counted[c] == label).any() for c in draft.classes)
+    ):
+        draft.notes.append(f"Read as classes, though their counts are called totals: {quoted(lone)}.")
     if summed:
         draft.notes.append(f"Counts are added up over {quoted(summed)}.")
         if (draft.entries["_reason"] == why.SUPPRESSED).any():
@@ -321,10 +336,7 @@ def column_beside(draft: Draft, name: str, classes: list[str]) -> pd.DataFrame |
     if f"_{name}" not in entries or "_age" in entries:
         return None
     axes = {"_low": "model_year"} | ({"_year": "year"} if name == "inflow" else {})
-    rows = (
-        entries.loc[entries["_low"] == entries["_high"], [*axes, f"_{name}", *classes]]
-        .dropna()
-        .drop_duplicates()
-    )
+    single = (entries["_low"] == entries["_high"]) & (entries["_reason"] != why.SUBSET)
+    rows = entries.loc[single, [*axes, f"_{name}", *classes]].dropna().drop_duplicates()
     rows = rows.astype(dict.fromkeys(axes, np.int64)).rename(columns=axes | {f"_{name}": name})
     return rows if len(rows) else None

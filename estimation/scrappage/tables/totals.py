@@ -1,6 +1,7 @@
 """Totals and subtotals: checked against their parts, and never counted twice."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from scrappage.tables.entries import (
     NOT_STATED,
     OTHER_LABEL,
     SHARE,
+    SUBSET,
     SUBTOTAL,
     SUPPRESSED,
     TOTAL,
@@ -52,6 +54,47 @@ def leave_out_shares(draft: Draft) -> None:
                 draft.drop_class(column)
 
 
+def leave_out_subsets(draft: Draft) -> None:
+    """An "of which" class is counted in another already, so no table holds both."""
+    for column in list(draft.classes):
+        entries = draft.entries
+        values, kept = entries[column], (entries["_reason"] == KEPT).to_numpy()
+        subsets, totals = (_matching(values, pattern) for pattern in (words.SUBSET, words.TOTAL))
+        if not (subsets & kept).any() or not (~subsets & kept).any():
+            continue
+        group = key_codes(entries, [*draft.cell, *(name for name in draft.classes if name != column)])
+        value = np.nan_to_num(entries["_value"].to_numpy()) * kept
+        whole, parts = (np.bincount(group, value * mask).astype(float) for mask in (totals, subsets))
+        only_total = not (kept & ~totals & ~subsets).any()
+        if only_total and values[subsets].nunique() > 1 and _adds_up(whole, parts[None]):
+            continue  # A full breakdown of the total, so ordinary classes.
+        draft.lone_totals |= _totals_of_subsets(values, value, subsets, totals)
+        entries.loc[subsets, "_reason"] = SUBSET
+        names = values[subsets].unique()
+        draft.notes.append(
+            f"Left out, so that no vehicle is counted twice: {quoted(names)}. "
+            f'To read one by itself: --where "{column}={names[0]}"'
+        )
+        if set(values[~subsets & kept]) == {"(blank)"}:
+            draft.drop_class(column)
+
+
+def _totals_of_subsets(
+    values: pd.Series, value: NDArray[np.float64], subsets: Mask, totals: Mask
+) -> set[str]:
+    """Labels such as "Cars, total" that are followed by their "of which", and are no sum of the rest."""
+    labels, found = list(values.unique()), set()
+    rest = value[~totals & ~subsets].sum()
+    for label, following in pairwise(labels):
+        text = words.plain(label)
+        if words.TOTAL.search(text) and words.SUBSET.search(words.plain(following)):
+            own = value[(values == label).to_numpy()].sum()
+            apart = all(abs(added - own) > 0.1 * own for added in (rest, rest + value[subsets].sum()))
+            if rest > 1.1 * own or (apart and words.names_a_class(words.TOTAL.sub("", text))):
+                found.add(label)
+    return found
+
+
 def _is_grand_total(entries: pd.DataFrame, column: str, totals: Mask, live: Mask) -> bool:
     """Whether one total stands for all of a column, so that it makes up for suppressed parts."""
     if len(labels := entries[column][totals].unique()) != 1:
@@ -72,7 +115,7 @@ class Checker:
     """Compares published totals with their parts, and keeps the result for the notes and the audit."""
 
     def __init__(self, draft: Draft) -> None:
-        self.draft, self.agreed = draft, 0
+        self.draft, self.agreed, self.differing = draft, 0, 0
         self.mismatches: list[str] = []
 
     def check(self, group: NDArray[np.int64], totals: Mask, parts: Mask, what: str) -> None:
@@ -97,6 +140,14 @@ class Checker:
         slack = np.maximum(_TOLERANCE * value[rows], (number + 1) * resolution(known[:10_000]) / 2)
         wrong = (np.abs(excess) > slack) & ~((hidden > 0) & (excess > 0))
         self.agreed += int((~wrong).sum())
+        self.differing += int(wrong.sum())
+        if 2 * wrong.sum() > len(rows):
+            self.draft.notes.insert(
+                0,
+                f"Check how this table was read: {wrong.sum():,} of {plural(len(rows), 'total')} over {what} "
+                "differ from the sum of their parts. Parts may be missing, or what was taken for a total may "
+                "be a class of its own. The audit names the largest gap; --where reads a class by itself.",
+            )
         if wrong.any():
             worst = int(np.abs(excess * wrong).argmax())
             entry = entries.iloc[rows[worst]]
@@ -113,18 +164,18 @@ class Checker:
         draft = self.draft
         entries = draft.entries
         live = entries["_reason"].isin([KEPT, SUPPRESSED]).to_numpy()
-        totals, subsets = (_matching(entries[column], pattern) for pattern in (words.TOTAL, words.SUBSET))
+        totals = _matching(entries[column], words.TOTAL) & ~entries[column].isin(draft.lone_totals).to_numpy()
         others = [name for name in draft.classes if name != column]
         group = key_codes(entries, [*draft.cell, "_label", *others])
-        totals |= self._unnamed_totals(column, group, live & ~subsets & ~totals, summing)
+        totals |= self._unnamed_totals(column, group, live & ~totals, summing)
         family = key_codes(entries, others)
-        has_parts = np.bincount(family, live & ~totals & ~subsets) > 0
+        has_parts = np.bincount(family, live & ~totals) > 0
         totals &= has_parts[family]
-        self.check(group, totals & live, live & ~subsets, repr(column))
+        self.check(group, totals & live, live, repr(column))
         if summing and _is_grand_total(entries, column, totals, live):
             published = totals & entries["_value"].notna().to_numpy()
             totals = np.where((np.bincount(group, published) > 0)[group], ~totals, totals)
-        entries.loc[totals | (subsets & summing), "_reason"] = SUBTOTAL
+        entries.loc[totals & (entries["_reason"] != SUBSET), "_reason"] = SUBTOTAL
 
     def _unnamed_totals(self, column: str, group: NDArray[np.int64], live: Mask, summing: bool) -> Mask:
         """Classes that are the sum of their neighbours in the table, as a country is of its states.
@@ -149,7 +200,8 @@ class Checker:
             runs = [
                 run[: np.searchsorted(np.cumsum(weight[run]), 0.999 * weight[code]) + 1] for run in neighbours
             ]
-            if any(len(run) >= 3 - summing and _adds_up(counts[code], counts[run]) for run in (rest, *runs)):
+            fewest = 2 if summing or labels[code] in self.draft.lone_totals else 3
+            if any(len(run) >= fewest and _adds_up(counts[code], counts[run]) for run in (rest, *runs)):
                 is_part[code] = False
                 found.append(code)
         if found:

@@ -82,7 +82,11 @@ _DERIVED = _words(
     r"\w*anteil\w*|\w*verander\w*|durchschnitt\w*|andel|scrapp\w*|deregist\w*",
 )
 ATTRIBUTE = _words(
-    r"weight|mass\w*|kg|power|kw|hp|cc|capacity|displacement|mileage|odometer|km|miles|co2|seats|doors|price"
+    r"weight|mass\w*|kg|power|kw|hp|cc|capacity|displacement|mileage|odometer|km|miles|co2|price",
+    r"seats|doors|cylinders|owners|keepers|axles|wheels|gears|airbags",
+    r"\w*(plaatsen|platze|platser|plasser|pladser)|deuren|cilinders|wielen|assen|eigenaren|turen|zylinder|"
+    r"achsen|\w*halter|dorrar|axlar|portes|cylindres|essieux|plazas|puertas|cilindros|ejes|posti|cilindri",
+    r"(number|no\.?|nombre) (of|de) (passengers|places)",
 )
 ANNOTATION = _words(
     r"annotations?|flags?|(foot)?notes?|comments?|remarks?|symbol|terminated|decimals|last update|(obs|"
@@ -101,7 +105,11 @@ TOTAL_PATTERN = (
 )
 TOTAL = re.compile(TOTAL_PATTERN)
 OLDER = re.compile(r"(all )?(older|earlier|prior|previous|altere?|fruher|aldre|eldre)( \w+){0,2}")
-SUBSET = re.compile(r"^\W*(of which|darunter|dar\.|varav|herav|waarvan|dont)\b")
+SUBSET = re.compile(
+    r"\b(of which|thereof|darunter|davon|varav|hera[vf]|hvora[vf]|waarvan|di cui|de los cuales)\b|"
+    r"^\W*(dar\.|dont\b)"
+)
+ALL_VEHICLES = re.compile(r"\W*(all|grand|kfz|kraftfahrzeuge|(road |motor )?vehicles|voertuigen|fordon)\W*")
 NOT_STATED = _words(
     r"not (stated|given|known|specified|recorded|reported|available)|un(known|specified|stated|k)|missing|"
     r"no data|n/?[as]",
@@ -145,3 +153,10 @@ def role_of(name: str) -> str | None:
         ("inflow", IMPORTS),
     )
     return next((role for role, pattern in roles if pattern.search(heading)), None)
+
+
+def names_a_class(name: str) -> bool:
+    """Whether a heading could be a kind of vehicle, and is no unit, date or word for all of them."""
+    text = plain(name)
+    general = UNIT.fullmatch(text) or ALL_VEHICLES.fullmatch(text) or TOTAL.search(text)
+    return bool(re.search(r"[^\W\d]", text)) and not (general or role_of(name) or re.search(r"\d{4}", text))
