@@ -203,3 +203,15 @@ def test_sales_in_another_unit(years, sales, odd):
     frame = long({"Cars": cars}).query("year in @years")
     kinds = set(sc.read_table(frame, sales=dict.fromkeys(COHORTS, sales)).audit().findings["kind"])
     assert kinds == {"units"} if odd else "units" not in kinds
+
+
+def test_a_faulty_sheet_is_not_passed_over_for_being_the_shortest(write):
+    sheets = {
+        str(year): [["Model year", "Count"], *([c, cars(c, year)] for c in range(2005, year + 1))]
+        for year in YEARS
+    }
+    sheets["2021"][3][1] = "1,512"
+    path = write(sheets, "fleet.xlsx")
+    with pytest.raises(sc.ScrappageError, match="--decimal"):
+        sc.read_table(path)
+    assert set(sc.read_table(path, decimal=".").to_frame()["year"]) == set(YEARS)

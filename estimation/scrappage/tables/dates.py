@@ -58,6 +58,7 @@ def spell_out_years(listing: Listing, dated: list[Dimension]) -> None:
             raise ScrappageError(
                 f"In {listing.grid.name}, cannot tell the year of {example!r}. Write the census dates with "
                 f"four-digit years, such as '{month} {2000 + year if year < 50 else 1900 + year}'."
+                + ("" if model_years else " If there are model years, --column model_year=NAME names them.")
             )
         full = {label: f"{short[label][0]} {year}" for label, year in years.items()}
         dimension.labels, dimension.role = [full.get(label, label) for label in dimension.labels], "year"

@@ -45,6 +45,7 @@ class _Refusal(NamedTuple):
     rows: int
     message: str
     place: str
+    sheet: str
 
 
 def sources_in(source: Any) -> list[Any]:
@@ -92,14 +93,23 @@ def search(
                 found.append(Found(listing, read(listing)))
             except ScrappageError as error:
                 refusals.append(
-                    _Refusal(not isinstance(error, NotATable), len(block.body), str(error), _place(block))
+                    _Refusal(
+                        not isinstance(error, NotATable),
+                        len(block.body),
+                        str(error),
+                        _place(block),
+                        grid.sheet,
+                    )
                 )
     if not found and not refusals:
         raise ScrappageError(f"{name} has no rows of figures. Check that it is the right file, and whole.")
     if refusals:
-        # A table that has a fault is not passed over for a smaller one that has none.
+        # A table that has a fault is not passed over for a smaller one that has none. Nor is a whole sheet
+        # for being somewhat shorter, as the oldest census is.
         worst = max(refusals)
-        if not found or (worst.is_table and worst.rows >= min(len(one.listing.block.body) for one in found)):
+        smallest = min((len(one.listing.block.body) for one in found), default=0)
+        shares_sheet = any(one.listing.grid.sheet == worst.sheet for one in found)
+        if not found or (worst.is_table and worst.rows >= (smallest if shares_sheet else smallest / 2)):
             hint = f" Its sheets, for --sheet, are {listed(sheets, 60)}." if len(sheets) > 1 else ""
             raise ScrappageError(worst.message + hint)
 
