@@ -33,6 +33,7 @@ def register(seed: int) -> tuple[sc.Table, dict[str, Any]]:
         family.name,
         **dict(zip([p.name for p in family.parameters], starts[random.integers(len(starts))], strict=True)),
     )
+    curve = curve if curve.survival(0) > 0.05 else curve.normalised()
     years = 2020 - np.cumsum(
         random.choice([1, 1, 1, 2, 3] if random.random() < 0.5 else [1], random.integers(3, 17))
     )
@@ -130,7 +131,7 @@ def shortfalls(seed: int) -> list[dict[str, Any]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--registers", type=int, default=200)
-    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--first-seed", type=int, default=2000)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.registers)
     runs = pd.DataFrame([row for rows in Parallel(-1)(map(delayed(shortfalls), seeds)) for row in rows])

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy import optimize, stats
 
 import scrappage as sc
 from scrappage._refits import greenspan_cohen_refit
@@ -103,7 +104,9 @@ def test_every_family_recovers_its_curve_with_late_entry_and_uneven_gaps(name, l
         table = sc.simulate(
             curve, model_years=range(2014 - oldest, 2014), years=UNEVEN, cohort_size=1e7, seed=median
         )
-        fit = sc.fit(table, name, likelihood=likelihood)
+        # In logs, a cell of two vehicles weighs as much as one of millions, and its noise would be the error.
+        alive = int((curve.survival(np.arange(oldest + 1)) > 1e-4).sum()) - 1
+        fit = sc.fit(table, name, likelihood=likelihood, max_age=alive if likelihood == "log-ratio" else None)
         found = fit.curve.given(model_year=2014 - oldest // 2)
         expected = curve.normalised() if likelihood == "transition" else curve
         assert fit.converged
@@ -276,3 +279,34 @@ def test_bands_without_sales_are_named_as_the_cause():
     )
     with pytest.raises(sc.ScrappageError, match="only bands"):
         sc.fit(sc.read_table(bands), "weibull")
+
+
+def test_the_search_finds_the_basin_in_which_the_clock_alone_shapes_the_curve():
+    # As a falls, box-cox tends to a Weibull in 1 + t. A start near the logistic ends at a worse optimum.
+    curve = sc.Curve("box-cox", a=-40, b=-4 * np.log(2) / 26**4, mu=4).normalised()
+    fit = sc.fit(sc.simulate(curve, model_years=range(1980, 2020), seed=None), "box-cox")
+    assert fit.curve.parameters["mu"] == pytest.approx(4, rel=1e-3)
+
+
+def test_the_search_copes_with_exits_at_an_age_that_the_curve_all_but_rules_out():
+    table = sc.simulate(sc.Curve("normal-exponential", a=16, b=4, c=0.05, p=0.9), cohort_size=1e5)
+    fit = sc.fit(table, "lognormal")
+    cells = fit.residuals
+
+    def loss(values):
+        lives = stats.lognorm(values[1], scale=np.exp(values[0]))
+        step = lives.logsf(cells["age"]) - lives.logsf(cells["age"] - 1)
+        return -(
+            cells["weight"] * ((1 - cells["observed"]) * step + cells["observed"] * np.log(-np.expm1(step)))
+        ).sum()
+
+    assert fit.loglik >= -optimize.minimize(loss, [2.7, 0.5], method="Nelder-Mead").fun - 1e-3
+
+
+def test_counts_far_below_sales_are_fitted_but_not_trusted():
+    rates = pd.DataFrame({"age": range(45)}).assign(
+        survival=lambda f: 0.15 * np.exp(-np.exp(0.24 * f["age"] - 6.5))
+    )
+    fit = sc.fit(sc.read_table(rates), "gompertz")
+    assert fit.curve.parameters == pytest.approx({"a": 6.5, "b": -0.24, "k": 0.15}, rel=1e-4)
+    assert not fit.reliable and "starts below one half" in fit.cautions[0]

@@ -67,7 +67,14 @@ class Reading:
         Text, option(R, "--year", "YEAR|FILE", "The census year, or a file with each class's.")
     ] = None
     age_origin: Annotated[
-        Whole, option(R, "--age-origin", "0|1", "The table's age for the census year's own cohort.")
+        Whole,
+        option(
+            R,
+            "--age-origin",
+            "0|1",
+            "The table's age for the census year's own cohort. 1 also redates a census of 1 January to the "
+            "year before.",
+        ),
     ] = None
     decimal: Annotated[Text, option(R, "--decimal", ".|,", "The decimal mark.")] = None
     sales: Annotated[Text, option(R, "--sales", "FILE", "New registrations by model year.")] = None

@@ -158,7 +158,7 @@ def _with_survivors(base: Family) -> Family:
 
 def _with_exponential(base: Family) -> Family:
     """A share 1 - p leaves at the constant rate c."""
-    rates = (0.0, 0.005, 0.02, 0.05, 0.1, 0.2, 0.5, 1.5)
+    rates = (0.0, 0.005, 0.02, 0.05, 0.1, 0.2, 0.5, 1.5, 8.0)
     nests = [
         Nest(base.name, lambda *v: [(*v, c, 1) for c in rates], "p = 1", "vanishing", moves="p"),
         Nest(

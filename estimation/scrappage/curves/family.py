@@ -91,7 +91,7 @@ class Family:
     vintage: str = ""  # The parameter that has one value for each model year.
     first_age: int = 0  # No scrappage before this age, so younger cells cannot be scored.
     as_fitted: Callable[..., Array] | None = None  # The formula as its authors fitted it, if that may rise.
-    chart: Callable[[float], Chart] | None = None  # Given an age in mid-life.
+    chart: Callable[[float, float], Chart] | None = None  # Given an age in mid-life, and the oldest seen.
     # For a family whose parameters follow the data: their names given the data, and the family given names.
     names_for: Callable[[Support], Sequence[str]] | None = None
     named: Callable[[Iterable[str]], "Family"] | None = None

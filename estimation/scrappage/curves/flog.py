@@ -17,11 +17,12 @@ def _clock(t: Any, mu: Any, kappa: Any) -> Array:
     return stretched * smooth.expm1_ratio(smooth.at_most(mu * stretched, 300))
 
 
-def _chart(pivot: float, fixed: Mapping[str, float], free: Sequence[str]) -> Chart:
+def _chart(pivot: float, oldest: float, fixed: Mapping[str, float], free: Sequence[str]) -> Chart:
     """Coordinates at the age `pivot`: the logit, the log of its slope, mu / w and ln w.
 
     Here w = 1 + kappa pivot. In a and b the likelihood is a long curved valley, along which an optimiser
     crawls. The data fix the level and slope in mid-life whatever the shape, so here the valley is straight.
+    The formula needs 1 + kappa t > 0, which limits kappa by the `oldest` age seen.
     """
 
     def clock_and_rate(mu: Any, kappa: Any) -> tuple[Array, Array]:
@@ -30,7 +31,7 @@ def _chart(pivot: float, fixed: Mapping[str, float], free: Sequence[str]) -> Cha
 
     def to_coordinates(a: Array, b: Array, *values: Array) -> list[Array]:
         shape: dict[str, Any] = {**fixed, **dict(zip(free, values, strict=True))}
-        shape["kappa"] = np.maximum(shape["kappa"], -0.999 / pivot)
+        shape["kappa"] = np.maximum(shape["kappa"], -0.999 / oldest)
         clock, rate = clock_and_rate(**shape)
         width = 1 + shape["kappa"] * pivot
         own = {"mu": shape["mu"] / width, "kappa": np.log(width)}
@@ -46,7 +47,10 @@ def _chart(pivot: float, fixed: Mapping[str, float], free: Sequence[str]) -> Cha
         b = -np.exp(log_slope) / rate
         return [level - b * clock, b, *(shape[name] for name in free)]
 
-    limits = {"mu": (-50, 50), "kappa": (np.log(0.001), np.log1p(_SHAPES["kappa"].ceiling * pivot))}
+    limits = {
+        "mu": (-50, 50),
+        "kappa": (np.log1p(-0.999 * pivot / oldest), np.log1p(_SHAPES["kappa"].ceiling * pivot)),
+    }
     return Chart(to_coordinates, to_values, [(-200, 200), (-30, 10), *(limits[name] for name in free)])
 
 
@@ -54,31 +58,32 @@ def _member(
     name: str,
     clock: str,
     fixed: Mapping[str, float],
-    shapes: Callable[[float], Sequence[tuple[float, float]]],
+    shapes: Callable[[float], Sequence[tuple[float, ...]]],
     *nests: Nest,
 ) -> Family:
-    """`shapes` gives starting pairs of mu and kappa for a median life."""
+    """`shapes` gives starting values of mu, kappa and perhaps a, for a median life."""
     free = [shape for shape in _SHAPES if shape not in fixed]
 
     def log_survival(t: Array, a: Array, b: Array, *values: Array) -> Array:
         shape = {**fixed, **dict(zip(free, values, strict=True))}
         return smooth.log_logistic(a + b * (_clock(t, **shape) if free else t))
 
-    def starts(median: float, spread: float) -> Sequence[Sequence[float]]:
-        mu, kappa = np.array(shapes(median), dtype=float).T
+    def start(
+        median: float, spread: float, mu: float, kappa: float, level: float | None = None
+    ) -> list[float]:
         with np.errstate(all="ignore"):
-            b = -1.8 / spread / np.exp((mu - kappa) * median * smooth.log1p_ratio(kappa * median))
-            own = {"mu": mu, "kappa": kappa}
-            # A clock that speeds up this much puts the knee, and not the midpoint, at the median.
-            level = np.where(mu - kappa > 3 / median, -2.0, 0.0) * (kappa == 0)
-            b = b * np.where(level, 0.3, 1)
-            return np.column_stack(
-                [level - b * _clock(median, mu, kappa), b, *(own[shape] for shape in free)]
-            ).tolist()
+            clock = float(_clock(median, mu, kappa))
+            rate = float(np.exp((mu - kappa) * median * smooth.log1p_ratio(np.asarray(kappa * median))))
+        # With a low level the logistic bend is over before age 0, and the clock alone shapes S(t)/S(0).
+        b = -1.8 / spread / rate if level is None else -np.log(2) / clock
+        return [-b * clock if level is None else level, b, *({"mu": mu, "kappa": kappa}[s] for s in free)]
+
+    def starts(median: float, spread: float) -> list[list[float]]:
+        return [start(median, spread, *shape) for shape in shapes(median)]
 
     parameters = (real("a", -100, 1e6), negative("b", -1e12, -1e-100), *(_SHAPES[shape] for shape in free))
     formula = f"1 / (1 + exp(-(a + b T))), T = {clock}"
-    chart = (lambda pivot: _chart(pivot, fixed, free)) if free else None
+    chart = (lambda pivot, oldest: _chart(pivot, oldest, fixed, free)) if free else None
     return Family(name, formula, parameters, log_survival, starts, "Mitchell", nests, slope="b", chart=chart)
 
 
@@ -92,7 +97,7 @@ MEMBERS = (
         "ipt",
         "(1 + kappa t)^(1/kappa) - 1",
         {"mu": 1},
-        lambda _: [(1, 0.4), (1, 1), (1, 3)],
+        lambda _: [(1, 0.4), (1, 1), (1, 3), (1, 0.2, -5)],
         _logistic_at("kappa", 1),
     ),
     _member(
@@ -106,14 +111,14 @@ MEMBERS = (
         "box-cox",
         "((1 + t)^mu - 1) / mu",
         {"kappa": 1},
-        lambda _: [(1.8, 1), (1, 1), (0.2, 1)],
+        lambda _: [(1.8, 1), (1, 1), (0.2, 1), (3.5, 1, -5)],
         _logistic_at("mu", 1),
     ),
     _member(
         "elog",
         "(exp(mu t) - 1) / mu",
         {"kappa": 0},
-        lambda median: [(1 / median, 0), (0, 0), (-1 / median, 0), (5 / median, 0)],
+        lambda median: [(1 / median, 0), (0, 0), (-1 / median, 0), (4 / median, 0, -2)],
         _logistic_at("mu", 0),
     ),
     _member(
@@ -126,7 +131,7 @@ MEMBERS = (
             (0.1, 0.3),
             (3, 1.5),
             (2, 8),
-            (5 / median, 0),
+            (4 / median, 0, -2),
             (-0.8 / median, -0.25 / median),
         ],
         Nest("ipt", lambda a, b, kappa: [(a, b, 1, kappa)], "mu = 1"),

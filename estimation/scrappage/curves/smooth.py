@@ -67,13 +67,15 @@ log_gumbel_tail = _lift(_log_gumbel_tail, lambda z: -1 / special.exprel(np.exp(-
 
 def _log_gamma_tail(shape: Array, x: Array) -> Array:
     tail = special.gammaincc(shape, x)
+    value, young = np.log(tail), tail > 0.999
+    value[young] = np.log1p(-special.gammainc(*(each[young] for each in np.broadcast_arrays(shape, x))))
     if tail.min(initial=1.0) > 1e-280:
-        return np.log(tail)
+        return value
     # Past underflow: the first terms of the continued fraction.
     gap = x + 1 - shape
     fraction = gap - (1 - shape) / (gap + 2 - 2 * (2 - shape) / (gap + 4))
     far = shape * np.log(x) - x - special.gammaln(shape) - np.log(fraction)
-    return np.where(tail > 1e-280, np.log(tail), far)
+    return np.where(tail > 1e-280, value, far)
 
 
 def log_gamma_tail(shape: Array, x: Array) -> Array:

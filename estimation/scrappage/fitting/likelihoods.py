@@ -39,10 +39,10 @@ class Transition:
     def terms(self, eta: Array, observed: Array) -> tuple[Array, Array, Array]:
         e, leaving = self.allowance, -np.expm1(eta)
         if e == 0:
-            # A binomial cannot grow. Growth is charged for, and not forbidden, so that a search can slide
-            # along that edge where an age has no exits.
-            loss = (1 - observed) * np.abs(eta) - observed * np.log(np.maximum(leaving, 1e-300))
-            floor = np.maximum(np.abs(leaving), _SMALLEST_VARIANCE)
+            # A binomial cannot grow by more than rounding. Where a step has no exits, growth is only charged
+            # for, so that a search can slide along that edge.
+            loss = (1 - observed) * np.abs(eta) - xlogy(observed, np.maximum(leaving, 1e-300) * (eta < 1e-12))
+            floor = np.where(observed * leaving > 1e-200, leaving, np.abs(leaving) + _SMALLEST_VARIANCE)
             return loss, (observed - leaving) / floor, np.exp(eta) / floor
         staying, inside = np.exp(eta), np.maximum(leaving, 0)
         kept, growth = np.minimum(staying, 1) + e, leaving - inside

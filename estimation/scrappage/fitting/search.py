@@ -1,7 +1,7 @@
 """The search for the global optimum: where to start, and when to believe the result."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import log
 
 import numpy as np
@@ -11,7 +11,6 @@ from scrappage.curves.family import Nest
 from scrappage.curves.model import Model
 from scrappage.curves.smooth import Array
 from scrappage.fitting.cells import Cells
-from scrappage.fitting.likelihoods import Transition
 from scrappage.fitting.optimiser import (
     ROUNDING,
     TOLERANCE,
@@ -26,6 +25,7 @@ from scrappage.fitting.problem import ChartedProblem, Problem
 # Multiples of the rough median and spread.
 _NEAR = ((1, 1), (0.95, 0.8), (0.85, 0.65), (1.2, 1.4))
 _FAR = ((1, 0.25), (0.55, 0.2), (0.25, 0.15), (1.5, 0.3), (2.2, 0.5), (2.5, 3), (0.5, 1.2))
+_LOW = ((0.05, 3), (0.02, 30))  # For counts that start far below sales.
 _INFLOWS = ((0.3, 5.0, 3.0), (1.0, 8.0, 3.0), (1.2, 12.0, 5.0), (-0.3, 5.0, 3.0))
 _SMALL = 12  # Parameters, below which several starts are finished, with the full Hessian.
 _ATTEMPTS = 8
@@ -57,6 +57,8 @@ class Solution:
 def _rough_guess(cells: Cells) -> tuple[float, float]:
     """A median and spread, from a Weibull through two points of the observed curve."""
     ages, hazard, _ = cells.outline
+    if ages[0] <= 5 and hazard[0] > log(2):  # The curve starts low; its shape is in what follows.
+        hazard = hazard - hazard[0] + 1e-9
     reach = min(float(hazard[-1]), 0.9)
     found = np.interp([reach / 4, reach], np.concatenate([[0], hazard]), np.concatenate([[0], ages]))
     early, late = np.maximum(found, 0.1).tolist()
@@ -160,7 +162,7 @@ def _searched(problem: Problem) -> Problem:
         return problem
     youngest, oldest = problem.cells.ages
     return ChartedProblem(
-        problem, chart(float(np.clip(_rough_guess(problem.cells)[0], youngest + 0.5, 0.9 * oldest)))
+        problem, chart(float(np.clip(_rough_guess(problem.cells)[0], youngest + 0.5, 0.9 * oldest)), oldest)
     )
 
 
@@ -175,6 +177,8 @@ def _moved(x: Array, source: Problem, target: Problem) -> Array:
 
 def quick(problem: Problem, extra: Sequence[Array] = ()) -> Solution | None:
     """For a small family: the optimum if every start reaches the same one, which is then taken as global."""
+    if not problem.cells.transition and problem.cells.outline[1][0] > log(2):
+        return None  # Half are gone at the first age seen, so the rough guess says little.
     searched = _searched(problem)
     starts = np.concatenate([_best_of_each(problem, _family_starts(problem, _NEAR), 1), *extra])
     x, loss, gap, joined = _descend(searched, _moved(starts, problem, searched), 25)
@@ -189,23 +193,29 @@ def quick(problem: Problem, extra: Sequence[Array] = ()) -> Solution | None:
 
 
 def thorough(problem: Problem, extra: Sequence[Array] = (), keep: int = 10) -> Solution:
-    """From `extra` and, for each of the family's variants, the `keep` best of a wide range of guesses."""
-    own = [_best_of_each(problem, _family_starts(problem, _NEAR + _FAR), keep)] if keep else []
+    """From `extra` and, for each of the family's variants, the first guess and the `keep` best others."""
+    guesses = _family_starts(problem, _NEAR + _FAR + _LOW)
+    own = [_best_of_each(problem, guesses[1:], keep), guesses[0]] if keep else []
     return polished(problem, np.concatenate([*extra, *own]))
 
 
 def eased(problem: Problem) -> Solution:
-    """For a formula that can rise, where some cells have no exits and the loss has a corner at a flat step.
+    """For a formula that can rise, where some steps show no exits and the loss has a corner or a wall.
 
-    A generous allowance for rises rounds the corners off; it is then withdrawn in stages.
+    Those steps are lent some exits, which keeps the search clear of it; they are then taken back in stages.
     """
-    x = _best_of_each(problem, _family_starts(problem, _NEAR), 1)
-    assert isinstance(problem.cells.likelihood, Transition)
-    for allowance in (3e-2, 3e-3, 3e-4, 3e-5, 3e-6, 3e-7):
-        if allowance > problem.cells.likelihood.allowance:
-            easier = Problem(problem.model, replace(problem.cells, likelihood=Transition(allowance)))
-            x = _descend(easier, x, 15).x
-    return polished(problem, x)
+    x = start = _best_of_each(problem, _family_starts(problem, _NEAR), 1)
+    observed = problem.pools.observed
+
+    def lending(exits: float) -> Objective:
+        return lambda at, _: problem.local(at, problem.pools.weight, np.maximum(observed, exits))
+
+    for exits in 10.0 ** -np.arange(2, 10 if observed.min() == 0 else 5):
+        x = descend(lending(exits), x, problem.lower, problem.upper, 15).x
+    return min(
+        (polished(problem, each) for each in (x, start)[: 1 + (observed.min() < 0)]),
+        key=lambda found: found.loss,
+    )
 
 
 def polished(problem: Problem, starts: Array) -> Solution:
