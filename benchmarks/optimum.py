@@ -131,7 +131,7 @@ def shortfalls(seed: int) -> list[dict[str, Any]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--registers", type=int, default=200)
-    parser.add_argument("--first-seed", type=int, default=2000)
+    parser.add_argument("--first-seed", type=int, default=3000)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.registers)
     runs = pd.DataFrame([row for rows in Parallel(-1)(map(delayed(shortfalls), seeds)) for row in rows])

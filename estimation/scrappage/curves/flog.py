@@ -118,7 +118,13 @@ MEMBERS = (
         "elog",
         "(exp(mu t) - 1) / mu",
         {"kappa": 0},
-        lambda median: [(1 / median, 0), (0, 0), (-1 / median, 0), (4 / median, 0, -2)],
+        lambda median: [
+            (1 / median, 0),
+            (0, 0),
+            (-1 / median, 0),
+            (4 / median, 0, -2),
+            (2.5 / median, 0, -8),
+        ],
         _logistic_at("mu", 0),
     ),
     _member(
