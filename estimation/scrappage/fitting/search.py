@@ -1,7 +1,7 @@
 """The search for the global optimum: where to start, and when to believe the result."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import log
 
 import numpy as np
@@ -11,6 +11,7 @@ from scrappage.curves.family import Nest
 from scrappage.curves.model import Model
 from scrappage.curves.smooth import Array
 from scrappage.fitting.cells import Cells
+from scrappage.fitting.likelihoods import Transition
 from scrappage.fitting.optimiser import (
     ROUNDING,
     TOLERANCE,
@@ -212,10 +213,12 @@ def eased(problem: Problem) -> Solution:
 
     for exits in 10.0 ** -np.arange(2, 10 if observed.min() == 0 else 5):
         x = descend(lending(exits), x, problem.lower, problem.upper, 15).x
-    return min(
-        (polished(problem, each) for each in (x, start)[: 1 + (observed.min() < 0)]),
-        key=lambda found: found.loss,
-    )
+    starts = [x]
+    if observed.min() < 0:
+        # A cohort with a rise and a fall can have two optima. A generous allowance leaves one, between them.
+        generous = Problem(problem.model, replace(problem.cells, likelihood=Transition(0.03)))
+        starts += [start, _descend(generous, start, 15).x]
+    return min((polished(problem, each) for each in starts), key=lambda found: found.loss)
 
 
 def polished(problem: Problem, starts: Array) -> Solution:
