@@ -91,15 +91,17 @@ class Sandwich:
             return ("census",) if census else ("cohort",) if cohort else ("cell",)
         level = self.score * self.eta if cells.transition else self.score
         by_census = np.bincount(year, level)
-        shocks = chdtrc(censuses - 1, censuses * (by_census @ by_census) / (level @ level + 1e-300)) < 0.05
+        excess = by_census @ by_census / (level @ level + 1e-300)
         if not cells.transition:
+            shocks = chdtrc(censuses - 1, censuses * excess) < 0.05
             return ("cohort", "census") if shocks and censuses >= _FEWEST_FOR_SECOND_WAY else ("cohort",)
         products = level[1:] * level[:-1] * same_cohort
         persistence = products.sum() / np.sqrt(products @ products + 1e-300)
         if cohorts < _FEWEST_FOR_SECOND_WAY:
             return ("census",)
         # An error in one count cancels between its two steps, which only the cohort's cluster sees.
-        if persistence < -2 and not shocks:
+        # It also correlates neighbouring censuses by -1/2, costing the test for shocks a third of its freedom.
+        if persistence < -2 and chdtrc(censuses / 1.5, censuses / 1.5 * excess) > 0.05:
             return ("cohort",)
         return ("census", "cohort") if abs(persistence) > 3 else ("census",)
 
