@@ -100,7 +100,7 @@ class Sandwich:
         if cohorts < _FEWEST_FOR_SECOND_WAY:
             return ("census",)
         # An error in one count cancels between its two steps, which only the cohort's cluster sees.
-        # It also correlates neighbouring censuses by -1/2, costing the test for shocks a third of its freedom.
+        # It also correlates neighbouring censuses by -1/2, costing the shock test a third of its freedom.
         if persistence < -2 and chdtrc(censuses / 1.5, censuses / 1.5 * excess) > 0.05:
             return ("cohort",)
         return ("census", "cohort") if abs(persistence) > 3 else ("census",)
