@@ -1,15 +1,16 @@
 """Arguments in, files out; no statistics. Nothing heavy is imported until a command runs."""
 
 import io
+import os
 import sys
 
 
 def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Before NumPy loads; see `one_thread`.
     from scrappage.cli.commands import app
 
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(
-                errors="replace"
-            )  # A class's name must not crash a console that lacks its letters.
+            # A class's name must not crash a console that lacks its letters.
+            stream.reconfigure(errors="replace")
     app(prog_name="scrappage")

@@ -13,6 +13,7 @@ from scrappage.fitting.request import Settings
 from scrappage.fitting.result import Fit
 from scrappage.fitting.sandwich import pearson
 from scrappage.fitting.solver import Solver
+from scrappage.fitting.workers import one_thread
 
 LIFE_TABLE = "life-table"
 _CELLS_PER_AGE = 1.5
@@ -33,7 +34,8 @@ class Ranking:
         self.failures: dict[str, str] = {}
         for name in models:
             try:
-                self.fits[name] = settings.fit(solver, name, source)
+                with one_thread():
+                    self.fits[name] = settings.fit(solver, name, source)
             except (ValueError, ArithmeticError) as error:  # One family's failure never stops the rest.
                 self.failures[name] = reason_for(error)
         if not self.fits:

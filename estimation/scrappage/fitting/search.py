@@ -218,7 +218,7 @@ def eased(problem: Problem) -> Solution:
         # A cohort with a rise and a fall can have two optima. A generous allowance leaves one, between them.
         generous = Problem(problem.model, replace(problem.cells, likelihood=Transition(0.03)))
         starts += [start, _descend(generous, start, 15).x]
-    return min((polished(problem, each) for each in starts), key=lambda found: found.loss)
+    return polished(problem, np.concatenate(starts))
 
 
 def polished(problem: Problem, starts: Array) -> Solution:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from functools import cache
 from typing import TypeVar
 
 from scrappage._errors import ScrappageError
@@ -53,11 +54,20 @@ def run(
     return [results[position] for position in range(len(tasks))]
 
 
-def _on_one_thread(function: Callable[[Task], Result], task: Task) -> Result:
-    """Threads do not help matrices this small, they oversubscribe the cores, and they can change rounding."""
-    from threadpoolctl import threadpool_limits
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
 
-    with threadpool_limits(1):
+    return ThreadpoolController()
+
+
+def one_thread() -> Any:
+    """A context with one BLAS thread. More do not help matrices this small, and fight over busy cores."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def _on_one_thread(function: Callable[[Task], Result], task: Task) -> Result:
+    with one_thread():
         return function(task)
 
 
