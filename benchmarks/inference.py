@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy.signal import lfilter
-from scipy.special import ndtr
+from scipy import signal, special
 
 import scrappage as sc
 
@@ -75,7 +74,7 @@ def coverage_cases() -> Iterator[tuple[str, Run]]:
 def persistent(seed: int, correlation: float = 0.5) -> dict[str, float]:
     """Shocks of 10% that carry over from one year to the next."""
     noise = np.random.default_rng([seed, 2]).standard_normal(100)
-    shocks = 0.1 * lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], noise)
+    shocks = 0.1 * signal.lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], noise)
     frame = walked(seed, lambda age, m: weibull_hazard(age) * (1 + shocks[m + age - 1950]), shock=0)
     fit = sc.fit(sc.read_table(frame.drop(columns="inflow")), "weibull")
     return {
@@ -164,7 +163,7 @@ def weibull_hazard(age: np.ndarray, scale: Any = 14.0) -> np.ndarray:
 
 def effect(seed: int, kind: str) -> dict[str, float]:
     def bump(age: np.ndarray) -> np.ndarray:
-        return np.expm1(0.8 * (ndtr((age - 6) / 2) - ndtr((age - 7) / 2)))
+        return np.expm1(0.8 * (special.ndtr((age - 6) / 2) - special.ndtr((age - 7) / 2)))
 
     flows, effects, row = None, (), 0
     if kind.startswith("vintage trend"):
@@ -198,7 +197,7 @@ def effect(seed: int, kind: str) -> dict[str, float]:
     )
     found = fit.lifetimes.loc["median"] if "imports" in kind else fit.effects.iloc[row]
     if kind == "estimated imports, size":
-        found, truth = fit.effects.iloc[0], np.exp(0.8 * ndtr(3))
+        found, truth = fit.effects.iloc[0], np.exp(0.8 * special.ndtr(3))
     return {"covered %": covers(found, truth), "bias %": 100 * (found["estimate"] / truth - 1)}
 
 

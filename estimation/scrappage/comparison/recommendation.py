@@ -78,11 +78,11 @@ def _without_smooth_curve(ranking: Ranking, leader: Fit) -> Choice | None:
     if not (outscored and p_value < (_SUGGESTIVE if misplaced > _GROSS_MISFIT else _SIGNIFICANT)):
         return None
     finding = (
-        f"No smooth family fits: the best, {leader.model}, puts {misplaced:.0%} of scrappage at the wrong "
-        f"age (lack of fit p = {p_value:.1g})."
+        f"No smooth family fits: the best tried, {leader.model}, puts {misplaced:.0%} of scrappage at the "
+        f"wrong age (lack of fit p = {p_value:.1g})."
     )
     if LIFE_TABLE not in ranking.fits:
-        return Choice(leader, False, (), (finding,), (f"{finding} Add life-table to the models.",))
+        return Choice(leader, False, (), (finding,), (f"{finding} Compare more models, or life-table.",))
     return Choice(table, False, (), (finding, "The life table follows the observed rate at each age."))
 
 

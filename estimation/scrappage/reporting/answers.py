@@ -55,7 +55,7 @@ def _headline(result: Fit | Comparison) -> str:
     elif fit.model == "life-table":
         curve = "No smooth family fits these data, so use the life table, which has one rate for each age."
     else:
-        curve = f"No smooth family fits these data; the nearest is {fit.model}."
+        curve = f"None of the families tried fits these data; the nearest is {fit.model}."
     if not np.isfinite(median["estimate"]):
         return f"{curve} It never falls to one half, so gives no median life; the data end at age {oldest}."
     beyond = f" That is an extrapolation: the data end at age {oldest}." * bool(median["estimate"] > oldest)
