@@ -195,9 +195,11 @@ def quick(problem: Problem, extra: Sequence[Array] = ()) -> Solution | None:
 
 def thorough(problem: Problem, extra: Sequence[Array] = (), keep: int = 10) -> Solution:
     """From `extra` and, for each of the family's variants, the first guess and the `keep` best others."""
-    guesses = _family_starts(problem, _NEAR + _FAR + _LOW)
-    own = [_best_of_each(problem, guesses[1:], keep), guesses[0]] if keep else []
-    return polished(problem, np.concatenate([*extra, *own]))
+    starts = list(extra)
+    if keep:
+        guesses = _family_starts(problem, _NEAR + _FAR + _LOW)
+        starts += [_best_of_each(problem, guesses[1:], keep), guesses[0]]
+    return polished(problem, np.concatenate(starts))
 
 
 def eased(problem: Problem) -> Solution:

@@ -253,7 +253,7 @@ def classes_overview(result: ClassComparisons) -> list[Block]:
 
 
 def groups_table(result: GroupFits) -> Listing:
-    table = results.groups(result)
+    table = result.table
     columns = list(table.columns)
     hidden = [*columns[: columns.index("model")], "median_se", "cautions", "cells", "first_age"]
     own = _SIDE_BY_SIDE | {n: (n, written) for n in columns[columns.index("cautions") :]}

@@ -118,7 +118,7 @@ def _commonest(cautions: pd.Series) -> list[str]:
 
 
 def _groups(result: GroupFits) -> Section:
-    table, summary = results.groups(result), answers.groups_overview(result)
+    table, summary = result.table, answers.groups_overview(result)
     supported, details = table[table["reliable"]], list[Block]()
     if len(supported):
         summary.append(

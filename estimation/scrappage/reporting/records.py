@@ -86,7 +86,7 @@ def record_of(
     if isinstance(result, Comparison):
         return {"kind": "comparison"} | _comparison(result, overlay)
     if isinstance(result, GroupFits):
-        return {"kind": "groups", "groups": results.groups(result), "failures": result.failures}
+        return {"kind": "groups", "groups": result.table, "failures": result.failures}
     in_full = len(result) <= results.MOST_IN_FULL
     each = {label: _comparison(one, curves_for(label, overlay), in_full) for label, one in result.items()}
     return {"kind": "classes", "classes": result.table, "comparisons": each, "failures": result.failures}

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from scrappage.comparison.groups import GroupFits
 from scrappage.comparison.result import Comparison
 from scrappage.fitting.result import Fit
 
@@ -64,11 +63,6 @@ def ranking(result: Comparison) -> pd.DataFrame:
     """`result.table`, with no lifetimes or weights where the data support no curve."""
     table = result.table
     return table if result.best.reliable else table.assign(**dict.fromkeys([*_LIFETIMES, "weight"], np.nan))
-
-
-def groups(result: GroupFits) -> pd.DataFrame:
-    table = result.table
-    return table.rename_axis(table.index.name or "group")
 
 
 def schedule(fit: Fit) -> pd.DataFrame:
