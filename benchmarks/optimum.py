@@ -15,9 +15,10 @@ from joblib import Parallel, delayed
 from scipy.optimize import differential_evolution, minimize
 
 import scrappage as sc
+from scrappage._face import core
 from scrappage.curves.families import FAMILIES
-from scrappage.fitting import search
-from scrappage.fitting.optimiser import descend
+from scrappage.fitting.optimum import search
+from scrappage.fitting.optimum.descent import descend
 
 MEASURABLE = 0.05
 
@@ -54,7 +55,7 @@ def register(seed: int) -> tuple[sc.Table, dict[str, Any]]:
 
 
 def slow_search(fit: sc.Fit, random: np.random.Generator) -> float:
-    problem = fit._solution.problem
+    problem = core(fit).solution.problem
     searched = search._searched(problem)
     multiples = np.exp(random.normal([0, -0.3], [0.6, 0.9], (60, 2)))
     starts = search._family_starts(problem, multiples.tolist())
@@ -112,7 +113,7 @@ def shortfalls(seed: int) -> list[dict[str, Any]]:
             fit = sc.fit(table, name, **options)  # Alone, without the starts that a comparison would share.
         except sc.ScrappageError:
             continue
-        solution = fit._solution
+        solution = core(fit).solution
         with np.errstate(all="ignore"):
             lost = solution.loss - slow_search(fit, np.random.default_rng(seed))
             dispersion = search.deviance_per_cell(solution.problem, solution.loss)

@@ -1,9 +1,12 @@
-"""The one door from results to `reporting`, which sits above them and is loaded only when asked for."""
+"""The one call upward: methods such as `Fit.plot` reach `reporting`, which is loaded only when asked for."""
 
-from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from scrappage.reporting.display import Display
 
 
-def render(module: str, function: str, *args: Any, **kwargs: Any) -> Any:
-    """Call `scrappage.reporting.<module>.<function>`, on behalf of a method such as `Fit.plot`."""
-    return getattr(import_module(f"scrappage.reporting.{module}"), function)(*args, **kwargs)
+def display(result: object) -> "Display":
+    from scrappage.reporting.display import Display
+
+    return Display(result)

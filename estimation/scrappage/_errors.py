@@ -3,9 +3,43 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from scrappage._notes import Note, objection
+from scrappage._words import listed
+
+_MOST_CHOICES_SHOWN = 40
+
 
 class ScrappageError(ValueError):
-    """Bad input, or data that cannot support an answer. The message gives the cause and the remedy."""
+    """Bad input, or data that cannot support an answer. The message gives the cause and the remedy.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> try:
+        ...     sc.published("mitchell/van")
+        ... except sc.ScrappageError as error:
+        ...     print(str(error).split(".")[0])
+        Unknown published curve 'mitchell/van'
+    """
+
+
+class Refusal(ScrappageError):
+    """An error with a kind, so that the refusals of many classes can be counted together."""
+
+    def __init__(self, kind: str, text: str, option: str = "") -> None:
+        super().__init__(kind, text, option)
+        self.note = objection(kind, text, option)
+
+    def __str__(self) -> str:
+        return self.note.text
+
+
+def note_of(error: Exception) -> Note:
+    """Why one family or one group could not be fitted."""
+    if isinstance(error, Refusal):
+        return error.note
+    if isinstance(error, ScrappageError):
+        return objection("refused", str(error))
+    return objection("broke-down", f"The fit broke down ({type(error).__name__}: {error}).")
 
 
 def unknown(what: str, name: object, choices: Iterable[object]) -> ScrappageError:
@@ -13,5 +47,5 @@ def unknown(what: str, name: object, choices: Iterable[object]) -> ScrappageErro
     names = [str(choice) for choice in choices]
     near = get_close_matches(str(name), names, n=1)
     hint = f" Did you mean {near[0]!r}?" if near else ""
-    shown = ", ".join(names[:40]) + (f" and {len(names) - 40} more" if len(names) > 40 else "")
-    return ScrappageError(f"Unknown {what} {name!r}.{hint} Choose from: {shown or '(none)'}.")
+    shown = listed(names, _MOST_CHOICES_SHOWN) or "(none)"
+    return ScrappageError(f"Unknown {what} {name!r}.{hint} Choose from: {shown}.")

@@ -90,7 +90,7 @@ def test_classes_together_and_in_groups(record, run, write_classes):
 
 
 def test_many_classes_become_groups(record, write_classes, monkeypatch):
-    monkeypatch.setattr("scrappage.comparison.classes.MOST_CLASSES", 2)
+    monkeypatch.setattr("scrappage.comparison.compare.MOST_CLASSES", 2)
     write_classes({"a": 10, "b": 11, "c": 12})
     assert record("compare classes.csv --models weibull --jobs 1")["kind"] == "groups"
 

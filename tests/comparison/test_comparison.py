@@ -5,7 +5,7 @@ from scipy import stats
 
 import scrappage as sc
 from scrappage.curves.families import FAMILIES
-from scrappage.fitting.solver import Solver
+from scrappage.fitting.optimum.solver import Solver
 
 WEIBULL = sc.Curve("weibull", a=3.5 / 14**3.5, b=3.5)
 

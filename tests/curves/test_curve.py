@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import scrappage as sc
+from scrappage._face import core
 
 FILES = Path(__file__).parent / "files"
 
@@ -71,7 +72,7 @@ def test_a_curve_is_immutable():
 def values_of(curve):
     cases = [{}, {"model_year": 1965}, {"model_year": 2030}, {"model_year": 1965, "scenario": "observed"}]
     cases += [{"vehicle_class": label} for label in curve.classes]
-    cases += [{"scenario": {name: 9.0}} for name in curve._covariates()]
+    cases += [{"scenario": {name: 9.0}} for name in core(curve).covariates]
     rows = [curve.given(**case).schedule([2, 10, 25])[["survival", "survival_lower"]] for case in cases]
     return [*np.concatenate(rows).ravel(), *curve.net_inflow([6])]
 

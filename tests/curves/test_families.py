@@ -1,5 +1,7 @@
 """Every catalogued family against formulas written out independently, and against itself."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,6 +9,8 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import scrappage as sc
+from scrappage._face import core
+from scrappage.curves.curve import curve_from
 from scrappage.curves.families import FAMILIES
 from scrappage.curves.model import with_gradient
 
@@ -75,8 +79,8 @@ def test_survival_is_the_published_formula(name):
 @pytest.mark.parametrize("name", FAMILIES)
 def test_derivatives_match_differences(name):
     curve = sc.Curve(name, **REFERENCE[name][0]) if name in REFERENCE else started(name)
-    ages, values = T + 0.1, curve._values
-    function = curve._evaluator(ages)
+    ages, values = T + 0.1, core(curve).values
+    function = core(curve).evaluator(ages)
     steps = np.diag(1e-5 * np.abs(values) + 1e-12)
     with np.errstate(all="ignore"):
         differences = (function(values + steps) - function(values - steps)).T / (2 * steps.diagonal())
@@ -102,7 +106,7 @@ def test_a_nested_family_is_the_same_curve(name, nest):
     inner = started(nest.family)
     for values in nest.embed(*inner.parameters.values()):
         names = [p.name for p in FAMILIES[name].parameters]
-        outer = started(name)._with(_values=np.array(values, dtype=float))
+        outer = curve_from(replace(core(started(name)), values=np.array(values, dtype=float)))
         assert len(values) == len(names)
         expected = (inner.normalised() if nest.conditional else inner).survival(T)
         np.testing.assert_allclose(outer.survival(T), expected, rtol=1e-9)

@@ -121,7 +121,7 @@ def test_age_cohort_and_period_trends_are_constrained_or_refused():
             "weibull",
             effects=[sc.Vintage(), sc.Covariates(pd.Series(YEARS, YEARS, name="clock"))],
         )
-    with pytest.raises(sc.ScrappageError, match="cannot be told from age"):
+    with pytest.raises(sc.ScrappageError, match="cannot be separated from age"):
         sc.fit(table_of(TREND.query("year == 2019")), "weibull", effects=sc.Vintage())
     with pytest.raises(sc.ScrappageError, match="one or the other"):
         sc.fit(table_of(TREND), "weibull", effects=[sc.CensusFactors(), sc.Covariates(X)])
@@ -167,7 +167,7 @@ def test_the_test_of_whether_classes_differ():
     )
     assert same["restriction"] == "classes do not differ"
     assert same["p_value"] > 0.05 and different["p_value"] < 1e-4
-    with pytest.raises(sc.ScrappageError, match=r"2 classes.*--where"):
+    with pytest.raises(sc.ScrappageError, match=r"2 classes.*where="):
         sc.fit(two_classes(14), "weibull")
 
 
@@ -200,7 +200,7 @@ IMPORTING = register(lambda a, _: hazard(a) - bump(a), noise=0.002)
 @pytest.mark.parametrize("likelihood", ["transition", "ratio"])
 def test_import_growth_is_refused_unless_an_inflow_is_estimated(likelihood):
     plain = sc.fit(table_of(IMPORTING), "weibull", likelihood=likelihood)
-    assert not plain.reliable and "--inflow" in plain.cautions[0]
+    assert not plain.reliable and "effects=Inflow()" in plain.cautions[0]
     fit = sc.fit(table_of(IMPORTING), "weibull", likelihood=likelihood, effects=sc.Inflow())
     assert fit.reliable
     assert fit.curve.median_life == pytest.approx(MEDIAN, rel=0.005)

@@ -9,8 +9,8 @@ import statsmodels.api as sm
 from scipy import optimize, stats
 
 import scrappage as sc
-from scrappage._refits import greenspan_cohen_refit
 from scrappage.curves.families import FAMILIES
+from scrappage.papers.refits import greenspan_cohen_refit
 
 WEIBULL = sc.Curve("weibull", a=3 / 12**3, b=3)
 UNEVEN = [2000, 2001, 2003, 2006, 2007, 2011, 2013, 2014]
@@ -55,7 +55,7 @@ def test_exponential_by_hand():
 def test_rises_are_kept_and_not_clipped():
     fit = sc.fit(counts(1000, 900, 920, 800, first=2005), "exponential", min_age=0)
     assert fit.curve.scrappage_rate(1) == pytest.approx(200 / 2820)
-    assert "1 of 3 steps between censuses are rises" in " ".join(fit.notes)
+    assert "rises in 1 of the 3 steps" in " ".join(fit.notes)
 
 
 def test_the_life_table_is_the_ratio_of_sums_at_each_age(polk):
@@ -247,8 +247,8 @@ def test_a_median_beyond_the_data_is_called_an_extrapolation(polk):
     [
         (lambda: sc.fit(counts(100, 90), "weibull"), "Too few cells for weibull.*simpler model"),
         (lambda: sc.fit(counts(100, 100, 100), "exponential"), "no scrappage"),
-        (lambda: sc.fit(counts(100), "exponential"), "One census.*--sales"),
-        (lambda: sc.fit(counts(100, 90), "exponential", likelihood="ratio"), "--sales"),
+        (lambda: sc.fit(counts(100), "exponential"), "One census.*sales="),
+        (lambda: sc.fit(counts(100, 90), "exponential", likelihood="ratio"), "sales="),
         (lambda: sc.fit(counts(100, 90), "weibul"), "Unknown model 'weibul'. Did you mean 'weibull'"),
         (lambda: sc.fit(counts(100, 90), "exponential", likelihood="poisson"), "Unknown likelihood"),
         (lambda: sc.fit(counts(100, 90), "exponential", min_age=7), "No cells are left from age 7"),

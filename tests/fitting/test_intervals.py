@@ -6,6 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import scrappage as sc
+from scrappage._face import core
 
 TRUTH = sc.Curve("modified-weibull", a=3.5 / 14**3.5, b=3.5, p=0.93)
 ALONE = sc.Workers(1)
@@ -32,9 +33,8 @@ def test_with_equal_censuses_the_interval_is_students_t_on_their_rates():
 
 def test_the_small_sample_correction_matches_its_matrix_definition(polk):
     """Bell and McCaffrey's CR2 and degrees of freedom, with the n-by-n matrices written out."""
-    sandwich = sc.fit(
-        sc.simulate(TRUTH, years=[2000, 2001, 2004, 2005, 2009, 2010], shock=0.1), "modified-weibull"
-    )._sandwich
+    table = sc.simulate(TRUTH, years=[2000, 2001, 2004, 2005, 2009, 2010], shock=0.1)
+    sandwich = core(sc.fit(table, "modified-weibull")).sandwich
     assert sandwich.clustering == ("census",)
     design, residual = (
         sandwich.slopes * sandwich.root_information[:, None],
@@ -63,7 +63,7 @@ def test_default_errors_match_the_spread_of_the_estimates(noise, likelihood):
         sc.fit(sc.simulate(TRUTH, seed=seed, **noise), "modified-weibull", likelihood=likelihood)
         for seed in range(120)
     ]
-    median, error, lower, upper = np.array([fit._median for fit in fits]).T
+    median, error, lower, upper = np.array([core(fit).median for fit in fits]).T
     assert np.median(error) / median.std() == pytest.approx(1, abs=0.2)
     assert ((lower < TRUTH.median_life) & (upper > TRUTH.median_life)).mean() > 0.89
     assert median.mean() == pytest.approx(TRUTH.median_life, rel=0.005)

@@ -8,15 +8,19 @@ import pytest
 from scipy import stats
 
 import scrappage as sc
+from scrappage.curves.curve import curve_from
 from scrappage.curves.families import family_named
 from scrappage.curves.model import Model
+from scrappage.curves.shape import FamilyShape
 
 WEIBULL = sc.Curve("weibull", a=3 / 14**3, b=3)
 STEPS = sc.Curve("life-table", q1=0.1, q2=1 / 3, q3=2 / 3)  # S = 1, 0.9, 0.6, 0.2
 PLATEAU = sc.published("golomb-bunch/compact")
 RIGID = sc.published("mitchell/rigid")
 VINTAGES = sc.published("greenspan-cohen/all")
-IMPORTING = sc.Curve._of(Model(family_named("weibull"), inflow=True), np.array([3 / 14**3, 3, 0.7, 7, 2]))
+IMPORTING = curve_from(
+    FamilyShape(model=Model(family_named("weibull"), inflow=True), values=np.array([3 / 14**3, 3, 0.7, 7, 2]))
+)
 
 
 @pytest.mark.parametrize(

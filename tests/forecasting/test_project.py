@@ -5,15 +5,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import scrappage as sc
-from scrappage.curves.average import AverageCurve
+from scrappage._face import core
+from scrappage.curves.average import AverageShape
+from scrappage.curves.curve import curve_from
 from scrappage.curves.families import family_named
 from scrappage.curves.model import Model
+from scrappage.curves.shape import FamilyShape
 from scrappage.curves.terms import Term
 
 WEIBULL = sc.Curve("weibull", a=3 / 14**3, b=3)
 PLATEAU = sc.published("golomb-bunch/compact")
 VINTAGES = sc.published("greenspan-cohen/all")
-IMPORTING = sc.Curve._of(Model(family_named("weibull"), inflow=True), np.array([3 / 14**3, 3, 0.7, 7, 2]))
+IMPORTING = curve_from(
+    FamilyShape(model=Model(family_named("weibull"), inflow=True), values=np.array([3 / 14**3, 3, 0.7, 7, 2]))
+)
 CURVES = [
     WEIBULL,
     PLATEAU,
@@ -21,7 +26,7 @@ CURVES = [
     IMPORTING,
     sc.published("mitchell/rigid"),
     sc.Curve("life-table", q1=0.1, q5=0.2, q6=1.0),
-    AverageCurve([WEIBULL, PLATEAU], [0.3, 0.7]),
+    curve_from(AverageShape.of([core(WEIBULL), core(PLATEAU)], np.array([0.3, 0.7]))),
 ]
 
 
@@ -178,7 +183,9 @@ def test_classes_follow_their_own_curves_and_sales(tmp_path):
 
 def test_a_curve_with_classes_is_matched_by_label_and_never_guessed():
     term = Term("c", "class", ("c[van]", "c[car]"), ("van", "car"), ((1.0, 0.0), (0.0, 1.0)), replaces=True)
-    curve = sc.Curve._of(Model(family_named("exponential"), (term,)), np.array([0.2, 0.1]))
+    curve = curve_from(
+        FamilyShape(model=Model(family_named("exponential"), (term,)), values=np.array([0.2, 0.1]))
+    )
     table = with_classes(car=register(WEIBULL), van=register(WEIBULL))
     stock = sc.project(table, curve, to=2020, sales=0).totals(by_class=True)["stock"]
     assert (stock[2020].to_numpy() / stock[2019].to_numpy()).tolist() == pytest.approx(np.exp([-0.1, -0.2]))
@@ -199,7 +206,9 @@ def test_a_fitted_curves_default_class_does_not_serve_the_others():
 
 def test_a_scenario_acts_in_its_year_and_a_chosen_vintage_on_every_cohort():
     term = Term("hazard", "year", ("jobless",), (2010,), ((0.0,),), normal=(5.0,))
-    curve = sc.Curve._of(Model(family_named("exponential"), (term,)), np.array([0.1, np.log(0.5)]))
+    curve = curve_from(
+        FamilyShape(model=Model(family_named("exponential"), (term,)), values=np.array([0.1, np.log(0.5)]))
+    )
     slump = curve.given(scenario={"jobless": {2021: 6.0}})
     stock = sc.project(register(curve), slump, to=2022, sales=0).totals()["stock"]
     assert np.diff(np.log(stock)).tolist() == pytest.approx([-0.1, -0.05, -0.1])

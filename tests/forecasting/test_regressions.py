@@ -5,7 +5,7 @@ from scipy import stats
 
 import scrappage as sc
 from scrappage import papers
-from scrappage.tables.covariates import checked_covariates
+from scrappage.tables.yearly import checked_covariates
 
 YEARS = range(2000, 2012)
 RANDOM = np.random.default_rng(0)

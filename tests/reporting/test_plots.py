@@ -7,7 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import scrappage as sc
-from scrappage.reporting.style import image
+from scrappage.plots.style import image
 
 
 def line(ax, label):

@@ -12,12 +12,12 @@ from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
 import scrappage as sc
-from scrappage.reporting import markup
-from scrappage.reporting.blocks import Listing
-from scrappage.reporting.curve_files import slugs
-from scrappage.reporting.documents import document_of
-from scrappage.reporting.records import as_json, record_of
-from scrappage.reporting.text import as_text
+from scrappage.curves.lookup import slugs
+from scrappage.reporting.content.documents import document_of
+from scrappage.reporting.content.elements import Listing
+from scrappage.reporting.json_records import as_json, record_of
+from scrappage.reporting.writers import markup
+from scrappage.reporting.writers.terminal import as_text
 
 
 def prose(result, **options):

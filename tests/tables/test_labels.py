@@ -3,8 +3,8 @@ from math import inf
 import pytest
 
 from scrappage import ScrappageError
-from scrappage.tables.amounts import read_amounts
-from scrappage.tables.labels import parse_label, settle
+from scrappage.reading.text.numbers import read_amounts
+from scrappage.reading.text.periods import parse_label, settle
 
 LABELS = {
     (-inf, 2004): "To 2004;2004 and earlier;2004 or older;Before 2005;pre-2005;<2005;-2004;bis 2004;"

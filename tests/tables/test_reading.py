@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import scrappage as sc
-from scrappage.tables import files
+from scrappage.reading.formats import files
 
 HEAD = "model_year,year,count\n"
 BODY = "2000,2010,100\n2000,2011,90\n2001,2010,120\n2001,2011,110\n"

@@ -83,7 +83,7 @@ def inspect(
     outputs: Outputs,
 ) -> None:
     """Show what was read and left out, and what looks wrong."""
-    from scrappage.reporting.overviews import table_overview
+    from scrappage.reporting.content.overviews import table_overview
 
     guard = Guard(reading.files())
     outputs.check(guard)
@@ -159,8 +159,8 @@ def list_all(
     json: Json = False,
 ) -> None:
     """List models, datasets, published curves and formats."""
-    from scrappage.reporting.blocks import Section
-    from scrappage.reporting.overviews import catalogue
+    from scrappage.reporting.content.elements import Section
+    from scrappage.reporting.content.overviews import catalogue
 
     sections = {listing.name: listing for listing in catalogue()}
     if what is not None and what not in sections:
@@ -175,7 +175,7 @@ def list_all(
 @command(app, "replicate")
 def replicate(outputs: Outputs) -> None:
     """Set the five papers' printed figures beside ours."""
-    from scrappage.reporting.overviews import replication_report
+    from scrappage.reporting.content.overviews import replication_report
 
     outputs.check(guard := Guard([]))
     checks = sc.papers.replicate()

@@ -24,7 +24,7 @@ class Curves:
 
 
 def _in_groups(table: "sc.Table", fitting: Fitting, effects: Effects) -> bool:
-    from scrappage.comparison.classes import MOST_CLASSES
+    from scrappage.comparison.compare import MOST_CLASSES
 
     classes = 0 if effects.classes else len(table.classes)
     on_cluster = classes > 1 and fitting.scheduler is not None and fitting.intervals != "bootstrap"
@@ -70,7 +70,7 @@ def _estimate(
 
 def supported_curves(result: Any, averaged: bool = False) -> Iterator[tuple[str | None, "sc.Curve | str"]]:
     """Each class's label, or None for the only one; with its curve, or why it has none."""
-    from scrappage.reporting.results import best_of, objections
+    from scrappage.comparison.reported import best_of, objections
 
     if isinstance(result, sc.GroupFits):
         for label, reliable in result.table["reliable"].items():
@@ -84,7 +84,7 @@ def supported_curves(result: Any, averaged: bool = False) -> Iterator[tuple[str 
 
 
 def _save_curves(result: Any, name: str, averaged: bool, guard: Guard) -> None:
-    from scrappage.reporting.curve_files import class_paths, of_class
+    from scrappage.curves.lookup import class_paths, of_class
 
     found, base = dict(supported_curves(result, averaged)), Path(name).expanduser()
     paths: dict[str | None, Path] = {None: base}
@@ -111,11 +111,11 @@ def _save_curves(result: Any, name: str, averaged: bool, guard: Guard) -> None:
 
 
 def _show(result: Any, overlay: dict[str, "sc.Curve"]) -> None:
-    from scrappage.reporting import answers
-    from scrappage.reporting.blocks import Section, bullets
-    from scrappage.reporting.changes import changes, changes_in_words
-    from scrappage.reporting.curve_files import curves_for
-    from scrappage.reporting.results import best_of
+    from scrappage.comparison.reported import best_of
+    from scrappage.curves.lookup import curves_for
+    from scrappage.reporting.content import answers
+    from scrappage.reporting.content.changes import changes, changes_in_words
+    from scrappage.reporting.content.elements import Section, bullets
 
     overviews: dict[type, Any] = {
         sc.Fit: answers.fit_overview,
@@ -147,11 +147,11 @@ def estimate(
     alone: bool = False,
     save_average: str | None = None,
 ) -> None:
-    from scrappage.comparison.classes import checked_models
-    from scrappage.reporting.answers import audit_warning, class_notes
-    from scrappage.reporting.curve_files import curve_paths, named_curves
-    from scrappage.reporting.records import record_of
-    from scrappage.reporting.results import best_of
+    from scrappage.comparison.ranking import checked_models
+    from scrappage.comparison.reported import best_of
+    from scrappage.curves.lookup import curve_paths, named_curves
+    from scrappage.reporting.content.answers import audit_warning, class_notes
+    from scrappage.reporting.json_records import record_of
 
     checked_models(models)
     overlaid = [path for name in curves.overlay or () for path in curve_paths(name)]

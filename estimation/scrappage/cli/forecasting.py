@@ -86,21 +86,21 @@ class CurveExporting:
 
 def _split(name: str) -> tuple[str | None, str]:
     """CLASS=CURVE, unless the whole is a file's name."""
-    from scrappage.reporting.curve_files import curve_paths
+    from scrappage.curves.lookup import curve_paths
 
     label, equals, rest = name.rpartition("=")
     return (label, rest) if equals and not curve_paths(name) else (None, name)
 
 
 def _curve_files(names: list[str]) -> list[Path]:
-    from scrappage.reporting.curve_files import curve_paths
+    from scrappage.curves.lookup import curve_paths
 
     return [path for name in names for path in curve_paths(_split(name)[1])]
 
 
 def _load(names: list[str]) -> dict[str | None, "sc.Curve"]:
     """By class; or one curve, under None, for every class."""
-    from scrappage.reporting.curve_files import class_of, named_curves
+    from scrappage.curves.lookup import class_of, named_curves
 
     found = [
         (class_of(curve) if label is None else label, curve)
@@ -138,7 +138,7 @@ def _deliver(export: "sc.Export", output: str | None, told: tuple[str, ...] = ()
 def export(names: list[str], format: str, shared: Exporting, own: CurveExporting, json: bool) -> None:
     from tempfile import TemporaryDirectory
 
-    from scrappage.forecasting.exports import CURVE_FORMATS
+    from scrappage.exports.export import CURVE_FORMATS
 
     arguments = shared.arguments() | own.arguments()
     _check_format(format, CURVE_FORMATS, arguments)
@@ -194,8 +194,8 @@ def project(
     exporting: Exporting,
     outputs: Outputs,
 ) -> None:
-    from scrappage.forecasting.exports import PROJECTION_FORMATS
-    from scrappage.reporting.overviews import projection_overview
+    from scrappage.exports.export import PROJECTION_FORMATS
+    from scrappage.reporting.content.overviews import projection_overview
 
     needs(flags_given(exporting) + ["--format"] * bool(format), exporting.output, "--output FILE")
     _check_format(format or "stock", PROJECTION_FORMATS, exporting.arguments())

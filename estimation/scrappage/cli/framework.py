@@ -11,6 +11,7 @@ from typing import Any
 import typer
 from typer.core import TyperCommand
 
+from scrappage._caller import speaking_in
 from scrappage._errors import ScrappageError
 
 _ARGUMENT = re.compile(r"""\b(timing|tail)=["']([a-z-]+)["']""")  # As the library's messages spell a flag.
@@ -47,9 +48,10 @@ def command(app: typer.Typer, name: str) -> Callable[[Callable[..., None]], Call
         @wraps(function)
         def run(**given: Any) -> None:
             try:
-                for key, (group, fields) in groups.items():
-                    given[key] = group(**{field: given.pop(field) for field in fields})
-                function(**given)
+                with speaking_in({}):
+                    for key, (group, fields) in groups.items():
+                        given[key] = group(**{field: given.pop(field) for field in fields})
+                    function(**given)
             except ScrappageError as error:
                 tell(f"Error: {error}")
                 raise typer.Exit(2) from None
@@ -64,7 +66,7 @@ def command(app: typer.Typer, name: str) -> Callable[[Callable[..., None]], Call
 
 
 def tell(message: str) -> None:
-    from scrappage.reporting.cells import one_line
+    from scrappage._words import one_line
 
     typer.echo(_ARGUMENT.sub(r"--\1 \2", one_line(message)), err=True)
 

@@ -29,7 +29,7 @@ class Guard:
         self._promised: set[Path] = set()
 
     def promise(self, name: str | None, suffixes: Iterable[str] | None) -> None:
-        from scrappage.reporting.report import checked_path
+        from scrappage.reporting.save import checked_path
 
         if name is None:
             return
@@ -55,13 +55,13 @@ def wrote(paths: list[Path]) -> None:
 
 
 def print_json(record: Any) -> None:
-    from scrappage.reporting.records import as_json
+    from scrappage.reporting.json_records import as_json
 
     typer.echo(as_json(record))
 
 
 def print_blocks(blocks: Iterable[Any]) -> None:
-    from scrappage.reporting.text import as_text
+    from scrappage.reporting.writers.terminal import as_text
 
     typer.echo(as_text(blocks))
 
@@ -84,7 +84,7 @@ class Outputs:
     json: Json = False
 
     def check(self, guard: Guard) -> None:
-        from scrappage.reporting import report
+        from scrappage.reporting import save as report
 
         needs(flags_given(self, "figure_format"), self.figures, "--figures FOLDER")
         report.checked_format(self.figure_format or "png")
@@ -101,9 +101,9 @@ class Outputs:
     ) -> None:
         if not (self.report or self.tables or self.figures):
             return
-        from scrappage.reporting import report
-        from scrappage.reporting.documents import document_of
-        from scrappage.reporting.table_files import table_files
+        from scrappage.reporting import save as report
+        from scrappage.reporting.content.documents import document_of
+        from scrappage.reporting.writers.table_files import table_files
 
         batches = []
         with working("Writing"):

@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 
 from scrappage._errors import ScrappageError
+from scrappage._types import Array
 from scrappage.comparison.ranking import Ranking
 from scrappage.comparison.recommendation import choose
 from scrappage.curves.model import Points
-from scrappage.curves.smooth import Array
-from scrappage.fitting.cells import Cells
-from scrappage.fitting.diagnostics import yearly_rates
 from scrappage.fitting.effects import Covariates, Inflow
-from scrappage.fitting.observations import prepare
-from scrappage.fitting.register import Columns, Register, cohort_key
-from scrappage.fitting.request import Settings
-from scrappage.fitting.result import Fit
-from scrappage.fitting.solver import Solver
-from scrappage.tables.covariates import by_year
+from scrappage.fitting.estimate import Estimate
+from scrappage.fitting.observations.cells import Cells
+from scrappage.fitting.observations.prepare import prepare
+from scrappage.fitting.observations.transition import yearly_rates
+from scrappage.fitting.optimum.solver import Solver
+from scrappage.fitting.settings import Settings
+from scrappage.tables.arrays import Columns, Register, cohort_key
+from scrappage.tables.yearly import by_year
 
 BASELINE = "average ratios"
 RECOMMENDED = "recommended"
@@ -64,9 +64,9 @@ class Backtest:
         return str(self.table.round(2)._repr_html_())
 
 
-def _forecast(fit: Fit, settings: Settings, cohorts: Columns, start: Array | None, end: Array) -> Array:
+def _forecast(fit: Estimate, settings: Settings, cohorts: Columns, start: Array | None, end: Array) -> Array:
     """The stock at age `end` over that at `start` (or sales), with covariates as they turned out."""
-    model, values = fit._bare_curve._model, fit._solution.values
+    model, values = fit.bare_shape.model, fit.solution.values
     for effect in settings.effects:
         if isinstance(effect, Covariates):
             frame = by_year(effect.series).apply(pd.to_numeric, errors="coerce")
@@ -86,14 +86,13 @@ def _average_ratios(steps: Cells, cohorts: Columns, start: Array, end: Array) ->
     for position in np.unique(cohorts["class"]):
         own, wanted = steps.where(steps["class"] == position), cohorts["class"] == position
         if len(own):
-            unweighted = replace(own, columns=own.columns | {"weight": np.ones(len(own))})
-            ages, rates = yearly_rates(unweighted, own["observed"])
+            ages, rates = yearly_rates(own.columns | {"weight": np.ones(len(own))}, own["observed"])
             level = np.log1p(-np.interp(np.arange(end.max() + 1), ages, rates).clip(max=1 - 1e-12)).cumsum()
             share[wanted] = np.exp(level[end[wanted]] - level[start[wanted]])
     return share
 
 
-def _refits(full: Ranking, solver: Solver) -> tuple[dict[str, Fit], str]:
+def _refits(full: Ranking, solver: Solver) -> tuple[dict[str, Estimate], str]:
     ranking = Ranking(solver, full.settings, list(full.fits), full.source)
     chosen = choose(ranking).fit
     fits = ranking.fits | {RECOMMENDED: chosen}
@@ -101,7 +100,7 @@ def _refits(full: Ranking, solver: Solver) -> tuple[dict[str, Fit], str]:
         with suppress(ScrappageError):
             plain = Ranking(solver.plain, replace(full.settings, effects=()), list(full.fits), full.source)
             fits[WITHOUT_EFFECTS] = choose(plain).fit
-    return fits, chosen.model
+    return fits, chosen.name
 
 
 def _outcomes(steps: Cells, origin: int) -> tuple[Columns, Array, Array, Array]:
@@ -164,12 +163,12 @@ def _hidden_ages(full: Ranking) -> tuple[dict[str, float], int]:
         fits, _ = _refits(full, Solver(seen, full.solver.effects, full.solver))
     except ScrappageError:
         return {}, oldest
-    start = hidden["start_age"] if cells.transition else None
+    start = hidden["start_age"] if cells.conditional else None
     shares = {
         name: _forecast(fit, full.settings, hidden.columns, start, hidden["age"])
         for name, fit in fits.items()
     }
-    actual = np.exp(hidden["observed"]) if cells.likelihood.name == "log-ratio" else hidden["observed"]
+    actual = cells.likelihood.as_share(hidden["observed"])
     if start is not None:
         shares[BASELINE] = _average_ratios(seen, hidden.columns, start, hidden["age"])
         shares = {name: 1 - share for name, share in shares.items()}
@@ -207,7 +206,7 @@ def run_backtest(full: Ranking, register: Register, origins: int) -> Backtest:
             "apart."
         )
     errors, oldest = _hidden_ages(full)
-    what = "scrappage" if full.solver.cells.transition else "survival"
+    what = full.solver.cells.likelihood.predicts
     notes.append(
         f"For extrapolation, ages above {oldest} were hidden, and their {what} predicted from the younger "
         "ones."

@@ -3,15 +3,15 @@
 import numpy as np
 from scipy.special import chdtrc
 
-from scrappage.fitting.result import Fit
+from scrappage.fitting.estimate import Estimate
 
 _FEWEST_EXITS = 5
 _SMALLEST_SHARE = 5e-4
 
 
-def chi_square(fit: Fit, unit: float | None) -> dict[str, float]:
+def chi_square(fit: Estimate, unit: float | None) -> dict[str, float]:
     """Neighbouring cells are merged until each expects five units of exits or, with no unit, 0.05% of all."""
-    cells, eta = fit._sandwich.cells, fit._sandwich.eta
+    cells, eta = fit.cells, fit.sandwich.eta
     weight = cells["weight"] / (unit or 1)
     expected = weight * cells.likelihood.expected(eta)
     least = _FEWEST_EXITS if unit else _SMALLEST_SHARE * np.abs(expected).sum()

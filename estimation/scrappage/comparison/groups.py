@@ -1,91 +1,127 @@
 """Thousands of groups in one call: makes, regions, or the model years of one table."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import islice
+from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from scrappage._display import render
-from scrappage._errors import ScrappageError, unknown
+from scrappage._caller import option
+from scrappage._display import display
+from scrappage._errors import ScrappageError, note_of, unknown
+from scrappage._face import Face, core
 from scrappage._files import PathLike
-from scrappage.comparison.classes import checked_models
-from scrappage.comparison.ranking import Ranking, reason_for
+from scrappage._notes import Note
+from scrappage._workers import Workers, run
+from scrappage.comparison.ranking import Ranking, checked_models
 from scrappage.comparison.recommendation import choose
 from scrappage.curves import curve_file
-from scrappage.curves.curve import Curve
+from scrappage.curves.curve import Curve, curve_from
 from scrappage.fitting.effects import Classes, Effect, checked_effects
-from scrappage.fitting.register import Register, class_keys
-from scrappage.fitting.request import Settings
-from scrappage.fitting.workers import Workers, run
+from scrappage.fitting.fit import Fit
+from scrappage.fitting.settings import Settings
+from scrappage.tables.arrays import Register, class_keys
 from scrappage.tables.table import Table
 
 _FITS_PER_TASK = 100
 
-# A group's row of the table and its curve's record; or why it failed.
-_Outcome = tuple[dict[str, Any], dict[str, Any]] | str
+
+class _Fitted(NamedTuple):
+    """What a worker sends back for one group."""
+
+    row: dict[str, Any]
+    curve: dict[str, Any]  # As in a curve file.
+    cautions: tuple[Note, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class GroupFits:
-    """One curve for each group."""
+class Groups(NamedTuple):
+    rows: pd.DataFrame
+    curves: dict[Any, dict[str, Any]]
+    cautions: dict[Any, tuple[Note, ...]]
+    failures: dict[Any, Note]
+    table: Table
 
-    _rows: pd.DataFrame
-    _curves: dict[Any, dict[str, Any]]
-    _failures: dict[Any, str]
-    _table: Table
+
+class GroupFits(Face[Groups]):
+    """One curve for each group. Made by `compare_groups`, `fit_groups` and `fit_vintages`.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> result = sc.fit_vintages(sc.read_table("polk-1977"), "weibull")
+        >>> result.curve(1962).family, bool(result.table.loc[1962, "reliable"])
+        ('weibull', True)
+    """
 
     @property
     def table(self) -> pd.DataFrame:
         """By group: model, lifetimes, parameters and cautions. Lifetimes are blank unless `reliable`."""
-        return self._rows.copy()
+        return self._core.rows.copy()
 
     @property
     def failures(self) -> Mapping[Any, str]:
         """Why each group that is not in `table` could not be fitted."""
-        return MappingProxyType(self._failures)
+        return MappingProxyType({group: why.text for group, why in self._core.failures.items()})
 
     def curve(self, group: Any) -> Curve:
-        if group not in self._curves:
-            raise (
-                ScrappageError(self._failures[group])
-                if group in self._failures
-                else unknown("group", group, self._curves)
-            )
-        return curve_file.from_record(self._curves[group])
+        """One group's curve.
+
+        Args:
+            group: Its label, as in the index of `table`.
+
+        Returns:
+            The curve, with its uncertainty and notes.
+        """
+        if group in self._core.failures:
+            raise ScrappageError(self._core.failures[group].text)
+        if group not in self._core.curves:
+            raise unknown("group", group, self._core.curves)
+        return curve_from(curve_file.from_record(self._core.curves[group]))
 
     def summary(self) -> str:
-        return str(render("text", "groups_summary", self))
+        """The answer in plain words.
+
+        Returns:
+            The text that the command prints.
+        """
+        return display(self).summary()
 
     def report(self, path: PathLike) -> Path:
-        """Write a summary report, which stays small however many groups there are."""
-        return Path(render("report", "write_report", self, path))
+        """Write a summary report, which stays small however many groups there are.
+
+        Args:
+            path: An .html or .md file.
+
+        Returns:
+            The file written.
+        """
+        return display(self).report(path)
 
     def __repr__(self) -> str:
-        return f"<GroupFits of {len(self._rows)} groups, {len(self._failures)} failed>"
+        return f"<GroupFits of {len(self._core.rows)} groups, {len(self._core.failures)} failed>"
 
     def _repr_html_(self) -> str:
-        return str(self._rows._repr_html_())
+        return str(self._core.rows._repr_html_())
 
 
-def _fit_group(register: Register, settings: Settings, models: Sequence[str]) -> _Outcome:
+def _fit_group(register: Register, settings: Settings, models: Sequence[str]) -> _Fitted | Note:
     try:
         solver = settings.solver(register)
         if len(models) == 1:
-            fit = settings.fit(solver, models[0], register.source)
+            estimate = settings.estimate(solver, models[0], register.source)
         else:
-            fit = choose(Ranking(solver, settings, models, register.source)).annotated()
-        median, error, lower, upper = fit._median
+            estimate = choose(Ranking(solver, settings, models, register.source)).annotated()
+        fit = Fit(estimate)
+        median, error, lower, upper = estimate.median
         lifetimes = {
             "median": median,
             "median_se": error,
             "median_lower": lower,
             "median_upper": upper,
-            "mean": fit._mean[0],
+            "mean": estimate.mean[0],
         }
         row = {
             "model": fit.model,
@@ -97,15 +133,18 @@ def _fit_group(register: Register, settings: Settings, models: Sequence[str]) ->
             "cells": fit.n_cells,
             "cautions": " ".join(fit.cautions),
         }
-        family = fit._solution.problem.model.family
+        family = estimate.model.family
         if len(models) == 1 and not (family.flexible or family.vintage):
             row |= fit.curve.parameters
-        return row, curve_file.to_record(fit.curve)
+        shape = core(fit.curve)
+        return _Fitted(
+            row, curve_file.to_record(shape), tuple(n for n in shape.notes if n.severity != "note")
+        )
     except (ValueError, ArithmeticError) as error:  # One group's failure never stops the rest.
-        return reason_for(error)
+        return note_of(error)
 
 
-def _fit_task(task: tuple[list[Register], Settings, Sequence[str]]) -> list[_Outcome]:
+def _fit_task(task: tuple[list[Register], Settings, Sequence[str]]) -> list[_Fitted | Note]:
     registers, settings, models = task
     return [_fit_group(register, settings, models) for register in registers]
 
@@ -117,28 +156,25 @@ def _fit_all(
     settings: Settings,
     models: Sequence[str],
     workers: Workers | None,
-) -> GroupFits:
+) -> Groups:
     if settings.has(Classes):
         raise ScrappageError(
             "Groups are fitted one by one, so they take no class effect. Use fit or compare for that."
         )
-    size, remaining = max(1, _FITS_PER_TASK // (len(models) * 5 - 4)), iter(groups)
-    tasks = [(batch, settings, models) for batch in iter(lambda: list(islice(remaining, size)), [])]
-    outcomes = [
-        outcome
-        for batch in run(_fit_task, tasks, workers or Workers(), "Fitting groups")
-        for outcome in batch
-    ]
-    failures = {
-        label: outcome for label, outcome in zip(index, outcomes, strict=True) if isinstance(outcome, str)
-    }
-    done = {
-        label: outcome for label, outcome in zip(index, outcomes, strict=True) if not isinstance(outcome, str)
-    }
+    # Each family of a comparison after the first costs about five times a lone fit.
+    size, remaining = max(1, _FITS_PER_TASK // (1 + 5 * (len(models) - 1))), iter(groups)
+    tasks = []
+    while batch := list(islice(remaining, size)):
+        tasks.append((batch, settings, models))
+    batches = run(_fit_task, tasks, workers or Workers(), "Fitting groups")
+    outcomes = dict(zip(index, chain.from_iterable(batches), strict=True))
+    failures = {label: outcome for label, outcome in outcomes.items() if isinstance(outcome, Note)}
+    done = {label: outcome for label, outcome in outcomes.items() if isinstance(outcome, _Fitted)}
     if not done:
-        raise ScrappageError(f"No group could be fitted. {index[0]}: {outcomes[0]}")
-    rows = pd.DataFrame([row for row, _ in done.values()], index=pd.Index(list(done), name=index.name))
-    return GroupFits(rows, {label: record for label, (_, record) in done.items()}, failures, table)
+        raise ScrappageError(f"No group could be fitted. {index[0]}: {failures[index[0]].text}")
+    rows = pd.DataFrame([each.row for each in done.values()], index=pd.Index(list(done), name=index.name))
+    curves = {label: each.curve for label, each in done.items()}
+    return Groups(rows, curves, {label: each.cautions for label, each in done.items()}, failures, table)
 
 
 def compare_groups(
@@ -151,24 +187,64 @@ def compare_groups(
     effects: Effect | Sequence[Effect] = (),
     workers: Workers | None = None,
 ) -> GroupFits:
-    """The recommended curve for each of the table's classes, in parallel. Arguments are as in `compare`."""
+    """The recommended curve for each of the table's classes, in parallel.
+
+    Args:
+        table: The result of `read_table`, with one or more class columns.
+        models: The families to compare. The default is all.
+        likelihood: "transition" (the default with two or more censuses), "ratio" or "log-ratio".
+        min_age: The first age used. The default is the first at which cohorts have stopped filling.
+        max_age: The last age used. The default is the oldest in the table.
+        effects: At most one each of `Vintage`, `CensusFactors`, `Covariates` and `Inflow`.
+        workers: Where to run. The default is all of this machine's cores.
+
+    Returns:
+        A row and a curve for each class. A class that fails does not stop the rest.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import scrappage as sc
+        >>> cars = sc.read_table("polk-1977").to_frame()
+        >>> table = sc.read_table(pd.concat([cars.assign(make="A"), cars.assign(make="B")]))
+        >>> result = sc.compare_groups(table, ["exponential", "weibull"], workers=sc.Workers(jobs=1))
+        >>> result.table["model"].to_dict()
+        {'A': 'weibull', 'B': 'weibull'}
+    """
     settings = Settings(likelihood, min_age, max_age, checked_effects(effects))
     register = Register.of(table)
     if not register.classes:
         raise ScrappageError(
-            "The table has no class column to group by. Name one with --by, or fit the table whole."
+            f"The table has no class column to group by. Name one with {option('by')}, or fit the table "
+            "whole."
         )
     groups = (replace(part, source=f"{part.source}: {label}") for label, part in register.split())
     result = _fit_all(
         table, groups, pd.Index(register.classes, name="group"), settings, checked_models(models), workers
     )
-    keys = class_keys(table).set_axis(register.classes).loc[result._rows.index]
-    keys.columns = [f"class_{name}" if name in (*result._rows, "group") else name for name in keys]
-    return replace(result, _rows=keys.join(result._rows).rename_axis("group"))
+    keys = class_keys(core(table)).set_axis(register.classes).loc[result.rows.index]
+    keys.columns = [f"class_{name}" if name in (*result.rows, "group") else name for name in keys]
+    return GroupFits(result._replace(rows=keys.join(result.rows).rename_axis("group")))
 
 
 def fit_groups(table: Table, model: str, **options: Any) -> GroupFits:
-    """One family for each of the table's classes, in parallel. Options are those of `compare_groups`."""
+    """One family for each of the table's classes, in parallel.
+
+    Args:
+        table: The result of `read_table`, with one or more class columns.
+        model: The family's name.
+        **options: Those of `compare_groups`.
+
+    Returns:
+        A row, with the parameters, and a curve for each class.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import scrappage as sc
+        >>> cars = sc.read_table("polk-1977").to_frame()
+        >>> table = sc.read_table(pd.concat([cars.assign(make="A"), cars.assign(make="B")]))
+        >>> sc.fit_groups(table, "weibull", workers=sc.Workers(jobs=1)).table["median"].round(1).to_dict()
+        {'A': 10.4, 'B': 10.4}
+    """
     return compare_groups(table, [model], **options)
 
 
@@ -180,22 +256,31 @@ def fit_vintages(
     min_age: int | None = None,
     max_age: int | None = None,
 ) -> GroupFits:
-    """A separate fit for each model year, as in Golomb and Bunch's Tables 4 and 5."""
+    """A separate fit for each model year, as in Golomb and Bunch's Tables 4 and 5.
+
+    Args:
+        table: The result of `read_table`, for one class.
+        model: The family's name.
+        likelihood: "transition" (the default with two or more censuses), "ratio" or "log-ratio".
+        min_age: The first age used. The default is the first at which cohorts have stopped filling.
+        max_age: The last age used. The default is the oldest in the table.
+
+    Returns:
+        A row, with the parameters, and a curve for each model year.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> sc.fit_vintages(sc.read_table("polk-1977"), "weibull").table.index.name
+        'model_year'
+    """
     register, settings = Register.of(table), Settings(likelihood, min_age, max_age)
     cells = settings.solver(register).cells
     if not cells.dated:
         raise ScrappageError("Rates by age alone have no model years to fit apart. Add a model_year column.")
-    whole = (
-        cells.growth.import_factor is None
-    )  # Otherwise each cohort must see its own growth, and object to it.
+    # With imports, each cohort must see its own growth, and object to it.
+    whole = cells.growth.import_factor is None
     settings = Settings(cells.likelihood.name, cells.ages[0] if whole else min_age, max_age)
     years = np.unique(register.cells["model_year"])
     cohorts = (register.where(register.cells["model_year"] == y) for y in years)
-    return _fit_all(
-        table,
-        cohorts,
-        pd.Index(years.tolist(), name="model_year"),
-        settings,
-        checked_models(model),
-        Workers(1),
-    )
+    index = pd.Index(years.tolist(), name="model_year")
+    return GroupFits(_fit_all(table, cohorts, index, settings, checked_models(model), Workers(1)))

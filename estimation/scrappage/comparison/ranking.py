@@ -6,80 +6,75 @@ from functools import cached_property
 
 import numpy as np
 
-from scrappage._errors import ScrappageError
+from scrappage._errors import Refusal, ScrappageError, note_of, unknown
+from scrappage._notes import Note
+from scrappage._workers import one_thread
+from scrappage.curves.families import FAMILIES, family_named
 from scrappage.fitting.cautions import starts_above_one
 from scrappage.fitting.effects import Inflow, Vintage
-from scrappage.fitting.request import Settings
-from scrappage.fitting.result import Fit
-from scrappage.fitting.sandwich import pearson
-from scrappage.fitting.solver import Solver
-from scrappage.fitting.workers import one_thread
+from scrappage.fitting.estimate import Estimate
+from scrappage.fitting.optimum.solution import pearson
+from scrappage.fitting.optimum.solver import Solver
+from scrappage.fitting.settings import Settings
 
 LIFE_TABLE = "life-table"
 _CELLS_PER_AGE = 1.5
 
 
-def reason_for(error: Exception) -> str:
-    return (
-        str(error)
-        if isinstance(error, ScrappageError)
-        else f"The fit broke down ({type(error).__name__}: {error})."
-    )
-
-
 class Ranking:
     def __init__(self, solver: Solver, settings: Settings, models: Sequence[str], source: str) -> None:
         self.solver, self.settings, self.source = solver, settings, source
-        self.fits: dict[str, Fit] = {}
-        self.failures: dict[str, str] = {}
+        self.fits: dict[str, Estimate] = {}
+        self.failures: dict[str, Note] = {}
         for name in models:
             try:
                 with one_thread():
-                    self.fits[name] = settings.fit(solver, name, source)
+                    self.fits[name] = settings.estimate(solver, name, source)
             except (ValueError, ArithmeticError) as error:  # One family's failure never stops the rest.
-                self.failures[name] = reason_for(error)
+                self.failures[name] = note_of(error)
         if not self.fits:
-            raise ScrappageError(next(iter(self.failures.values())))
+            first = next(iter(self.failures.values()))
+            raise Refusal(first.kind, first.text, first.option)
 
-    def on_all_cells(self, fit: Fit) -> bool:
+    def on_all_cells(self, fit: Estimate) -> bool:
         return fit.n_cells == len(self.solver.cells)
 
     @cached_property
-    def life_table(self) -> Fit | None:
+    def life_table(self) -> Estimate | None:
         """The yardstick for lack of fit, whether or not it was asked for. It needs ages seen repeatedly."""
         cells = self.solver.cells
         if len(cells) < _CELLS_PER_AGE * len(cells.outline[0]):
             return None
         with suppress(ScrappageError):
-            return self.fits.get(LIFE_TABLE) or self.settings.fit(self.solver, LIFE_TABLE, self.source)
+            return self.fits.get(LIFE_TABLE) or self.settings.estimate(self.solver, LIFE_TABLE, self.source)
         return None
 
     @cached_property
     def dispersion(self) -> float:
         """The least Pearson dispersion among the fits that leave a third of the cells to measure it."""
-        smooth = [fit for fit in self.fits.values() if fit.model != LIFE_TABLE]
+        smooth = [fit for fit in self.fits.values() if fit.name != LIFE_TABLE]
         fits = [fit for fit in (*smooth, self.life_table) if fit and self.on_all_cells(fit)]
         roomy = [fit for fit in fits if fit.n_parameters <= fit.n_cells * 2 / 3] or fits or self.fits.values()
-        values = [value for fit in roomy if np.isfinite(value := pearson(fit._solution))]
+        values = [value for fit in roomy if np.isfinite(value := pearson(fit.solution))]
         return max(min(values, default=1.0), 1e-13)
 
-    def criterion(self, fit: Fit, penalty: float = 2.0) -> float:
+    def criterion(self, fit: Estimate, penalty: float = 2.0) -> float:
         """Quasi-AIC up to a constant; with a penalty of ln n, quasi-BIC."""
-        share = fit._solution.problem.cells.total_weight / self.solver.cells.total_weight
-        return 2 * fit._solution.kernel * share / self.dispersion + penalty * fit.n_parameters
+        share = fit.cells.total_weight / self.solver.cells.total_weight
+        return 2 * fit.solution.kernel * share / self.dispersion + penalty * fit.n_parameters
 
     @cached_property
-    def candidates(self) -> list[Fit]:
+    def candidates(self) -> list[Estimate]:
         """The fits that could be recommended, best first."""
 
-        def suitable(fit: Fit) -> bool:
-            model = fit._solution.problem.model
+        def suitable(fit: Estimate) -> bool:
+            model = fit.model
             unasked_vintage = model.along("model_year") and not self.settings.has(Vintage)
             absorbs_inflow = model.family.flexible and self.settings.has(Inflow)
             return self.on_all_cells(fit) and not (unasked_vintage or absorbs_inflow or starts_above_one(fit))
 
         fits = list(self.fits.values())
-        for keep in (suitable, lambda fit: fit.converged):
+        for keep in (suitable, lambda fit: fit.solution.converged):
             fits = [fit for fit in fits if keep(fit)] or fits
         # Rounding keeps the catalogue's order between families that are the same curve.
         lowest = min(map(self.criterion, fits))
@@ -88,15 +83,25 @@ class Ranking:
     @cached_property
     def common(self) -> Solver:
         """For the cells that every family can score."""
-        first = max(fit._solution.problem.model.family.first_age for fit in self.fits.values())
+        first = max(fit.model.family.first_age for fit in self.fits.values())
         return Solver(self.solver.cells.from_age(first), self.solver.effects, self.solver)
 
-    def delta(self, fit: Fit, penalty: float = 2.0) -> float:
+    def delta(self, fit: Estimate, penalty: float = 2.0) -> float:
         """The criterion less the first candidate's; on the common cells if `fit` cannot score them all."""
         leader = self.candidates[0]
         if fit.n_cells != leader.n_cells:
             try:
-                leader = self.settings.fit(self.common, leader.model, self.source)
+                leader = self.settings.estimate(self.common, leader.name, self.source)
             except ScrappageError:
                 return np.nan
         return self.criterion(fit, penalty) - self.criterion(leader, penalty)
+
+
+def checked_models(models: str | Sequence[str] | None) -> list[str]:
+    """In the catalogue's order, which has each family after those nested in it."""
+    if models is None:
+        return list(FAMILIES)
+    wanted = {family_named(name).name for name in ([models] if isinstance(models, str) else models)}
+    if not wanted:
+        raise unknown("model", "", FAMILIES)
+    return [name for name in FAMILIES if name in wanted]

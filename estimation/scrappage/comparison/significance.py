@@ -7,12 +7,14 @@ import numpy as np
 from scipy.special import fdtrc, stdtr
 
 from scrappage._errors import ScrappageError
+from scrappage._face import core
+from scrappage._types import Array
 from scrappage.curves.family import Nest
-from scrappage.curves.smooth import Array
-from scrappage.fitting.bootstrap import refit
-from scrappage.fitting.design_effect import Inflation, inflation, rerun
-from scrappage.fitting.result import Fit
-from scrappage.fitting.search import embedded
+from scrappage.fitting.estimate import Estimate
+from scrappage.fitting.fit import Fit
+from scrappage.fitting.optimum.search import embedded
+from scrappage.fitting.uncertainty.bootstrap import refit
+from scrappage.fitting.uncertainty.design_effect import Inflation, inflation, rerun
 
 _SIGN_FLIPS = 1999
 _SIMULATIONS = 399
@@ -31,31 +33,31 @@ class Test(NamedTuple):
     reference: str
 
 
-def nest_between(null: Fit, alternative: Fit) -> Nest | None:
+def nest_between(null: Estimate, alternative: Estimate) -> Nest | None:
     """The declaration by which `null` is a testable special case of `alternative`."""
-    small, large = null._solution.problem, alternative._solution.problem
+    small, large = null.solution.problem, alternative.solution.problem
     if large.size <= small.size or large.model.family.flexible:
         return None
     if [term.target for term in small.model.terms] != [term.target for term in large.model.terms]:
         return None
     for nest in large.model.family.nests:
         if (
-            nest.family == null.model
+            nest.family == null.name
             and nest.kind != "start only"
-            and (large.cells.transition or not nest.conditional)
+            and (large.cells.conditional or not nest.conditional)
         ):
             return nest
     return None
 
 
-def _gain(null: Fit, alternative: Fit) -> float:
-    gain = 2 * (null._solution.kernel - alternative._solution.kernel)
+def _gain(null: Estimate, alternative: Estimate) -> float:
+    gain = 2 * (null.solution.kernel - alternative.solution.kernel)
     return gain if gain > 1e-14 else 0.0
 
 
-def _inflation(null: Fit, alternative: Fit) -> Inflation:
+def _inflation(null: Estimate, alternative: Estimate) -> Inflation:
     """In the directions in which the larger model can move and the smaller cannot."""
-    small, large = null._sandwich, alternative._sandwich
+    small, large = null.sandwich, alternative.sandwich
     shared = large.basis.T @ (small.slopes @ small.to_working * large.root_information[:, None])
     count = np.clip(
         large.basis.shape[1] - small.basis.shape[1], 1, alternative.n_parameters - null.n_parameters
@@ -63,18 +65,18 @@ def _inflation(null: Fit, alternative: Fit) -> Inflation:
     return inflation(large, np.linalg.svd(shared / (np.linalg.norm(shared, axis=0) + 1e-300))[0][:, -count:])
 
 
-def ratio_test(null: Fit, alternative: Fit, kind: str, restriction: str) -> Test:
+def ratio_test(null: Estimate, alternative: Estimate, kind: str, restriction: str) -> Test:
     """Rao and Scott's likelihood-ratio test: the gain is divided by its expectation under clustering."""
     df = alternative.n_parameters - null.n_parameters
     named = (
         kind,
-        null.model,
-        alternative.model,
+        null.name,
+        alternative.name,
         restriction,
         df,
         max(2 * (alternative.loglik - null.loglik), 0.0),
     )
-    if df < 1 or alternative.n_cells <= alternative.n_parameters or not alternative._sandwich.basis.size:
+    if df < 1 or alternative.n_cells <= alternative.n_parameters or not alternative.sandwich.basis.size:
         return Test(*named, np.nan, np.nan, "not testable: too few cells, or nothing identified")
     variance, directions, freedom, _ = _inflation(null, alternative)
     statistic = _gain(null, alternative) / max(variance, 1e-300)
@@ -82,24 +84,24 @@ def ratio_test(null: Fit, alternative: Fit, kind: str, restriction: str) -> Test
     return Test(*named, statistic, p_value, f"F({directions:.3g}, {directions * freedom:.3g})")
 
 
-def _bound_test(null: Fit, alternative: Fit, nest: Nest) -> Test:
+def _bound_test(null: Estimate, alternative: Estimate, nest: Nest) -> Test:
     """Half the time the estimate sits on the bound, in theory. A share that is never scrapped is seen only in
     the last few vehicles, where that theory fails, so the gain is simulated under the null if possible."""
     plain = ratio_test(null, alternative, "nested", nest.restriction)
     if np.isnan(plain.statistic):
         return plain
     variance, _, _, modelled = _inflation(null, alternative)
-    large = alternative._solution.problem
+    large = alternative.solution.problem
     if plain.statistic == 0 or not modelled or large.model.terms or large.model.inflow or large.cells.parts:
         return plain._replace(
             p_value=plain.p_value / 2 if plain.statistic else 1.0,
             reference=f"half zero, half {plain.reference}",
         )
-    times, leaving, apparent = rerun(alternative._sandwich, null._sandwich.eta, modelled, _SIMULATIONS)
+    times, leaving, apparent = rerun(alternative.sandwich, null.sandwich.eta, modelled, _SIMULATIONS)
     with np.errstate(all="ignore"):
-        nulls = refit(null._solution, times, leaving)
-        starts = [embedded(nest, replace(null._solution, x=x), large)[0] for x in nulls.x]
-        larger = refit(alternative._solution, times, leaving, np.array(starts))
+        nulls = refit(null.solution, times, leaving)
+        starts = [embedded(nest, replace(null.solution, x=x), large)[0] for x in nulls.x]
+        larger = refit(alternative.solution, times, leaving, np.array(starts))
     gains = 2 * (nulls.loss - larger.loss) / apparent
     # A large gain leaves large residuals behind it, so they discount it only if far larger than modelled.
     exceeded = (gains * max(variance / modelled / 2, 1) >= _gain(null, alternative)).sum()
@@ -109,17 +111,17 @@ def _bound_test(null: Fit, alternative: Fit, nest: Nest) -> Test:
     )
 
 
-def _vanishing_test(null: Fit, alternative: Fit, nest: Nest) -> Test:
+def _vanishing_test(null: Estimate, alternative: Estimate, nest: Nest) -> Test:
     """The largest score over values of the parameter that vanishes, against flips of the clusters' signs."""
     plain = ratio_test(null, alternative, "nested", nest.restriction)
-    sandwich, problem = null._sandwich, alternative._solution.problem
+    sandwich, problem = null.sandwich, alternative.solution.problem
     members = sandwich.cells.clusters(sandwich.clustering[0])
     if len(members) < _FEWEST_TO_FLIP or nest.moves not in problem.model.names:
         return plain._replace(reference=f"approximate: {plain.reference}, though a parameter vanishes")
     moves = problem.model.names.index(nest.moves)
     bounded = problem.model.parameters[moves].closed
     with np.errstate(all="ignore"):
-        at_null = embedded(nest, null._solution, problem)
+        at_null = embedded(nest, null.solution, problem)
         # Finite steps: the derivative in a share at its bound sees little but the last few vehicles.
         steps = (
             np.array([-0.1, -0.005] if bounded else [1e-5])[:, None, None] * np.eye(at_null.shape[1])[moves]
@@ -140,7 +142,7 @@ def _vanishing_test(null: Fit, alternative: Fit, nest: Nest) -> Test:
     )
 
 
-def nested_test(null: Fit, alternative: Fit, nest: Nest) -> Test:
+def nested_test(null: Estimate, alternative: Estimate, nest: Nest) -> Test:
     if nest.kind == "vanishing":
         return _vanishing_test(null, alternative, nest)
     if nest.kind == "bound":
@@ -148,20 +150,20 @@ def nested_test(null: Fit, alternative: Fit, nest: Nest) -> Test:
     return ratio_test(null, alternative, "nested", nest.restriction)
 
 
-def _cell_losses(fit: Fit) -> Array:
-    cells = fit._sandwich.cells
+def _cell_losses(fit: Estimate) -> Array:
+    cells = fit.cells
     with np.errstate(all="ignore"):
         return (
-            cells.likelihood.terms(fit._sandwich.eta, cells["observed"])[0]
+            cells.likelihood.terms(fit.sandwich.eta, cells["observed"])[0]
             * cells["weight"]
             / cells.total_weight
         )
 
 
-def vuong_test(other: Fit, favoured: Fit) -> Test:
+def vuong_test(other: Estimate, favoured: Estimate) -> Test:
     """Do the two fit equally well? Positive if `favoured` fits better, cluster by cluster."""
-    cells = favoured._sandwich.cells
-    members = cells.clusters(favoured._sandwich.clustering[0])
+    cells = favoured.cells
+    members = cells.clusters(favoured.sandwich.clustering[0])
     gains = np.append(_cell_losses(other) - _cell_losses(favoured), 0)[members].sum(axis=1)
     shares = np.append(cells["weight"], 0)[members].sum(axis=1) / cells.total_weight
     freedom = max(1 / (shares @ shares) - 1, 1)
@@ -171,8 +173,8 @@ def vuong_test(other: Fit, favoured: Fit) -> Test:
     classical = 2 * (favoured.loglik - other.loglik)
     return Test(
         "non-nested",
-        other.model,
-        favoured.model,
+        other.name,
+        favoured.name,
         "equal fit",
         np.nan,
         classical,
@@ -182,12 +184,9 @@ def vuong_test(other: Fit, favoured: Fit) -> Test:
     )
 
 
-def likelihood_ratio_test(null: Fit, alternative: Fit) -> Test:
-    """Test a fit against one that contains it: a larger family, the life table, or one with more effects.
-
-    The result has the adjusted `statistic`, its `p_value` and `reference`, and the `classical` statistic.
-    """
-    small, large = null._solution.problem, alternative._solution.problem
+def containment_test(null: Estimate, alternative: Estimate) -> Test:
+    """Whichever test applies to a fit and one that contains it."""
+    small, large = null.solution.problem, alternative.solution.problem
     if not small.cells.same_as(large.cells):
         raise ScrappageError(
             "The two fits are not to the same cells under the same likelihood, so their likelihoods cannot "
@@ -195,11 +194,11 @@ def likelihood_ratio_test(null: Fit, alternative: Fit) -> Test:
         )
     if nest := nest_between(null, alternative):
         return nested_test(null, alternative, nest)
-    if alternative.model == "life-table" != null.model:
+    if alternative.name == "life-table" != null.name:
         return ratio_test(null, alternative, "lack of fit", "the family's shape")
     axes = [{term.axis for term in problem.model.terms} for problem in (small, large)]
     if (
-        null.model == alternative.model
+        null.name == alternative.name
         and large.size > small.size
         and axes[0] <= axes[1]
         and small.model.inflow <= large.model.inflow
@@ -209,6 +208,27 @@ def likelihood_ratio_test(null: Fit, alternative: Fit) -> Test:
             return test._replace(reference=f"approximate: {test.reference}, though two parameters vanish")
         return test
     raise ScrappageError(
-        f"{null.model} is not a special case of {alternative.model}, so a likelihood-ratio test does not "
+        f"{null.name} is not a special case of {alternative.name}, so a likelihood-ratio test does not "
         "apply. Give the simpler fit first, or use compare for a non-nested test."
     )
+
+
+def likelihood_ratio_test(null: Fit, alternative: Fit) -> Test:
+    """Test a fit against one that contains it: a larger family, the life table, or one with more effects.
+
+    Args:
+        null: The simpler fit.
+        alternative: The larger one, fitted to the same cells under the same likelihood.
+
+    Returns:
+        A named tuple. Its `statistic` allows for clustering, and has a `p_value` from the distribution named
+            in `reference`; `classical` is twice the gain in log-likelihood.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> table = sc.read_table("polk-1977")
+        >>> test = sc.likelihood_ratio_test(sc.fit(table, "exponential"), sc.fit(table, "weibull"))
+        >>> test.restriction, test.p_value < 0.001
+        ('b = 1', True)
+    """
+    return containment_test(core(null), core(alternative))

@@ -1,4 +1,4 @@
-"""The curve file: versioned, strict JSON. docs/curves.md describes the format."""
+"""The curve file: versioned, strict JSON. docs/models.md describes the format."""
 
 import json
 from collections.abc import Mapping
@@ -8,12 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from scrappage._caller import either
 from scrappage._errors import ScrappageError
 from scrappage._files import PathLike, write_text
-from scrappage.curves.average import AverageCurve
-from scrappage.curves.curve import Curve, Uncertainty, checked_values
+from scrappage._notes import Note, texts
+from scrappage.curves.average import AverageShape
+from scrappage.curves.conditions import Conditions
 from scrappage.curves.families import family_named
 from scrappage.curves.model import INFLOW, Model
+from scrappage.curves.shape import FamilyShape, Shape, Uncertainty, checked_values
 from scrappage.curves.terms import FUTURE_RULES, Term
 
 FORMAT = "scrappage-curve"
@@ -22,32 +25,33 @@ AGE_CONVENTION = "census year minus model year"
 _LARGEST_FILE = 50_000_000
 
 
-def to_record(curve: Curve) -> dict[str, Any]:
+def to_record(curve: Shape) -> dict[str, Any]:
     record: dict[str, Any] = {"format": FORMAT, "version": VERSION, "family": curve.family}
-    if isinstance(curve, AverageCurve):
-        pairs = zip(curve._weights.tolist(), curve._members, strict=True)
+    if isinstance(curve, AverageShape):
+        pairs = zip(curve.weights.tolist(), curve.members, strict=True)
         record["members"] = [{"weight": weight, "curve": to_record(member)} for weight, member in pairs]
     else:
-        errors = curve._uncertainty
+        assert isinstance(curve, FamilyShape)
+        errors = curve.uncertainty
         record |= {
             "parameters": curve.parameters,
-            "normalised": curve._model.normalised,
+            "normalised": curve.model.normalised,
             "covariance": errors
             and {
-                "parameters": list(curve._model.names),
+                "parameters": list(curve.model.names),
                 "matrix": errors.covariance.tolist(),
                 "degrees_of_freedom": errors.degrees_of_freedom,
                 "method": errors.method,
             },
-            "effects": [asdict(term) for term in curve._model.terms],
-            "inflow": curve._model.inflow,
-            "given": curve._conditions._asdict(),
+            "effects": [asdict(term) for term in curve.model.terms],
+            "inflow": curve.model.inflow,
+            "given": curve.conditions._asdict(),
         }
     return record | {
         "age_convention": AGE_CONVENTION,
         "ages_fitted": curve.ages_fitted,
-        "provenance": curve.provenance,
-        "notes": list(curve.notes),
+        "provenance": dict(curve.provenance),
+        "notes": list(texts(curve.notes)),
     }
 
 
@@ -106,39 +110,42 @@ def _uncertainty(record: Mapping[str, Any] | None, model: Model) -> Uncertainty 
     )
 
 
-def from_record(record: Mapping[str, Any]) -> Curve:
+def from_record(record: Mapping[str, Any]) -> Shape:
     _require(record["age_convention"] == AGE_CONVENTION, "the age convention is unknown")
     ages = record["ages_fitted"]
     _require(
         ages is None or (len(ages) == 2 and 0 <= ages[0] <= ages[1]), "ages_fitted is not a range of ages"
     )
     _require(not isinstance(record["notes"], str), "notes is not a list")
-    fields = {
-        "_ages_fitted": ages and tuple(ages),
-        "_provenance": dict(record["provenance"]),
-        "_notes": tuple(map(str, record["notes"])),
+    fields: dict[str, Any] = {
+        "ages_fitted": ages and tuple(ages),
+        "provenance": dict(record["provenance"]),
+        "notes": tuple(Note("saved-with-curve", str(text)) for text in record["notes"]),
     }
     if record["family"] == "average":
         weights = np.array([member["weight"] for member in record["members"]], dtype=float)
         _require((weights > 0).all() and abs(weights.sum() - 1) < 1e-6, "the weights do not sum to 1")
         members = [from_record(member["curve"]) for member in record["members"]]
-        return AverageCurve(members, weights, **fields)._with(_weights=weights)
+        return AverageShape.of(members, weights, **fields)
     model = _model(record)
     values = checked_values(model, record["parameters"])
-    curve = Curve._of(model, values, _uncertainty=_uncertainty(record["covariance"], model), **fields)
-    return curve.given(**record["given"])
+    curve = FamilyShape(
+        model=model, values=values, uncertainty=_uncertainty(record["covariance"], model), **fields
+    )
+    given = Conditions(**record["given"])
+    return curve.under(Conditions().changed(curve.classes, curve.covariates, *given))
 
 
-def save(curve: Curve, path: PathLike) -> None:
+def save(curve: Shape, path: PathLike) -> None:
     write_text(path, json.dumps(to_record(curve), indent=1, ensure_ascii=False, allow_nan=False) + "\n")
 
 
-def load_curve(path: PathLike) -> Curve:
-    """Read a curve file written by `Curve.save`."""
-    remedy = "Restore it from a copy, or write it again with --save-curve."
+def load(path: PathLike) -> Shape:
+    remedy = f"Restore it from a copy, or write it again with {either('Curve.save', '--save-curve')}."
+    path = Path(path).expanduser()
     try:
-        _require(Path(path).stat().st_size < _LARGEST_FILE, "it is far too large")
-        record = json.loads(Path(path).read_bytes())
+        _require(path.stat().st_size < _LARGEST_FILE, "it is far too large")
+        record = json.loads(path.read_bytes())
         _require(
             isinstance(record, dict) and record.get("format") == FORMAT, f'it lacks "format": "{FORMAT}"'
         )

@@ -1,5 +1,6 @@
 """The catalogue. A family defined here appears in the fitter, comparison, reports, command line and tests."""
 
+import copyreg
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from math import exp, log
@@ -9,10 +10,10 @@ import numpy as np
 from scipy.special import loggamma
 
 from scrappage._errors import unknown
-from scrappage.curves import flog, smooth
+from scrappage._types import Array
+from scrappage.curves import complex_step, flog
 from scrappage.curves.family import Family, Nest, Parameter, negative, non_negative, positive, real, share
 from scrappage.curves.flexible import LIFE_TABLE, SPLINE
-from scrappage.curves.smooth import Array
 
 FAMILIES: dict[str, Family] = {}
 
@@ -24,6 +25,15 @@ def family_named(name: str) -> Family:
     if not isinstance(name, str) or name not in FAMILIES:
         raise unknown("model", name, FAMILIES)
     return FAMILIES[name]
+
+
+def _rebuilt(name: str, parameters: list[str]) -> Family:
+    family = FAMILIES[name]
+    return family.named(parameters) if family.named and parameters else family
+
+
+# A family's functions do not pickle, so worker processes rebuild it from its names.
+copyreg.pickle(Family, lambda family: (_rebuilt, (family.name, [p.name for p in family.parameters])))
 
 
 def _add(family: Family) -> Family:
@@ -76,7 +86,7 @@ _LOCATION_AND_RATE = (real("a"), positive("b", 1e-4, 50))
     source=_GOLOMB_BUNCH,
 )
 def _min_extreme_value(t: Array, a: Array, b: Array) -> Array:
-    return -np.exp(smooth.at_most(b * (t - a), 300))
+    return -np.exp(complex_step.at_most(b * (t - a), 300))
 
 
 @_family(
@@ -87,7 +97,7 @@ def _min_extreme_value(t: Array, a: Array, b: Array) -> Array:
     source=_GOLOMB_BUNCH,
 )
 def _max_extreme_value(t: Array, a: Array, b: Array) -> Array:
-    return smooth.log_gumbel_tail(smooth.at_least(b * (t - a), -300))
+    return complex_step.log_gumbel_tail(complex_step.at_least(b * (t - a), -300))
 
 
 @_family(
@@ -100,7 +110,7 @@ def _max_extreme_value(t: Array, a: Array, b: Array) -> Array:
     nests=(Nest("exponential", lambda c: [(c, 1)], "b = 1"),),
 )
 def _gamma(t: Array, a: Array, b: Array) -> Array:
-    return smooth.log_gamma_tail(b, a * t)
+    return complex_step.log_gamma_tail(b, a * t)
 
 
 @_family(
@@ -112,7 +122,7 @@ def _gamma(t: Array, a: Array, b: Array) -> Array:
     source=_GOLOMB_BUNCH,
 )
 def _normal(t: Array, a: Array, b: Array) -> Array:
-    return smooth.log_normal_cdf((a - t) / b)
+    return complex_step.log_normal_cdf((a - t) / b)
 
 
 @_family(
@@ -123,7 +133,7 @@ def _normal(t: Array, a: Array, b: Array) -> Array:
     starts=lambda median, spread: [(median, 1.8 * median / spread)],
 )
 def _log_logistic(t: Array, a: Array, b: Array) -> Array:
-    return smooth.log_logistic(-b * np.log(t / a))
+    return complex_step.log_logistic(-b * np.log(t / a))
 
 
 @_family(
@@ -134,7 +144,7 @@ def _log_logistic(t: Array, a: Array, b: Array) -> Array:
     starts=lambda median, spread: [(log(median), spread / median)],
 )
 def _lognormal(t: Array, a: Array, b: Array) -> Array:
-    return smooth.log_normal_cdf((a - np.log(t)) / b)
+    return complex_step.log_normal_cdf((a - np.log(t)) / b)
 
 
 def _wrapped_equivalents(base: Family) -> Callable[..., Mapping[str, Array]] | None:
@@ -149,7 +159,9 @@ def _with_survivors(base: Family) -> Family:
         name=f"modified-{base.name}",
         formula=f"p {base.formula} + 1 - p",
         parameters=(*base.parameters, share("p")),
-        log_survival=lambda t, *v: smooth.log_mixture(v[-1], base.log_survival(t, *v[:-1]), np.zeros(1)),
+        log_survival=lambda t, *v: complex_step.log_mixture(
+            v[-1], base.log_survival(t, *v[:-1]), np.zeros(1)
+        ),
         starts=lambda *guess: [(*start, p) for start in base.starts(*guess) for p in (0.995, 0.96, 0.85)],
         nests=(Nest(base.name, lambda *v: [(*v, 1)], "p = 1", "bound"),),
         equivalents=_wrapped_equivalents(base),
@@ -175,7 +187,7 @@ def _with_exponential(base: Family) -> Family:
         name=f"{base.name}-exponential",
         formula=f"p S0(t) + (1 - p) exp(-c t), where S0 is {base.name}",
         parameters=(*base.parameters, non_negative("c", 10), share("p")),
-        log_survival=lambda t, *v: smooth.log_mixture(v[-1], base.log_survival(t, *v[:-2]), -v[-2] * t),
+        log_survival=lambda t, *v: complex_step.log_mixture(v[-1], base.log_survival(t, *v[:-2]), -v[-2] * t),
         starts=lambda median, spread: [
             (*start, rate / median, p)
             for rate, p in ((0, 0.95), (0.4, 0.8), (1, 0.9), (0.7, 0.3), (3, 0.95), (12, 0.99))
@@ -208,7 +220,7 @@ for _member in flog.MEMBERS:
     slope="b",
 )
 def _gompertz(t: Array, a: Array, b: Array, k: Array) -> Array:
-    return np.log(k) - np.exp(smooth.at_most(-(a + b * t), 300))
+    return np.log(k) - np.exp(complex_step.at_most(-(a + b * t), 300))
 
 
 @_family(
@@ -235,13 +247,13 @@ def _gompertz(t: Array, a: Array, b: Array, k: Array) -> Array:
     ),
 )
 def _logistic_hazard(t: Array, ceiling: Array, lag: Array, k: Array) -> Array:
-    bent = smooth.at_most(t, 250 / k)  # By then the hazard is flat, and exp(k t) would soon overflow.
+    bent = complex_step.at_most(t, 250 / k)  # By then the hazard is flat, and exp(k t) would soon overflow.
     growth = np.expm1(k * bent) / (ceiling + lag)
-    return -growth / k * smooth.log1p_ratio(ceiling * growth) - (t - bent) / (ceiling + lag * exp(-250))
+    return -growth / k * complex_step.log1p_ratio(ceiling * growth) - (t - bent) / (ceiling + lag * exp(-250))
 
 
 def _cubic_in_age(t: Array, a: Array, b: Array, c: Array) -> Array:
-    u = smooth.at_least(t - 3, 0)
+    u = complex_step.at_least(t - 3, 0)
     return a + u * u * (b + c * u)
 
 
@@ -260,7 +272,7 @@ def _cubic_in_age(t: Array, a: Array, b: Array, c: Array) -> Array:
 )
 def _greenspan_cohen(t: Array, a: Array, b: Array, c: Array) -> Array:
     turn = np.where(np.real(c) > 0, 3 - 2 * b / (3 * c), np.inf)
-    return smooth.at_most(_cubic_in_age(smooth.at_most(t, turn), a, b, c), a)
+    return complex_step.at_most(_cubic_in_age(complex_step.at_most(t, turn), a, b, c), a)
 
 
 _add(SPLINE)

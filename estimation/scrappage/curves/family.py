@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from scrappage.curves.smooth import Array
+from scrappage._types import Array
 
 
 class Parameter(NamedTuple):
@@ -81,12 +81,15 @@ class Family:
     name: str
     formula: str
     parameters: tuple[Parameter, ...]
-    log_survival: Callable[..., Array]  # (t, *parameters), broadcasting; see `smooth` for what it may call.
+    log_survival: Callable[
+        ..., Array
+    ]  # (t, *parameters), broadcasting; see `complex_step` for what it may call.
     starts: Callable[[float, float], Sequence[Sequence[float]]]  # From a rough median and standard deviation.
     source: str = ""
     nests: tuple[Nest, ...] = ()
     equivalents: Callable[..., Mapping[str, Array]] | None = None
-    level: Mapping[str, float] = field(default_factory=dict)  # Fixed where only S(t)/S(0) is identified.
+    # Parameters that only set S(0), and the values at which they are held where that cannot be seen.
+    level: Mapping[str, float] = field(default_factory=dict)
     slope: str = ""  # The parameter that Mitchell's form of a covariate shifts.
     vintage: str = ""  # The parameter that has one value for each model year.
     first_age: int = 0  # No scrappage before this age, so younger cells cannot be scored.
@@ -95,10 +98,7 @@ class Family:
     # For a family whose parameters follow the data: their names given the data, and the family given names.
     names_for: Callable[[Support], Sequence[str]] | None = None
     named: Callable[[Iterable[str]], "Family"] | None = None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Worker processes rebuild a family from its names, since its functions do not pickle.
-        return _rebuilt, (self.name, [parameter.name for parameter in self.parameters])
+    unseen: Callable[[int], Sequence[str]] | None = None  # Parameters that act only up to an age.
 
     @property
     def flexible(self) -> bool:
@@ -108,10 +108,3 @@ class Family:
     def anchored(self) -> bool:
         """Are its features tied to particular ages, so that effects scale its hazard and not its clock?"""
         return self.flexible or self.first_age > 0
-
-
-def _rebuilt(name: str, parameters: list[str]) -> Family:
-    from scrappage.curves.families import FAMILIES
-
-    family = FAMILIES[name]
-    return family.named(parameters) if family.named and parameters else family

@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 
 from scrappage._errors import ScrappageError
-from scrappage.curves import smooth
+from scrappage._types import Array
+from scrappage.curves import complex_step
 from scrappage.curves.family import Family, Nest, Support, non_negative, share
-from scrappage.curves.smooth import Array
 
 _SPLINE_POINTS = 7
 
@@ -65,9 +65,10 @@ def _life_table(names: Iterable[str]) -> Family:
         LIFE_TABLE,
         parameters=tuple(share(name, ceiling=1 - 1e-9) for name in ordered),
         log_survival=lambda t, *q: _linear_hazard(
-            t, basis, [-smooth.log1p(-smooth.at_most(rate, 1 - 1e-16)) for rate in q]
+            t, basis, [-complex_step.log1p(-complex_step.at_most(rate, 1 - 1e-16)) for rate in q]
         ),
         starts=lambda median, spread: [(-np.expm1(-_rough_hazard(ages, median, spread))).tolist()],
+        unseen=lambda first_age: [name for name, age in zip(ordered, ages, strict=True) if age <= first_age],
         nests=(
             Nest("exponential", lambda c: [[-np.expm1(-c)] * len(ages)], "equal rates", conditional=True),
         ),

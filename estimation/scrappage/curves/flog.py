@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from scrappage.curves import smooth
+from scrappage._types import Array
+from scrappage.curves import complex_step
 from scrappage.curves.family import Chart, Family, Nest, negative, real
-from scrappage.curves.smooth import Array
 
 _SHAPES = {"mu": real("mu", -1e6, 1e6), "kappa": real("kappa", -1, 1e4)}
 
 
 def _clock(t: Any, mu: Any, kappa: Any) -> Array:
-    stretched = t * smooth.log1p_ratio(kappa * t)
-    return stretched * smooth.expm1_ratio(smooth.at_most(mu * stretched, 300))
+    stretched = t * complex_step.log1p_ratio(kappa * t)
+    return stretched * complex_step.expm1_ratio(complex_step.at_most(mu * stretched, 300))
 
 
 def _chart(pivot: float, oldest: float, fixed: Mapping[str, float], free: Sequence[str]) -> Chart:
@@ -26,8 +26,8 @@ def _chart(pivot: float, oldest: float, fixed: Mapping[str, float], free: Sequen
     """
 
     def clock_and_rate(mu: Any, kappa: Any) -> tuple[Array, Array]:
-        stretched = pivot * smooth.log1p_ratio(kappa * pivot)
-        return _clock(pivot, mu, kappa), np.exp(smooth.at_most((mu - kappa) * stretched, 300))
+        stretched = pivot * complex_step.log1p_ratio(kappa * pivot)
+        return _clock(pivot, mu, kappa), np.exp(complex_step.at_most((mu - kappa) * stretched, 300))
 
     def to_coordinates(a: Array, b: Array, *values: Array) -> list[Array]:
         shape: dict[str, Any] = {**fixed, **dict(zip(free, values, strict=True))}
@@ -66,14 +66,14 @@ def _member(
 
     def log_survival(t: Array, a: Array, b: Array, *values: Array) -> Array:
         shape = {**fixed, **dict(zip(free, values, strict=True))}
-        return smooth.log_logistic(a + b * (_clock(t, **shape) if free else t))
+        return complex_step.log_logistic(a + b * (_clock(t, **shape) if free else t))
 
     def start(
         median: float, spread: float, mu: float, kappa: float, level: float | None = None
     ) -> list[float]:
         with np.errstate(all="ignore"):
             clock = float(_clock(median, mu, kappa))
-            rate = float(np.exp((mu - kappa) * median * smooth.log1p_ratio(np.asarray(kappa * median))))
+            rate = float(np.exp((mu - kappa) * median * complex_step.log1p_ratio(np.asarray(kappa * median))))
         # With a low level the logistic bend is over before age 0, and the clock alone shapes S(t)/S(0).
         b = -1.8 / spread / rate if level is None else -np.log(2) / clock
         return [-b * clock if level is None else level, b, *({"mu": mu, "kappa": kappa}[s] for s in free)]

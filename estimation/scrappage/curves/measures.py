@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from scrappage.curves.smooth import Array
+from scrappage._types import Array
 
 _SEARCH_AGES = np.concatenate([np.arange(0, 60, 0.5), np.geomspace(60, 1e9, 40)])
 _PANEL_EDGES = np.concatenate([[0, 0.01, 0.1], np.arange(1.0, 70), np.geomspace(70, 1e9, 45)])
@@ -15,12 +15,12 @@ _SUBDIVISIONS = np.linspace(0, 1, 65)
 _NOTHING_LEFT = -700.0
 
 
-class Shape(Protocol):
+class HasSurvival(Protocol):
     """ln S by age, alone or with its gradient."""
 
-    def _log_survival(self, ages: Array) -> Array: ...
+    def log_survival(self, ages: Array) -> Array: ...
 
-    def _log_survival_gradient(self, ages: Array) -> tuple[Array, Array]: ...
+    def log_survival_gradient(self, ages: Array) -> tuple[Array, Array]: ...
 
 
 class Measured(NamedTuple):
@@ -28,13 +28,13 @@ class Measured(NamedTuple):
     gradient: Array  # (n, k)
 
 
-Measure = Callable[[Shape], Measured]
+Measure = Callable[[HasSurvival], Measured]
 Move = Callable[[Array, Array], Array]  # A value, moved by a multiple of its error.
 
 
 def cumulative_hazard(ages: Array) -> Measure:
-    def measure(shape: Shape) -> Measured:
-        value, gradient = shape._log_survival_gradient(ages)
+    def measure(shape: HasSurvival) -> Measured:
+        value, gradient = shape.log_survival_gradient(ages)
         return Measured(-value, -gradient)
 
     return measure
@@ -43,19 +43,19 @@ def cumulative_hazard(ages: Array) -> Measure:
 def yearly_hazard(ages: Array) -> Measure:
     """ln S(k - 1) - ln S(k); nothing is scrapped before age 0."""
 
-    def measure(shape: Shape) -> Measured:
-        value, gradient = shape._log_survival_gradient(np.concatenate([np.maximum(ages - 1, 0), ages]))
+    def measure(shape: HasSurvival) -> Measured:
+        value, gradient = shape.log_survival_gradient(np.concatenate([np.maximum(ages - 1, 0), ages]))
         count = len(ages)
         return Measured(value[:count] - value[count:], gradient[:count] - gradient[count:])
 
     return measure
 
 
-def age_at(shape: Shape, surviving: float) -> float:
+def age_at(shape: HasSurvival, surviving: float) -> float:
     """The first age at which survival falls to `surviving`; infinite if it never does."""
     target, ages = np.log(surviving), _SEARCH_AGES
     for _ in range(3):
-        level = shape._log_survival(ages)
+        level = shape.log_survival(ages)
         after = int(np.argmax(level <= target))
         if after == 0:
             return float(ages[0]) if level[0] <= target else np.inf
@@ -65,47 +65,47 @@ def age_at(shape: Shape, surviving: float) -> float:
     return float(bracket[0] + (bracket[1] - bracket[0]) * (high - target) / (high - low))
 
 
-def median(shape: Shape) -> Measured:
+def median(shape: HasSurvival) -> Measured:
     age = age_at(shape, 0.5)
     inside = age if 0 < age < np.inf else 1.0
-    value, gradient = shape._log_survival_gradient(inside * np.array([1 - 1e-5, 1, 1 + 1e-5]))
+    value, gradient = shape.log_survival_gradient(inside * np.array([1 - 1e-5, 1, 1 + 1e-5]))
     hazard = (value[0] - value[2]) / (2e-5 * inside) if inside == age else 0.0
     return Measured(
         np.array([age]), gradient[1:2] / hazard if hazard > 0 else np.full_like(gradient[:1], np.nan)
     )
 
 
-def _area(shape: Shape, edges: Array) -> tuple[Array, Array, Array]:
+def _area(shape: HasSurvival, edges: Array) -> tuple[Array, Array, Array]:
     """Quadrature weights, and S and its gradient at their nodes."""
     half = np.diff(edges)[:, None] / 2
-    value, gradient = shape._log_survival_gradient((edges[:-1, None] + half * (1 + _NODES)).ravel())
+    value, gradient = shape.log_survival_gradient((edges[:-1, None] + half * (1 + _NODES)).ravel())
     survival = np.exp(value)
     alive = (value > _NOTHING_LEFT)[:, None]
     return (half * _WEIGHTS).ravel(), survival, np.where(alive, gradient, 0.0) * survival[:, None]
 
 
 def restricted_mean(age: float) -> Measure:
-    def measure(shape: Shape) -> Measured:
+    def measure(shape: HasSurvival) -> Measured:
         weights, survival, gradient = _area(shape, np.append(_PANEL_EDGES[age > _PANEL_EDGES], age))
         return Measured(np.array([weights @ survival]), (weights @ gradient)[None])
 
     return measure
 
 
-def _far_tail(shape: Shape) -> tuple[float, float]:
+def _far_tail(shape: HasSurvival) -> tuple[float, float]:
     """Survival at the last age integrated, and the power of age at which it is falling there."""
-    before, last = shape._log_survival(_PANEL_EDGES[-1] * np.array([0.5, 1]))
+    before, last = shape.log_survival(_PANEL_EDGES[-1] * np.array([0.5, 1]))
     return (
         (float(np.exp(last)), float((before - last) / np.log(2))) if last > _NOTHING_LEFT else (0.0, np.inf)
     )
 
 
-def never_scrapped(shape: Shape) -> float:
+def never_scrapped(shape: HasSurvival) -> float:
     left, power = _far_tail(shape)
     return left if power < 0.01 else 0.0
 
 
-def mean(shape: Shape) -> Measured:
+def mean(shape: HasSurvival) -> Measured:
     left, power = _far_tail(shape)
     if power <= 1:
         return Measured(np.array([np.inf]), np.full((1, 1), np.nan))
@@ -113,7 +113,7 @@ def mean(shape: Shape) -> Measured:
     return Measured(value + left * _PANEL_EDGES[-1] / (power - 1), gradient)
 
 
-def failing_mean(shape: Shape) -> Measured:
+def failing_mean(shape: HasSurvival) -> Measured:
     """Mean life of the vehicles that are ever scrapped."""
     if not 0 < never_scrapped(shape) < 1:
         return mean(shape)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scrappage.curves import smooth
+from scrappage._types import Array
+from scrappage.curves import complex_step
 from scrappage.curves.family import Family, Parameter, positive, real
-from scrappage.curves.smooth import Array
 from scrappage.curves.terms import Term
 
 # Parameters (..., k) -> logs at each point (..., n). Call it with floating-point warnings off.
@@ -71,7 +71,9 @@ class Model:
 
         def evaluate(values: Array) -> Array:
             size, centre, spread = (values[..., i, None] for i in (-3, -2, -1))
-            return size * (smooth.normal_cdf((age - centre) / spread) - smooth.normal_cdf(-centre / spread))
+            return size * (
+                complex_step.normal_cdf((age - centre) / spread) - complex_step.normal_cdf(-centre / spread)
+            )
 
         return evaluate
 
@@ -92,7 +94,7 @@ class Model:
 
     def _before_hazard_effects(self, at: Points) -> Evaluator:
         formula = self.family.log_survival
-        t = smooth.at_least(at.age, _YOUNGEST)
+        t = complex_step.at_least(at.age, _YOUNGEST)
         if not self.terms:
             count = len(self.family.parameters)
             return lambda values: formula(t, *[values[..., i, None] for i in range(count)])
@@ -126,7 +128,7 @@ class Model:
         )
         _, first, position = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         distinct = self._before_hazard_effects(Points(*(column[first] for column in at)))
-        return lambda values: smooth.at_least(distinct(values), -1e200).take(position.ravel(), axis=-1)
+        return lambda values: complex_step.at_least(distinct(values), -1e200).take(position.ravel(), axis=-1)
 
     def _with_hazard_effects(self, at: Points, term: Term) -> Evaluator:
         """Walk each cohort through the years that the term touches, and add the extra hazard of each."""
@@ -175,7 +177,7 @@ class Model:
 
 def with_gradient(function: Evaluator, values: Array) -> tuple[Array, Array]:
     """A function of one parameter vector, (n,), and its exact derivatives, (n, k)."""
-    step = smooth.STEP * np.where(values == 0, 1.0, np.minimum(np.abs(values), 1.0))
+    step = complex_step.STEP * np.where(values == 0, 1.0, np.minimum(np.abs(values), 1.0))
     with np.errstate(all="ignore"):
         result = function(values + 1j * np.diag(step))
     return result[0].real, result.imag.T / step

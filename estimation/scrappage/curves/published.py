@@ -1,6 +1,7 @@
 """The papers' own curves and tables, read from the bundled datasets."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 from itertools import takewhile
@@ -8,13 +9,16 @@ from itertools import takewhile
 import pandas as pd
 
 from scrappage._errors import unknown
-from scrappage.curves.curve import Curve
+from scrappage._face import core
+from scrappage._notes import Note, caution
+from scrappage.curves.curve import Curve, curve_from
 from scrappage.curves.families import family_named
 from scrappage.curves.model import Model
+from scrappage.curves.shape import FamilyShape
 from scrappage.curves.terms import Term
 
 DATASETS = files("scrappage._datasets")
-_PAPERS = {
+PAPERS = {
     "golomb-bunch": "Golomb and Bunch (1979)",
     "greenspan-cohen": "Greenspan and Cohen",
     "kulash": "Kulash",
@@ -24,9 +28,21 @@ _PAPERS = {
 
 
 def paper_table(name: str) -> pd.DataFrame:
-    """A table from one of the papers, such as "mitchell-table-3". `attrs["source"]` gives its source."""
+    """A table from one of the papers.
+
+    Args:
+        name: The paper and table, such as "mitchell-table-3". An unknown name is answered with the list.
+
+    Returns:
+        The figures as printed. `attrs["source"]` says where they are from.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> list(sc.papers.table("ward-thompson-table-2"))
+        ['age', 'ratio']
+    """
     stems = (file.name.removesuffix(".csv") for file in DATASETS.iterdir() if file.name.endswith(".csv"))
-    names = sorted(stem for stem in stems if stem.startswith(tuple(_PAPERS)))
+    names = sorted(stem for stem in stems if stem.startswith(tuple(PAPERS)))
     if name not in names:
         raise unknown("table", name, names)
     with (DATASETS / f"{name}.csv").open(encoding="utf-8") as file:
@@ -38,21 +54,20 @@ def paper_table(name: str) -> pd.DataFrame:
 
 
 def _credited(
-    curve: Curve, name: str, table: int, correction: str, ages: tuple[int, int] | None, *notes: str
+    curve: Curve, name: str, table: int, correction: str, ages: tuple[int, int] | None, *notes: Note
 ) -> Curve:
-    source = f"{_PAPERS[name.split('/')[0]]}, Table {table}"
-    return curve._with(
-        _provenance={"published": name, "source": source, "correction": correction},
-        _notes=tuple(filter(None, (correction, *notes))),
-        _ages_fitted=ages,
-    )
+    source = f"{PAPERS[name.split('/')[0]]}, Table {table}"
+    provenance = {"published": name, "source": source, "correction": correction}
+    if correction:
+        notes = (Note("corrected-from-print", correction), *notes)
+    return curve_from(replace(core(curve), provenance=provenance, notes=notes, ages_fitted=ages))
 
 
 def _tabulated(paper: str, ages: tuple[int, int] | None) -> Iterator[Curve]:
     for row in paper_table(f"{paper}-curves").fillna({"correction": ""}).to_dict("records"):
         curve = Curve(row["family"], **{p.name: row[p.name] for p in family_named(row["family"]).parameters})
-        start = f"As published, it starts at {curve.survival(0):.2%}; normalised() starts it at one."
-        notes = [start] if curve.survival(0) < 0.995 else []
+        start = f"As published, it starts at {curve.survival(0):.2%}; normalising starts it at one."
+        notes = [caution("starts-below-one", start)] if curve.survival(0) < 0.995 else []
         yield _credited(curve, f"{paper}/{row['name']}", row["table"], row["correction"], ages, *notes)
 
 
@@ -75,9 +90,12 @@ def _greenspan_cohen() -> Iterator[Curve]:
         future="mean",
         last=10,
     )
-    pooled = Curve._of(Model(family_named("greenspan-cohen"), (term,)), table["estimate"].to_numpy(copy=True))
+    model = Model(family_named("greenspan-cohen"), (term,))
+    pooled = curve_from(FamilyShape(model=model, values=table["estimate"].to_numpy(copy=True)))
     later = f"Model years after {years[-1]} take {term.future_in_words()}, as in the paper."
-    yield _credited(pooled, "greenspan-cohen/all", 3, correction, (3, max(oldest)), later)
+    yield _credited(
+        pooled, "greenspan-cohen/all", 3, correction, (3, max(oldest)), Note("by-model-year", later)
+    )
 
 
 def _ward_thompson() -> Iterator[Curve]:
@@ -102,22 +120,39 @@ def _catalogue() -> dict[str, Curve]:
 
 
 def published(name: str) -> Curve:
-    """A curve from one of the papers. `published_curves()` lists them.
+    """A curve from one of the papers.
 
-    >>> round(published("mitchell/lcv").median_life, 1)
-    17.4
+    Args:
+        name: One of the names in `published_curves()`.
+
+    Returns:
+        The curve. It has no covariance, and its notes give any correction to the printed figures.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> round(sc.published("mitchell/lcv").median_life, 1)
+        17.4
     """
     curves = _catalogue()
     if not isinstance(name, str) or name not in curves:
         paper = str(name).split("/")[0]
-        if paper in _PAPERS and any(key.startswith(paper) for key in curves):
+        if paper in PAPERS and any(key.startswith(paper) for key in curves):
             raise unknown("published curve", name, (key for key in curves if key.startswith(paper)))
         raise unknown("published curve", name, sorted(curves, key=lambda key: key[-1].isdigit()))
     return curves[name]
 
 
 def published_curves() -> pd.DataFrame:
-    """Every published curve by name: its family, median life, source and any correction."""
+    """List the published curves.
+
+    Returns:
+        By name: family, median_life, source and any correction.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> sc.published_curves().loc["mitchell/lcv", "family"]
+        'ipt'
+    """
     rows = {
         name: (curve.family, curve.median_life, curve.provenance["source"], curve.provenance["correction"])
         for name, curve in _catalogue().items()

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from scrappage._errors import ScrappageError
+from scrappage._face import core
 from scrappage.curves.curve import Curve
+from scrappage.tables.contents import Contents
 from scrappage.tables.table import Table
 
 
@@ -21,12 +23,26 @@ def simulate(
     sales_error: float = 0.0,
     seed: int | None = 0,
 ) -> Table:
-    """A simulated register, with sales, counted in the census `years`.
+    """A simulated register with a known curve. Each year's exits are binomial.
 
-    `curve` may be a function of the model year. Each year's exits are binomial. The other noises are relative
-    standard deviations: `shock` of a factor on all of one year's scrappage rates, `perturbation` of an error
-    in each published count, and `sales_error` of an error in each cohort's published sales.
-    With `seed=None` the counts are their expected values, with no noise of any kind.
+    Args:
+        curve: The true curve, or a function from the model year to it.
+        model_years: The cohorts.
+        years: The censuses.
+        cohort_size: Each cohort's sales.
+        shock: The standard deviation of a factor on all of one year's scrappage rates.
+        perturbation: The relative standard deviation of an error in each published count.
+        sales_error: The relative standard deviation of an error in each cohort's published sales.
+        seed: For the random numbers. With None the counts are their expected values, with no noise at all.
+
+    Returns:
+        A table of counts, with sales.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> table = sc.simulate(sc.Curve("exponential", c=0.1), seed=None)
+        >>> round(sc.fit(table, "exponential").curve.parameters["c"], 6)
+        0.1
     """
     cohorts, censuses = np.unique(list(model_years)), np.unique(list(years))
     if not (cohorts.size and censuses.size and cohorts[0] <= censuses[-1] and cohort_size > 0):
@@ -43,7 +59,7 @@ def simulate(
         return np.maximum(1 + (spread if seed is not None else 0) * random.standard_normal(count), 0)
 
     ages = np.arange(censuses[-1] - cohorts[0] + 1)
-    if isinstance(curve, Curve) and not curve._varies_by_model_year():
+    if isinstance(curve, Curve) and not core(curve).varies_by_model_year:
         curves = [curve]
     else:
         curves = [
@@ -63,10 +79,9 @@ def simulate(
     cohort, census = np.nonzero(censuses >= cohorts[:, None])
     age = censuses[census] - cohorts[cohort]
     count = counts[cohort, age] * factor(perturbation, len(age))
-    return Table(
+    contents = Contents(
         pd.DataFrame({"model_year": cohorts[cohort], "year": censuses[census], "age": age, "count": count}),
-        _sales=pd.DataFrame(
-            {"model_year": cohorts, "sales": cohort_size * factor(sales_error, len(cohorts))}
-        ),
+        sales=pd.DataFrame({"model_year": cohorts, "sales": cohort_size * factor(sales_error, len(cohorts))}),
         source="a simulated register",
     )
+    return Table(contents)

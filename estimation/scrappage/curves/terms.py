@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from scrappage.curves.smooth import Array
+from scrappage._types import Array
 
 Axis = Literal["model_year", "year", "class"]
 FUTURE_RULES = ("last", "mean", "trend")

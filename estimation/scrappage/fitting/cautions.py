@@ -1,222 +1,230 @@
-"""What to beware of in a fit, in plain words."""
+"""What to beware of in a fit. Each rule yields its notes, and the two tables at the end give their order."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
 
 import numpy as np
 
-from scrappage.curves.curve import Curve
-from scrappage.fitting.register import cohort_key
-from scrappage.tables.covariates import spans
-from scrappage.tables.growth import LAST_FILLING_AGE
+from scrappage._caller import either, option
+from scrappage._notes import Note, caution, objection
+from scrappage._words import listed
+from scrappage.curves import measures
+from scrappage.curves.model import INFLOW
+from scrappage.fitting.estimate import ON_A_BOUND, Estimate
 
-if TYPE_CHECKING:
-    from scrappage.fitting.result import Fit
-
-_FEW_CENSUSES = 5
-_OPEN_INTERVAL = 10
-_EARLY_LOSS = 0.8
+_OPEN_INTERVAL = 10  # A median whose upper limit is this many times its lower is not known at all.
+_WIDE_INTERVAL = 2
+_EARLY_AGE, _EARLY_LOSS = 5, 0.2  # No fleet scraps this share by this age.
+_UNSEEN_SHARE = 0.1  # More than this, scrapped outside the ages seen, makes a lifetime lean on the family.
+_ABOVE_ONE = 1.02
 _INFLOW_REACH = 1.64  # Standard deviations past its centre by which 95% of the inflow has arrived.
 
 
-def starts_above_one(fit: "Fit") -> bool:
+def starts_above_one(fit: Estimate) -> bool:
     """A level parameter can follow imports to well above one, where the curve is cut off."""
-    curve = fit._bare_curve
+    if not fit.model.family.level:
+        return False
+    shape = fit.bare_shape
     with np.errstate(all="ignore"):
-        return bool(curve._model.family.level) and curve._evaluator(np.zeros(1))(curve._values)[0] > np.log(
-            1.02
+        return bool(shape.evaluator(np.zeros(1))(shape.values)[0] > np.log(_ABOVE_ONE))
+
+
+def _unsettled(fit: Estimate) -> Iterator[Note]:
+    if not fit.solution.converged:
+        yield objection(
+            "not-converged",
+            f"The search for the best {fit.name} curve did not settle: the likelihood was still rising, "
+            "which means that these data do not fix all its parameters. Prefer a simpler family.",
         )
 
 
-def objections(fit: "Fit", curve: Curve) -> list[str]:
-    """Reasons why the curve should not be used at all."""
-    cells, model = fit._solution.problem.cells, fit._solution.problem.model
-    found = []
-    if not fit.converged:
-        found.append(
-            f"The search for {fit.model} did not settle: the likelihood was still creeping up along a "
-            "ridge, which means that these data do not fix all its parameters. Prefer a simpler family."
+def _masked_by_imports(fit: Estimate) -> Iterator[Note]:
+    cells, growth = fit.cells, fit.cells.growth
+    past_the_imports = fit.ages_chosen and cells.conditional and cells.ages[0] >= growth.peak_age
+    if growth.import_factor is not None and not fit.model.inflow and not past_the_imports:
+        extent = (
+            "grow to {:.2f} times their size"
+            if cells.conditional
+            else "stand at {:.2f} times their new sales"
         )
-    growth = cells.growth
-    if model.inflow:
-        found += _inseparable(fit, curve)
-    elif growth.import_factor is not None and not (
-        fit._ages_chosen and cells.transition and cells.ages[0] >= growth.peak_age
-    ):
-        extent = "grow" if cells.transition else "stand at"
-        found.append(
-            f"Cohorts {extent} {growth.import_factor:.2f} times their "
-            f"{'size' if cells.transition else 'new sales'} by age {growth.peak_age}, so used imports (or "
+        yield objection(
+            "imports",
+            f"Cohorts {extent.format(growth.import_factor)} by age {growth.peak_age}, so used imports (or "
             "understated sales) mask scrappage, and these data cannot give a survival curve as they are. "
-            "Give the imports with --flows, or estimate them with --inflow."
+            f"Give the imports with {option('flows')}, or estimate them with {option('inflow')}.",
+            "flows",
         )
-    median, _, lower, upper = fit._median
-    if median == 0:
-        found.append(
-            "The curve starts below one half: the youngest cohorts are far smaller than their sales. Check "
-            "that counts and sales are in the same unit and cover the same vehicles."
-        )
-    elif upper > _OPEN_INTERVAL * lower and not model.inflow:
-        found.append(
-            f"These data do not fix a lifetime under {fit.model}: the interval for its median spans more "
-            f"than a factor of {_OPEN_INTERVAL}. Add censuses or older ages, merge classes, or choose a "
-            "simpler family."
-        )
-    return found
 
 
-def _inseparable(fit: "Fit", curve: Curve) -> list[str]:
-    size, centre, spread = curve._values[-3:]
+def _inseparable(fit: Estimate) -> Iterator[Note]:
+    if not fit.model.inflow:
+        return
+    size, centre, spread = fit.solution.values[-len(INFLOW) :]  # The size is a change in ln(stock).
     end = max(centre + _INFLOW_REACH * spread, 0)
-    median, _, lower, upper = fit._median
+    median, _, lower, upper = fit.median
     if abs(size) > 0.1 and end > median:
         reason = f"the inflow runs to about age {end:.0f}, by when most vehicles would be gone"
-    elif abs(size) > 0.02 and any(name.startswith("inflow_") for name in fit.flags):
+    elif abs(size) > 0.02 and any(parameter.name in fit.flags for parameter in INFLOW):
         reason = "the size or timing of the inflow is not fixed by the data"
     elif not upper < 1.5 * lower:
         reason = "the two trade off against each other, leaving the median life open"
     else:
-        return []
-    return [
+        return
+    yield objection(
+        "inflow-inseparable",
         f"Survival and inflow cannot be separated in these data: {reason}. Only their net effect is "
-        "measured. Give known imports and exports with --flows."
-    ]
+        f"measured. Give known imports and exports with {option('flows')}.",
+        "flows",
+    )
 
 
-def cautions(fit: "Fit", curve: Curve) -> list[str]:
-    return [*_counts(fit), *sampling(fit), *_extrapolation(fit, curve), *_parameters(fit)]
+def _no_lifetime(fit: Estimate) -> Iterator[Note]:
+    median, _, lower, upper = fit.median
+    if median == 0:
+        yield objection(
+            "starts-below-half",
+            "The curve starts below one half: the youngest cohorts are far smaller than their sales. Check "
+            "that counts and sales are in the same unit and cover the same vehicles.",
+            "sales",
+        )
+    elif upper > _OPEN_INTERVAL * lower and not fit.model.inflow:
+        yield objection(
+            "median-open",
+            f"These data do not fix a lifetime under {fit.name}: the interval for its median spans more "
+            f"than a factor of {_OPEN_INTERVAL}. Add censuses or older ages, merge classes, or choose a "
+            "simpler family.",
+        )
 
 
-def sampling(fit: "Fit") -> list[str]:
-    cells, found = fit._solution.problem.cells, []
-    if fit._uncertainty is None:
-        return [
-            "There are as many parameters as cells, so the fit is exact and its errors cannot be estimated."
-        ]
-    if fit._intervals == "textbook":
-        return [
-            "Textbook intervals ignore that a whole census moves together, and are usually far too narrow."
-        ]
-    censuses = len(cells.clusters("census")) + cells.transition
-    if cells.transition and censuses == 2:
-        found.append(
-            "Two censuses show only one period's scrappage, so errors fall back to differences between "
-            "cohorts. The intervals leave out year-to-year swings, and are far too narrow for any other "
-            "period."
+def _counts(fit: Estimate) -> Iterator[Note]:
+    allowed_for = fit.model.inflow or fit.cells.growth.import_factor is not None
+    return fit.cells.likelihood.count_cautions(fit.cells.columns, allowed_for)
+
+
+def sampling(fit: Estimate) -> Iterator[Note]:
+    """What the intervals leave out."""
+    if fit.uncertainty is None:
+        yield caution(
+            "exact-fit",
+            "There are as many parameters as cells, so the fit is exact and its errors cannot be estimated.",
         )
-    elif cells.transition and censuses <= _FEW_CENSUSES:
-        found.append(
-            f"With only {censuses} censuses the intervals rest on few degrees of freedom: they are wide and "
-            "rough."
+        return
+    if fit.intervals == "textbook":
+        yield caution(
+            "textbook-intervals",
+            "Textbook intervals ignore that a whole census moves together, and are usually far too narrow.",
+            "intervals",
         )
-    elif censuses == 1 or not cells.dated:
-        found.append(
-            "With one census, ages are different cohorts: a change in durability between model years would "
-            "be taken for ageing. The intervals also leave out year-to-year swings in scrappage, so they are "
-            "often far too narrow."
-        )
-    elif not cells.transition:
-        found.append(
-            "Under this likelihood a year's swing in scrappage lingers in later censuses, which the errors "
-            "miss: intervals are often far too narrow, and tests reject too readily. Prefer the transition "
-            "likelihood."
-        )
-    elif (persistence := fit._sandwich.persistence) > 1.28 / np.sqrt(censuses - 1):
-        found.append(
+        return
+    censuses = len(fit.cells.clusters("census")) + fit.cells.conditional if fit.cells.dated else 1
+    own = list(fit.cells.likelihood.sampling_cautions(censuses))
+    yield from own
+    if not own and (persistence := fit.sandwich.persistence) > 1.28 / np.sqrt(censuses - 1):
+        yield caution(
+            "persistent-swings",
             f"Scrappage runs high or low for several censuses together (correlation {persistence:.1f}), and "
             "the intervals treat censuses as independent. For long-run conditions they should be about "
-            f"{np.sqrt((1 + persistence) / (1 - persistence)):.1f} times as wide."
+            f"{np.sqrt((1 + persistence) / (1 - persistence)):.1f} times as wide.",
         )
-    if fit._solution.problem.model.inflow:
-        found.append(
+    if fit.model.inflow:
+        yield caution(
+            "inflow-inferred",
             "While vehicles are still arriving, scrappage is not observed but inferred from the family's "
             "shape. Another family may split survival from inflow quite differently, which only a "
-            "comparison shows."
+            "comparison shows.",
+            "flows",
         )
-    return found
 
 
-def _extrapolation(fit: "Fit", curve: Curve) -> list[str]:
-    cells = fit._solution.problem.cells
-    (youngest, oldest), median = cells.ages, fit._median[0]
-    at_birth, at_five, at_youngest, at_oldest = curve.survival([0, 5, youngest, oldest])
-    found = []
+def _beyond_the_data(fit: Estimate) -> Iterator[Note]:
+    oldest, (median, _, median_lower, median_upper) = fit.cells.ages[1], fit.median
+    mean, _, mean_lower, mean_upper = fit.mean
     if median == np.inf:
-        found.append("This curve never falls to one half, so it has no median life.")
+        yield caution("no-median", "This curve never falls to one half, so it has no median life.")
     elif median > oldest:
-        found.append(
+        yield caution(
+            "median-extrapolated",
             f"The median life, {median:.1f} years, is beyond the oldest age seen, {oldest}: it is an "
-            "extrapolation that depends on the family, by more than its interval shows."
+            "extrapolation that depends on the family, by more than its interval shows.",
         )
-    mean, _, lower, upper = fit._mean
     if mean == np.inf and median < np.inf:
-        level = curve.never_scrapped
+        level = measures.never_scrapped(fit.shape)
         tail = f"levels off with {level:.2%} never scrapped" if level >= 5e-5 else "never quite reaches zero"
-        found.append(
+        yield caution(
+            "infinite-mean",
             f"The curve {tail}, so its mean life is infinite. Use the median, the restricted mean, or the "
-            "mean of those that are scrapped."
+            "mean of those that are scrapped.",
         )
-    elif at_oldest > 0.1:
-        found.append(
-            f"{at_oldest:.0%} survive the oldest age seen, {oldest}, so the mean life leans on an "
-            "extrapolated tail."
+    elif (left := fit.shape.survival(np.array([float(oldest)]))[0]) > _UNSEEN_SHARE:
+        yield caution(
+            "mean-extrapolated",
+            f"{left:.0%} survive the oldest age seen, {oldest}, so the mean life leans on an extrapolated "
+            "tail.",
         )
-    elif upper > 2 * lower and fit._median[3] < 2 * fit._median[2]:
-        found.append(
-            "The mean life depends on a tail that the data hardly fix. Use the median or the restricted mean."
+    elif mean_upper > _WIDE_INTERVAL * mean_lower and median_upper < _WIDE_INTERVAL * median_lower:
+        yield caution(
+            "mean-vague",
+            "The mean life depends on a tail that the data hardly fix. Use the median or the restricted "
+            "mean.",
         )
-    if 2 * fit._median[2] < fit._median[3] <= _OPEN_INTERVAL * fit._median[2]:
-        found.append("The data hardly fix the median life: its interval spans more than a factor of two.")
-    if at_five < _EARLY_LOSS and fit.model != "exponential" and youngest <= 5:
-        found.append(
-            f"{1 - at_five:.0%} are gone by age 5, which points to used exports or overstated sales. A "
-            "register cannot tell an export from a scrapping, so this is time in the country; --flows "
-            "takes known exports out."
+    if _WIDE_INTERVAL * median_lower < median_upper <= _OPEN_INTERVAL * median_lower:
+        yield caution(
+            "median-vague",
+            "The data hardly fix the median life: its interval spans more than a factor of two.",
         )
-    if cells.transition and (youngest > 5 or at_youngest < 0.9):
-        found.append(
+
+
+def _young_ages(fit: Estimate) -> Iterator[Note]:
+    youngest = fit.cells.ages[0]
+    at_birth, early, at_youngest = fit.shape.survival(np.array([0.0, _EARLY_AGE, youngest]))
+    if early < 1 - _EARLY_LOSS and fit.name != "exponential" and youngest <= _EARLY_AGE:
+        yield caution(
+            "early-loss",
+            f"{1 - early:.0%} are gone by age {_EARLY_AGE}, which points to used exports or overstated "
+            "sales. A register cannot tell an export from a scrapping, so this is time in the country; "
+            f"{option('flows')} takes known exports out.",
+            "flows",
+        )
+    if fit.cells.conditional and (youngest > _EARLY_AGE or at_youngest < 1 - _UNSEEN_SHARE):
+        yield caution(
+            "young-ages-unseen",
             f"No scrappage is seen before age {youngest}. The curve assumes that {1 - at_youngest:.0%} are "
-            f"gone by then, and lifetimes depend on that; scrappage rates from age {youngest + 1} on do not."
+            f"gone by then, and lifetimes depend on that; scrappage rates from age {youngest + 1} on do not.",
         )
     if starts_above_one(fit):
-        found.append(
-            "The fitted formula starts above one, and the curve is cut off there. Prefer another family."
+        yield caution(
+            "starts-above-one",
+            "The fitted formula starts above one, and the curve is cut off there. Prefer another family.",
         )
     if at_birth < 0.99:
-        found.append(f"The curve starts at S(0) = {at_birth:.3f}. Its `normalised()` form starts at one.")
-    return found
-
-
-def _counts(fit: "Fit") -> list[str]:
-    cells = fit._solution.problem.cells
-    found: list[str] = []
-    if not cells.transition:
-        return found
-    age, observed, cohort = cells["age"], cells["observed"], cohort_key(cells.columns)
-    if not fit._solution.problem.model.inflow and cells.growth.import_factor is None and observed.min() < 0:
-        steps, rising = np.bincount(age), np.bincount(age, observed < -0.002)
-        recurring = np.flatnonzero((steps >= 5) & (rising > 0.85 * steps))
-        if (recurring := recurring[recurring > LAST_FILLING_AGE]).size:
-            found.append(
-                f"Nearly every cohort grows at age {spans(recurring)}, which points to used imports. The "
-                "curve is net of them, so it overstates life. Give them with --flows, or estimate them "
-                "with --inflow."
-            )
-    last = np.append(cohort[1:] != cohort[:-1], True)
-    vanished = last & (observed < 1) & (cells["year"] < cells["year"].max()) & (age < age.max() - 2)
-    if vanished.sum() > 2:
-        found.append(
-            f"{vanished.sum()} cohorts leave the table early without reaching zero. If rows with a count of "
-            "zero were omitted, add them: otherwise the last exits are missed, and life is overstated."
+        rescale = either("Its normalised() form", "With --normalise, an export")
+        yield caution(
+            "starts-below-one", f"The curve starts at S(0) = {at_birth:.3f}. {rescale} starts at one."
         )
-    return found
 
 
-def _parameters(fit: "Fit") -> list[str]:
-    family = fit._solution.problem.model.family
-    found = []
+def _parameters(fit: Estimate) -> Iterator[Note]:
     for flag in dict.fromkeys(fit.flags.values()):
         names = [name for name, its in fit.flags.items() if its == flag]
-        if not (family.flexible and flag == "on a bound"):  # An age with no scrappage is routine there.
-            listed = ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
-            found.append(f"{listed} {'is' if len(names) == 1 else 'are'} {flag}.")
-    return found
+        if not (
+            fit.model.family.flexible and flag == ON_A_BOUND
+        ):  # An age with no scrappage is routine there.
+            subject = (
+                f"The parameter {names[0]} is" if len(names) == 1 else f"The parameters {listed(names)} are"
+            )
+            yield caution("parameter-" + flag.replace(" ", "-"), f"{subject} {flag}.")
+
+
+_OBJECTIONS = (_unsettled, _masked_by_imports, _inseparable, _no_lifetime)
+_CAUTIONS = (_counts, sampling, _beyond_the_data, _young_ages, _parameters)
+
+
+def objections(fit: Estimate) -> tuple[Note, ...]:
+    """Reasons why the curve should not be used at all."""
+    own = tuple(note for rule in _OBJECTIONS for note in rule(fit))
+    return own or tuple(note for note in fit.raised if note.severity == "objection")
+
+
+def cautions(fit: Estimate) -> tuple[Note, ...]:
+    """Gravest first, from the objections on."""
+    raised = (note for note in fit.raised if note.severity == "caution")
+    return (*objections(fit), *raised, *(note for rule in _CAUTIONS for note in rule(fit)))

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from scrappage.curves import smooth
-from scrappage.curves.curve import Curve, critical_value
+from scrappage._notes import Note
+from scrappage._types import Array
+from scrappage.curves import complex_step, measures
+from scrappage.curves.conditions import Conditions
 from scrappage.curves.model import Model, with_gradient
-from scrappage.curves.smooth import Array
+from scrappage.curves.shape import FamilyShape, Shape, critical_value
 from scrappage.curves.terms import Term
-from scrappage.fitting.sandwich import Sandwich
+from scrappage.fitting.uncertainty.sandwich import Sandwich
 
 _COLUMNS = ["effect", "level", "measure", "estimate", "se", "lower", "upper", "p_value"]
 
@@ -33,8 +35,8 @@ def _what(term: Term) -> str:
     )
 
 
-def _term_rows(term: Term, model: Model, curve: Curve) -> Iterator[_Row]:
-    values = curve._values
+def _term_rows(term: Term, model: Model, curve: FamilyShape) -> Iterator[_Row]:
+    values = curve.values
     pick = np.eye(len(values))[[model.names.index(name) for name in term.names]]
     if term.normal:
         for name, normal, weights in zip(term.names, term.normal, pick, strict=True):
@@ -57,9 +59,9 @@ def _term_rows(term: Term, model: Model, curve: Curve) -> Iterator[_Row]:
                 weights,
                 False,
             )
-            age = np.array([min(curve.median_life, 100.0)])
-            slope = curve._log_survival_gradient(age)[0]
-            moved = curve.given(scenario={name: normal + 1e-4})._log_survival_gradient(age)
+            age = np.array([min(measures.age_at(curve, 0.5), 100.0)])
+            slope = curve.log_survival_gradient(age)[0]
+            moved = curve.under(Conditions(scenario={name: normal + 1e-4})).log_survival_gradient(age)
             change, gradient = (
                 (moved[0] - slope)[0] * normal / 1e-4,
                 moved[1][0] @ weights * normal / 1e-4 * weights,
@@ -80,23 +82,23 @@ def _term_rows(term: Term, model: Model, curve: Curve) -> Iterator[_Row]:
             yield _Row(effect, str(level), _what(term), np.array(row) @ pick @ values, np.array(row) @ pick)
 
 
-def _inflow_rows(model: Model, curve: Curve) -> Iterator[_Row]:
-    total, gradient = with_gradient(model.log_inflow(np.array([1 / smooth.STEP])), curve._values)
+def _inflow_rows(model: Model, curve: FamilyShape) -> Iterator[_Row]:
+    total, gradient = with_gradient(model.log_inflow(np.array([1 / complex_step.STEP])), curve.values)
     yield _Row("inflow", "all ages", "stock factor", total[0], gradient[0])
     for name, measure in (("inflow_age", "age at the peak"), ("inflow_spread", "spread in years")):
         weights = np.eye(len(model.names))[model.names.index(name)]
-        yield _Row("inflow", "timing", measure, weights @ curve._values, weights, False, False)
+        yield _Row("inflow", "timing", measure, weights @ curve.values, weights, False, False)
 
 
-def effect_estimates(sandwich: Sandwich, curve: Curve) -> pd.DataFrame:
-    model = curve._model
+def effect_estimates(sandwich: Sandwich, curve: FamilyShape) -> pd.DataFrame:
+    model = curve.model
     rows = [row for term in model.terms for row in _term_rows(term, model, curve)]
     rows += _inflow_rows(model, curve) if model.inflow else []
     records = []
     for row in rows:
         error, freedom = np.nan, np.inf
-        if curve._uncertainty is not None:
-            error = np.sqrt(abs(row.gradient @ curve._uncertainty.covariance @ row.gradient))
+        if curve.uncertainty is not None:
+            error = np.sqrt(abs(row.gradient @ curve.uncertainty.covariance @ row.gradient))
             freedom = sandwich.freedom_of(row.gradient[None])[0]
         limits = row.value + critical_value(freedom, 0.95) * error * np.array([-1, 1])
         with np.errstate(all="ignore"):
@@ -107,34 +109,39 @@ def effect_estimates(sandwich: Sandwich, curve: Curve) -> pd.DataFrame:
     return pd.DataFrame(records, columns=_COLUMNS)
 
 
-def effect_notes(model: Model, curve: Curve) -> list[str]:
-    notes = []
-    for term in model.terms:
+def effect_notes(shape: Shape) -> Iterator[Note]:
+    """Which model year, conditions and class a curve with effects stands for."""
+    for term in shape.model.terms:
         if term.axis == "model_year":
-            notes.append(
+            yield Note(
+                "by-model-year",
                 f"The curve differs by model year. Unless one is named it is that of {term.levels[-1] + 1}, "
-                f"taken as {term.future_in_words()}."
+                f"taken as {term.future_in_words()}.",
             )
         elif term.axis == "year" and term.normal:
             conditions = ", ".join(
                 f"{name} = {value:.4g}" for name, value in zip(term.names, term.normal, strict=True)
             )
-            notes.append(
+            yield Note(
+                "normal-conditions",
                 "Without a scenario the curve is for normal conditions, the mean of "
-                f"{term.levels[0]}-{term.levels[-1]}: {conditions}."
+                f"{term.levels[0]}-{term.levels[-1]}: {conditions}.",
             )
         elif term.axis == "year":
-            notes.append(
+            yield Note(
+                "normal-conditions",
                 "Without a scenario the curve is for normal conditions: the census factors have a "
-                "geometric mean of one."
+                "geometric mean of one.",
             )
-            if model.along("model_year"):
-                notes.append(
+            if shape.model.along("model_year"):
+                yield Note(
+                    "age-period-cohort",
                     "Trends in age, model year and census year cannot all be identified. The census "
-                    "factors are held to no trend, so any steady drift is put down to vintage."
+                    "factors are held to no trend, so any steady drift is put down to vintage.",
                 )
-    if curve.classes:
-        notes.append(
-            f"The curve differs by class. Unless one is named it is that of the largest, {curve._class()}."
+    if shape.classes:
+        yield Note(
+            "by-class",
+            "The curve differs by class. Unless one is named it is that of the largest, "
+            f"{shape.vehicle_class}.",
         )
-    return notes

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scrappage._caller import option
 from scrappage._errors import ScrappageError, unknown
+from scrappage._types import Array
 from scrappage.curves.family import Family
-from scrappage.curves.smooth import Array
 from scrappage.curves.terms import FUTURE_RULES, Term
-from scrappage.fitting.cells import Cells
-from scrappage.tables.covariates import checked_covariates
+from scrappage.fitting.observations.cells import Cells
+from scrappage.tables.yearly import checked_covariates
 
 
 def _check_choice(what: str, value: str, choices: Sequence[str]) -> None:
@@ -22,10 +23,19 @@ def _check_choice(what: str, value: str, choices: Sequence[str]) -> None:
 
 @dataclass(frozen=True)
 class Vintage:
-    """Lifetimes that differ by model year: a steady "trend", or "fixed" effects, one for each model year.
+    """An effect: lifetimes that differ by model year.
 
-    `future` is the rule for later model years: "last", the "mean" of the `last` ones, or "trend".
-    The default is "last" for a trend and "mean" for fixed effects.
+    Args:
+        form: A steady "trend", or "fixed" effects, one for each model year.
+        future: The rule for later model years: as the "last" one, the "mean" of the latest, or on the
+            "trend". The default is "last" for a trend, and "mean" for fixed effects.
+        last: How many model years the rule "mean" averages.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> table = sc.read_table("polk-1977")
+        >>> sc.fit(table, "weibull", effects=sc.Vintage()).effects["level"].tolist()
+        ['per decade']
     """
 
     form: str = "trend"
@@ -41,18 +51,39 @@ class Vintage:
 
 @dataclass(frozen=True)
 class CensusFactors:
-    """A free factor on the hazard for each census, at ages `from_age` and over. Their logs average zero."""
+    """An effect: a free factor on the hazard for each census. The factors' logs average zero.
+
+    Args:
+        from_age: The factors act at this age and over.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> table = sc.read_table("polk-1977")
+        >>> sc.fit(table, "weibull", effects=sc.CensusFactors()).effects["level"].iloc[-1]
+        '1977'
+    """
 
     from_age: int = 0
 
 
 @dataclass(frozen=True, eq=False)
 class Covariates:
-    """Variables by calendar year: a frame indexed by year, or with a `year` column.
+    """An effect: variables by calendar year, such as unemployment. Normal conditions are their means.
 
-    In the form "hazard" each year's values scale that year's hazard at ages `from_age` and over. In the form
-    "slope" (Mitchell) the census year's values move the whole curve, so mothballed vehicles can return.
-    Normal conditions are the means over the years used.
+    Args:
+        series: A frame indexed by year, or with a `year` column; see `read_series`.
+        form: With "hazard", each year's values scale that year's hazard. With "slope" (Mitchell), the census
+            year's values move the whole curve, so that stored vehicles can return.
+        from_age: In the form "hazard", the effect acts at this age and over.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> table = sc.read_table("polk-1977")
+        >>> import pandas as pd
+        >>> oil_crisis = pd.Series({year: float(year == 1975) for year in range(1960, 1978)}, name="crisis")
+        >>> fit = sc.fit(table, "weibull", effects=sc.Covariates(oil_crisis))
+        >>> bool(fit.curve.parameters["crisis"] < 0)
+        True
     """
 
     series: pd.DataFrame | pd.Series
@@ -69,10 +100,20 @@ class Covariates:
 
 @dataclass(frozen=True)
 class Classes:
-    """One fit to all of a table's classes.
+    """An effect: one fit to all of a table's classes.
 
-    `separate` says what differs between them: "lifetime" (one shape, stretched), "all" parameters, or a list
-    of parameter names. With `pooled`, lifetimes are shrunk towards their mean, most for the rarest classes.
+    Args:
+        separate: What differs between them: "lifetime" (one shape, stretched), "all" parameters, or a list of
+            parameter names.
+        pooled: Shrink the lifetimes towards their mean, most for the rarest classes.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import scrappage as sc
+        >>> cars = sc.read_table("polk-1977").to_frame()
+        >>> table = sc.read_table(pd.concat([cars.assign(fuel="diesel"), cars.assign(fuel="petrol")]))
+        >>> sc.fit(table, "weibull", effects=sc.Classes()).curve.classes
+        ('diesel', 'petrol')
     """
 
     separate: str | Sequence[str] = "lifetime"
@@ -87,7 +128,14 @@ class Classes:
 
 @dataclass(frozen=True)
 class Inflow:
-    """An estimated net inflow of used vehicles, at a rate that is a Gaussian bump in age."""
+    """An effect: an estimated net inflow of used vehicles, at a rate that is a Gaussian bump in age.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> table = sc.read_table("polk-1977")
+        >>> list(sc.fit(table, "weibull", effects=sc.Inflow()).params.index)
+        ['a', 'b', 'inflow_size', 'inflow_age', 'inflow_spread']
+    """
 
 
 Effect = Vintage | CensusFactors | Covariates | Classes | Inflow
@@ -102,8 +150,8 @@ def checked_effects(effects: Effect | Sequence[Effect]) -> tuple[Effect, ...]:
         )
     if CensusFactors in kinds and Covariates in kinds:
         raise ScrappageError(
-            "Free census factors already absorb anything that varies by year, so covariates cannot be told "
-            "from them. Use one or the other."
+            "Free census factors already absorb anything that varies by year, and leave nothing for "
+            "covariates to explain. Use one or the other."
         )
     return listed  # type: ignore[return-value]
 
@@ -128,7 +176,7 @@ def _vintage(effect: Vintage | None, family: Family, cells: Cells) -> Term:
                 family.vintage, "model_year", names, years.tolist(), np.eye(len(years)), replaces=True, **rule
             )
         # The reference is the model year with the most scrappage seen.
-        seen = cells["weight"] * (cells["observed"] if cells.transition else 1)
+        seen = cells.likelihood.evidence(cells.columns)
         others = (
             np.arange(len(years)) != np.bincount(np.searchsorted(years, cells["model_year"]), seen).argmax()
         )
@@ -156,7 +204,7 @@ def _years_seen(cells: Cells, from_age: int = 0) -> tuple[Array, Array]:
         raise ScrappageError(
             f"No vehicles in the table are aged {from_age} or over. Start the effect at a lower age."
         )
-    first = cells["model_year"] + (cells["start_age"] if cells.transition else 0)
+    first = cells["model_year"] + cells.start_ages
     years = np.arange(
         (cells.parts["model_year"] if cells.parts and cells.has_bands else first).min() + 1,
         cells["year"].max() + 1,
@@ -167,7 +215,7 @@ def _years_seen(cells: Cells, from_age: int = 0) -> tuple[Array, Array]:
 
 def _census_factors(effect: CensusFactors, cells: Cells, detrend: bool) -> Term:
     years, census = _years_seen(cells, effect.from_age)
-    if not cells.transition:
+    if not cells.conditional:
         years, census = years[census > census[0]], census[census > census[0]]
     censuses, position = np.unique(census, return_inverse=True)
     tied = 1 + detrend
@@ -187,12 +235,11 @@ def _census_factors(effect: CensusFactors, cells: Cells, detrend: bool) -> Term:
 def _covariates(effect: Covariates, family: Family, cells: Cells, detrend: bool) -> Term:
     years = _years_seen(cells, effect.from_age)[0]
     if effect.form == "slope":
-        ages = [cells["age"], cells["start_age"]] if cells.transition else [cells["age"]]
-        years = np.unique([cells["model_year"] + age for age in ages])
+        years = cells.censuses
     frame = checked_covariates(effect.series, years.tolist())
     names, values = [str(name) for name in frame.columns], frame.to_numpy()
-    needed = len(names) + 2 + cells.transition
-    if len(np.unique(cells["year"])) + cells.transition < needed:
+    needed = len(names) + 2 + cells.conditional
+    if len(np.unique(cells["year"])) + cells.conditional < needed:
         raise ScrappageError(
             f"{len(names)} covariate(s) need at least {needed} censuses. Add censuses, or drop covariates."
         )
@@ -201,8 +248,8 @@ def _covariates(effect: Covariates, family: Family, cells: Cells, detrend: bool)
     if detrend and left @ left < 0.01 * (time @ time):
         raise ScrappageError(
             f"{', '.join(names)} follow a straight line in time. Census year is model year plus age, so "
-            "such a trend cannot be told from vintage and age effects. Drop the vintage effect, or detrend "
-            "the covariate."
+            "such a trend cannot be separated from vintage and age effects. Drop the vintage effect, or "
+            "detrend the covariate."
         )
     if clash := {parameter.name for parameter in family.parameters}.intersection(names):
         raise ScrappageError(
@@ -216,7 +263,7 @@ def _covariates(effect: Covariates, family: Family, cells: Cells, detrend: bool)
 def _classes(effect: Classes, family: Family, cells: Cells, taken: Sequence[str]) -> list[Term]:
     if len(cells.classes) < 2:
         raise ScrappageError(
-            "A class effect needs a table with two or more classes. Drop it, or drop --where."
+            f"A class effect needs a table with two or more classes. Drop it, or drop {option('where')}."
         )
     exposure = np.bincount(cells["class"], cells["weight"], len(cells.classes))
     identity, largest = np.eye(len(cells.classes)), int(exposure.argmax())
@@ -261,7 +308,7 @@ def build_terms(effects: Sequence[Effect], family: Family, cells: Cells) -> tupl
     if Vintage in by_kind and not cohorts_apart:
         raise ScrappageError(
             "A vintage effect needs several model years, each seen at several ages; otherwise it cannot be "
-            "told from age. Add censuses, or drop the effect."
+            "separated from age. Add censuses, or drop the effect."
         )
     if Vintage in by_kind or (family.vintage and cohorts_apart and cells.dated and not cells.has_bands):
         terms.append(_vintage(by_kind.get(Vintage), family, cells))

@@ -1,1 +1,1 @@
-"""Projection, scenarios, exports and the fleet models of the source papers."""
+"""A census carried forward by a curve. It needs no fitter."""

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from scrappage._errors import ScrappageError
-from scrappage.curves.smooth import Array
-from scrappage.tables.wording import amount
+from scrappage._types import Array
+from scrappage._words import amount
 
 
 class Rates(NamedTuple):

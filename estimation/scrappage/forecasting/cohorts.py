@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from scrappage._caller import option
 from scrappage._errors import ScrappageError
+from scrappage._face import core
+from scrappage._notes import Note, caution
+from scrappage._types import Array
+from scrappage._words import quoted
 from scrappage.curves.curve import Curve
-from scrappage.curves.smooth import Array
 from scrappage.forecasting.accounting import Rates
-from scrappage.tables.wording import quoted
 
 Curves = Curve | Mapping[str, Curve]
 NO_CLASS = ""  # The label of a table or curve that has no classes.
@@ -25,12 +28,12 @@ def _checked(curve: Any) -> Curve:
 
 
 def _open_classes(curve: Curve) -> tuple[str, ...]:
-    return curve.classes if curve._conditions.vehicle_class is None else ()
+    return curve.classes if core(curve).conditions.vehicle_class is None else ()
 
 
 def varies(curve: Curve) -> bool:
     """Does each cohort have its own curve? Not once the user has chosen one model year for all."""
-    return curve._varies_by_model_year() and curve._conditions.model_year is None
+    return core(curve).varies_by_model_year and core(curve).conditions.model_year is None
 
 
 def of_cohort(curve: Curve, model_year: int | None) -> Curve:
@@ -51,7 +54,7 @@ def by_class(curves: Curves, labels: Sequence[str] | None = None) -> dict[str, C
         if offered and label not in offered:
             remedy = (
                 "The table has no classes: give one curve, such as curve.given(vehicle_class=...), "
-                "or leave out --where."
+                f"or leave out {option('where')}."
                 if label == NO_CLASS
                 else f"There is none for {label!r}: give it one, or leave that class out."
             )
@@ -61,15 +64,16 @@ def by_class(curves: Curves, labels: Sequence[str] | None = None) -> dict[str, C
     return chosen
 
 
-def curve_notes(curve: Curve, label: str) -> tuple[str, ...]:
+def curve_notes(curve: Curve, label: str) -> tuple[Note, ...]:
     """The curve's own notes, after one that names its class if that is not `label`."""
-    if not curve.classes or label == curve._class() or label in _open_classes(curve):
-        return curve.notes
-    others = "choose another with curve.given(vehicle_class=...)"
-    return (
-        f"The curve used is that of the class {curve._class()!r}; {others}.",
-        *curve.notes,
+    shape = core(curve)
+    if not curve.classes or label == shape.vehicle_class or label in _open_classes(curve):
+        return shape.notes
+    text = (
+        f"The curve used is that of the class {shape.vehicle_class!r}; choose another with "
+        "curve.given(vehicle_class=...)."
     )
+    return (caution("other-class", text), *shape.notes)
 
 
 def log_survival(curve: Curve, model_years: Array, ages: Array) -> Array:
@@ -87,7 +91,7 @@ def rates_of(curve: Curve, years: range, inflow: Array, draws: int = 0, seed: in
     model_years = range(cohort.min(), cohort.max() + 1) if varies(curve) else [0]
     curves = [of_cohort(curve, model_year) for model_year in model_years]
     if draws:
-        logs = np.stack([each._sample_log_survival(ages + 0.0, draws, seed) for each in curves], axis=1)
+        logs = np.stack([core(each).sample_log_survival(ages + 0.0, draws, seed) for each in curves], axis=1)
         logs = np.maximum(logs, -1e100)
         scrapped = np.where(logs > -1e99, -np.expm1(np.diff(logs, prepend=logs[..., :1])), 1.0)
         surviving = np.exp(logs)

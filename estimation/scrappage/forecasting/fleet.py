@@ -7,15 +7,17 @@ import numpy as np
 import pandas as pd
 
 from scrappage._errors import ScrappageError
+from scrappage._face import core
+from scrappage._notes import Note
+from scrappage._types import Array
 from scrappage.curves.curve import Curve
-from scrappage.curves.smooth import Array
 from scrappage.forecasting.accounting import Rates
 from scrappage.forecasting.cohorts import NO_CLASS, Curves, by_class, rates_of
-from scrappage.forecasting.entry import entry_pattern
+from scrappage.forecasting.filling import entry_pattern
 from scrappage.forecasting.inputs import whole_number
-from scrappage.forecasting.opening import OPEN_GROUP_SPAN, opening_stock
-from scrappage.tables.read import read_table
-from scrappage.tables.table import Table
+from scrappage.forecasting.opening_stock import OPEN_GROUP_SPAN, opening_stock
+from scrappage.reading.read import read_table
+from scrappage.tables.contents import Contents
 
 _LONGEST = 200  # Years; anything longer is a mistyped year.
 _RECENT_COHORTS = 5
@@ -32,8 +34,13 @@ class Fleet:
     filled: Array
     rates: Rates
     known_sales: pd.Series  # The table's own, by model year.
-    notes: tuple[str, ...]
-    entry_notes: tuple[str, ...]
+    notes: tuple[Note, ...]
+    entry_notes: tuple[Note, ...]
+
+    @property
+    def of_label(self) -> str:
+        """For messages: " of diesel", or nothing for a table without classes."""
+        return f" of {self.label}" if self.label else ""
 
     @property
     def registering(self) -> Array:
@@ -59,16 +66,16 @@ class Fleet:
 
 def fleets_of(source: Any, curves: Curves, to: int) -> list[Fleet]:
     """One Fleet for each class. All have the same ages."""
-    table, to = read_table(source), whole_number("to", to, 1, 9999)
+    table, to = core(read_table(source)), whole_number("to", to, 1, 9999)
     if table.holds_rates:
         raise ScrappageError(
             "This table holds survival rates, and a projection starts from counts. "
             "Give a census by model year."
         )
     tables = table.split() or {NO_CLASS: table}
-    keys = table._keys() if table.class_columns else [()]
+    keys = table.keys() if table.class_columns else [()]
     chosen = by_class(curves, list(tables))
-    latest = max(table._years("year"))
+    latest = max(table.years("year"))
     if not latest <= to <= latest + _LONGEST:
         raise ScrappageError(
             f"Cannot project to {to}: the last census is {latest}. Give {latest} to {latest + _LONGEST}."
@@ -80,19 +87,19 @@ def fleets_of(source: Any, curves: Curves, to: int) -> list[Fleet]:
     ]
 
 
-def _oldest_model_year(table: Table) -> int:
-    oldest = table._years("model_year")
-    if (groups := table._groups) is not None:
+def _oldest_model_year(table: Contents) -> int:
+    oldest = table.years("model_year")
+    if (groups := table.groups) is not None:
         newest = np.minimum(groups["last_model_year"], groups["year"])
         oldest += groups["first_model_year"].fillna(newest - OPEN_GROUP_SPAN).tolist()
     return int(min(oldest))
 
 
-def _fleet(label: str, key: dict[str, str], table: Table, curve: Curve, to: int, ages: int) -> Fleet:
-    years = range(max(table._years("year")), to + 1)
+def _fleet(label: str, key: dict[str, str], table: Contents, curve: Curve, to: int, ages: int) -> Fleet:
+    years = range(max(table.years("year")), to + 1)
     opening, covered, notes = opening_stock(table, curve, years[0], ages)
     entry = entry_pattern(table, curve, years[0], ages)
-    sales = pd.Series(dtype=float) if table._sales is None else table._sales.set_index("model_year")["sales"]
+    sales = pd.Series(dtype=float) if table.sales is None else table.sales.set_index("model_year")["sales"]
     rates = rates_of(curve, years, entry.inflow)
     return Fleet(
         label,

@@ -8,12 +8,11 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from scrappage._errors import ScrappageError, unknown
-from scrappage.curves.published import paper_table
-from scrappage.curves.smooth import Array
-from scrappage.tables.covariates import by_year, spans, values_in
-from scrappage.tables.series import read_series
-from scrappage.tables.wording import listed
+from scrappage._errors import ScrappageError
+from scrappage._types import Array
+from scrappage._words import listed, spans
+from scrappage.reading.series import read_series
+from scrappage.tables.yearly import by_year, values_in
 
 Yearly: TypeAlias = float | pd.DataFrame  # One number for every year, or one column indexed by year.
 
@@ -75,18 +74,3 @@ def columns_in(frame: pd.DataFrame, names: Iterable[str], years: Iterable[int]) 
             f"Add the column(s) {', '.join(missing)}. There are: {listed(frame.columns, 12)}."
         )
     return values_in(frame[names], years)
-
-
-def checked_numbers(given: Any) -> dict[str, float]:
-    if not isinstance(given, Mapping) or not all(map(is_number, given.values())):
-        raise ScrappageError("coefficients must map each name to a finite number.")
-    return {str(name): float(value) for name, value in given.items()}
-
-
-def coefficients_of(paper: str, own: Mapping[str, float] | None) -> dict[str, float]:
-    """A paper's coefficients, with any of the user's in their place."""
-    printed = paper_table(f"{paper}-coefficients").set_index("name")["value"].to_dict()
-    given = checked_numbers({} if own is None else own)
-    if strangers := [name for name in given if name not in printed]:
-        raise unknown("coefficient", strangers[0], printed)
-    return printed | given

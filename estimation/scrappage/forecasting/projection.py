@@ -1,23 +1,24 @@
 """The Projection: a fleet by class, model year and year, as any of the forecasts leaves it."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from scrappage._display import render
+from scrappage._display import display
 from scrappage._errors import ScrappageError
-from scrappage.curves.curve import critical_value
-from scrappage.curves.smooth import Array
+from scrappage._face import Face
+from scrappage._notes import Note, caution, texts
+from scrappage._types import Array
+from scrappage._words import amount, listed, spans
+from scrappage.curves.shape import tails
 from scrappage.forecasting.accounting import Ledger, mean_age, shares, weighted_sum, with_open_age
 from scrappage.forecasting.cohorts import curve_notes, of_cohort
 from scrappage.forecasting.fleet import Fleet
 from scrappage.forecasting.inputs import whole_number
-from scrappage.tables.covariates import spans
-from scrappage.tables.wording import amount, listed
 
 _WORTH_A_NOTE = 0.02  # The share of a fleet beyond the data that earns a note.
 
@@ -29,36 +30,19 @@ class Part(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Projection:
-    """A fleet from its last census on. Made by `project`.
+class Run:
+    """The core of a Projection."""
 
-    Bands show the curve's uncertainty alone: not that of sales, nor the swings of single years.
-    They are NaN for a curve without a covariance.
-    """
-
-    _parts: tuple[Part, ...]
-    notes: tuple[str, ...] = ()
+    parts: tuple[Part, ...]
+    notes: tuple[Note, ...] = ()
 
     @property
     def years(self) -> range:
-        """From the last census to the end."""
-        return min((part.fleet.years for part in self._parts), key=len)
+        return min((part.fleet.years for part in self.parts), key=len)
 
-    @property
-    def class_columns(self) -> tuple[str, ...]:
-        return tuple(self._parts[0].fleet.key)
-
-    @property
-    def classes(self) -> tuple[str, ...]:
-        return tuple(part.fleet.label for part in self._parts) if self.class_columns else ()
-
-    def to_frame(self) -> pd.DataFrame:
-        """model_year, year, age, count and any class columns, from the last census on."""
-        return pd.concat([tidy(part.fleet, part.ledger.stock) for part in self._parts], ignore_index=True)
-
-    def _views(self, by_class: bool) -> Iterator[tuple[dict[str, str], range, Ledger, Ledger | None]]:
+    def views(self, by_class: bool) -> Iterator[tuple[dict[str, str], range, Ledger, Ledger | None]]:
         """Each class or their sum: its class columns, years, ledger and draws."""
-        for parts in [[part] for part in self._parts] if by_class else [self._parts]:
+        for parts in [[part] for part in self.parts] if by_class else [self.parts]:
             draws = None
             if all(part.draws for part in parts):
                 draws = weighted_sum((1.0, part.draws()) for part in parts if part.draws)
@@ -66,14 +50,84 @@ class Projection:
             key, years = (parts[0].fleet.key, parts[0].fleet.years) if by_class else ({}, self.years)
             yield key, years, ledger, draws
 
+    def checked_years(self, years: int | Iterable[int] | None) -> list[int]:
+        wanted = (
+            [self.years[-1]] if years is None else list(years) if isinstance(years, Iterable) else [years]
+        )
+        if not wanted or any(year not in self.years for year in wanted):
+            raise ScrappageError(
+                f"The projection covers {spans(self.years)}; got {listed(wanted) or 'no year'}. "
+                "Choose among those years, or project further."
+            )
+        return sorted({int(year) for year in wanted})
+
+    def headline(self) -> str:
+        stock = weighted_sum((1.0, part.ledger) for part in self.parts).stock
+        first, last = (
+            f"{amount(stock[row].sum())} in {self.years[row]} (mean age {mean_age(stock[row]):.1f})"
+            for row in (0, -1)
+        )
+        return f"Stock goes from {first} to {last}."
+
+
+class Projection(Face[Run]):
+    """A fleet from its last census on. Made by `project`.
+
+    Bands show the curve's uncertainty alone: not that of sales, nor the swings of single years.
+    They are NaN for a curve without a covariance.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> projection = sc.project("polk-1977", sc.published("ward-thompson/cars"), to=1985)
+        >>> projection.years
+        range(1977, 1986)
+    """
+
+    @property
+    def years(self) -> range:
+        """From the last census to the end."""
+        return self._core.years
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed, and what to beware of."""
+        return texts(self._core.notes)
+
+    @property
+    def class_columns(self) -> tuple[str, ...]:
+        """The columns that tell classes apart."""
+        return tuple(self._core.parts[0].fleet.key)
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        """One label for each class; empty without class columns."""
+        return tuple(part.fleet.label for part in self._core.parts) if self.class_columns else ()
+
+    def to_frame(self) -> pd.DataFrame:
+        """The whole fleet, from the last census on.
+
+        Returns:
+            model_year, year, age, count and any class columns.
+        """
+        return pd.concat(
+            [tidy(part.fleet, part.ledger.stock) for part in self._core.parts], ignore_index=True
+        )
+
     def totals(self, *, by_class: bool = False, level: float = 0.95) -> pd.DataFrame:
-        """By year: stock, sales, scrappage, net_inflow and mean_age, each with _lower and _upper.
+        """The fleet's totals by year.
 
         Flows are for the year up to each census, so the first row has none. Sales are the new vehicles first
         counted in that year, whatever their model year.
+
+        Args:
+            by_class: Give each class its own rows, and not their sum.
+            level: The bands' probability.
+
+        Returns:
+            By year: stock, sales, scrappage, net_inflow and mean_age, each with _lower and _upper.
         """
         frames = []
-        for key, years, ledger, draws in self._views(by_class):
+        for key, years, ledger, draws in self._core.views(by_class):
             columns: dict[str, Any] = {}
             drawn = {} if draws is None else yearly_totals(draws)
             for name, values in yearly_totals(ledger).items():
@@ -89,11 +143,21 @@ class Projection:
         by_class: bool = False,
         level: float = 0.95,
     ) -> pd.DataFrame:
-        """year, age, count, share and its band; for the final year by default. `max_age` is open."""
-        wanted, frames = self._checked_years(years), []
+        """The fleet by age.
+
+        Args:
+            years: One year or several. The default is the last.
+            max_age: The last age listed, which takes in all older vehicles too.
+            by_class: Give each class its own rows, and not their sum.
+            level: The band's probability.
+
+        Returns:
+            year, age, count, share, share_lower and share_upper.
+        """
+        wanted, frames = self._core.checked_years(years), []
         max_age = whole_number("max_age", max_age, 1, 200)
         index = pd.MultiIndex.from_product([wanted, range(max_age + 1)], names=["year", "age"])
-        for key, own, ledger, draws in self._views(by_class):
+        for key, own, ledger, draws in self._core.views(by_class):
             rows = [own.index(year) for year in wanted]
             count = with_open_age(ledger.stock[rows], max_age)
             drawn = None if draws is None else shares(with_open_age(draws.stock[:, rows], max_age))
@@ -101,28 +165,17 @@ class Projection:
             frames.append(pd.DataFrame({n: v.ravel() for n, v in columns.items()} | key, index=index))
         return pd.concat(frames).reset_index()
 
-    def _checked_years(self, years: int | Iterable[int] | None) -> list[int]:
-        wanted = (
-            [self.years[-1]] if years is None else list(years) if isinstance(years, Iterable) else [years]
-        )
-        if not wanted or any(year not in self.years for year in wanted):
-            raise ScrappageError(
-                f"The projection covers {spans(self.years)}; got {listed(wanted) or 'no year'}. "
-                "Choose among those years, or project further."
-            )
-        return sorted({int(year) for year in wanted})
-
     def plot(self, *args: Any, **kwargs: Any) -> Any:
-        """Stock, flows, mean age and the age distribution."""
-        return render("projection_plots", "projection", self, *args, **kwargs)
+        """Draw the stock, flows, mean age or age distribution.
 
-    def _headline(self) -> str:
-        stock = weighted_sum((1.0, part.ledger) for part in self._parts).stock
-        first, last = (
-            f"{amount(stock[row].sum())} in {self.years[row]} (mean age {mean_age(stock[row]):.1f})"
-            for row in (0, -1)
-        )
-        return f"Stock goes from {first} to {last}."
+        Args:
+            *args: Those of `plots.projection`.
+            **kwargs: Likewise.
+
+        Returns:
+            The axes.
+        """
+        return display(self).plot(*args, **kwargs)
 
     def _shown(self) -> pd.DataFrame:
         totals = self.totals()
@@ -130,15 +183,19 @@ class Projection:
         return totals[[name for name in names if totals[name].fillna(0).any()]]
 
     def summary(self) -> str:
-        """The totals by year, and the notes."""
+        """The projection in words.
+
+        Returns:
+            A headline, the totals by year, and the notes.
+        """
         table = self._shown().to_string(float_format=amount, na_rep="")
-        return "\n".join([self._headline(), table, *(f"Note: {note}" for note in self.notes)])
+        return "\n".join([self._core.headline(), table, *(f"Note: {note}" for note in self.notes)])
 
     def __repr__(self) -> str:
-        return f"<Projection: {self._headline()}>"
+        return f"<Projection: {self._core.headline()}>"
 
     def _repr_html_(self) -> str:
-        return as_html(self._headline(), self._shown(), self.notes)
+        return as_html(self._core.headline(), self._shown(), self.notes)
 
 
 def as_html(headline: str, frame: pd.DataFrame, notes: Sequence[str]) -> str:
@@ -152,9 +209,10 @@ def yearly_totals(ledger: Ledger) -> dict[str, Array]:
 
 
 def _banded(name: str, values: Array, draws: Array | None, level: float) -> dict[str, Array]:
-    critical_value(np.inf, level)
-    tails = [(1 - level) / 2, (1 + level) / 2]
-    lower, upper = np.full((2, *values.shape), np.nan) if draws is None else np.quantile(draws, tails, axis=0)
+    chances = tails(level)
+    lower, upper = (
+        np.full((2, *values.shape), np.nan) if draws is None else np.quantile(draws, chances, axis=0)
+    )
     return {
         name: values,
         f"{name}_lower": np.minimum(lower, values),
@@ -171,26 +229,28 @@ def tidy(fleet: Fleet, stock: Array) -> pd.DataFrame:
     return frame.sort_values(["model_year", "year"]).assign(**fleet.key)
 
 
-def _beyond_the_data(part: Part) -> Iterator[str]:
+def _beyond_the_data(part: Part) -> Iterator[Note]:
     curve, final, year = part.fleet.curve, shares(part.ledger.stock[-1]), part.fleet.years[-1]
     if curve.ages_fitted and (beyond := final[int(curve.ages_fitted[1]) + 1 :].sum()) > _WORTH_A_NOTE:
-        yield (
+        yield caution(
+            "stock-extrapolated",
             f"In {year}, {beyond:.0%} of the stock is older than {curve.ages_fitted[1]:g}, "
-            "where the curve is an extrapolation."
+            "where the curve is an extrapolation.",
         )
     newest = of_cohort(curve, year)
     if newest.never_scrapped > 0.01:
-        yield (
+        yield caution(
+            "never-scrapped",
             f"The curve never scraps {newest.never_scrapped:.1%} of a cohort, so old vehicles pile up: "
-            f"{final[30:].sum():.1%} of the {year} stock is aged 30 or more."
+            f"{final[30:].sum():.1%} of the {year} stock is aged 30 or more.",
         )
 
 
 def assemble(
-    parts: Sequence[Part], notes: Sequence[str] = (), own: Sequence[Sequence[str]] = ()
+    parts: Sequence[Part], notes: Sequence[Note] = (), own: Sequence[Sequence[Note]] = ()
 ) -> Projection:
     """With `notes`, then each part's `own` and its fleet's, named by class unless all share them."""
-    classes_with: dict[str, list[str]] = {}
+    classes_with: dict[Note, list[str]] = {}
     for part, extra in zip(parts, own or [()] * len(parts), strict=True):
         fleet = part.fleet
         remarks = (
@@ -203,35 +263,14 @@ def assemble(
         for note in dict.fromkeys(remarks):
             classes_with.setdefault(note, []).append(fleet.label)
     named = (
-        note if len(labels) == len(parts) else f"{listed(labels, separator='; ')}: {note}"
+        note
+        if len(labels) == len(parts)
+        else replace(note, text=f"{listed(labels, separator='; ')}: {note.text}")
         for note, labels in sorted(classes_with.items(), key=lambda item: len(item[1]) < len(parts))
     )
-    return Projection(tuple(parts), (*notes, *named))
+    return Projection(Run(tuple(parts), (*notes, *named)))
 
 
-def assemble_joint(fleets: Sequence[Fleet], ledger: Ledger, notes: Sequence[str] = ()) -> Projection:
+def assemble_joint(fleets: Sequence[Fleet], ledger: Ledger, notes: Sequence[Note] = ()) -> Projection:
     """The same, from a ledger with a leading class axis."""
     return assemble([Part(*pair) for pair in zip(fleets, map(Ledger, *ledger), strict=True)], notes)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
-    """A run of one of the papers' systems: its own quantities by year, and the fleet behind them."""
-
-    _title: str
-    _frame: pd.DataFrame
-    projection: Projection
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return self.projection.notes
-
-    def to_frame(self) -> pd.DataFrame:
-        return self._frame.copy()
-
-    def __repr__(self) -> str:
-        table = self._frame.to_string(float_format=amount, na_rep="")
-        return "\n".join([self._title, table, *(f"Note: {note}" for note in self.notes)])
-
-    def _repr_html_(self) -> str:
-        return as_html(self._title, self._frame, self.notes)

@@ -1,1 +1,1 @@
-"""Plots, text, HTML and workbooks."""
+"""Results as text, HTML, tables and JSON."""

@@ -1,1 +1,1 @@
-"""Files to one tidy, audited Table."""
+"""What a census is: the Table and its audit. Nothing here opens a source file."""

@@ -1,24 +1,23 @@
-"""Each cohort's steps from one census to the next, and how far each is from what its age suggests."""
+"""Each cohort's steps from one census to the next, which the audit, the fitter and forecasts all use."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from scrappage._types import Array
+
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
-
-MAD_TO_SD = 1.4826
-_PEERS = 4  # Steps of one age and gap that are enough to judge each other.
-_SLACK = 0.10  # Real cohorts of one age differ by about this share of their scrappage rate.
-_FLOOR = 0.003
 
 
 class Steps(NamedTuple):
     """Parallel arrays, ordered by cohort and census."""
 
+    vehicle_class: Integers
     cohort: Integers
     start: Integers
     end: Integers
@@ -42,87 +41,22 @@ class Steps(NamedTuple):
         return Steps._make(column[mask] for column in self)
 
 
-def steps_between(cells: pd.DataFrame, flows: pd.DataFrame | None) -> Steps:
-    """The steps of one class, with known used imports and exports taken out."""
-    cohort, year, count = (cells[name].to_numpy() for name in ("model_year", "year", "count"))
-    first = np.flatnonzero((cohort[1:] == cohort[:-1]) & (count[:-1] > 0))
-    after = count[first + 1]
+def steps_between(cells: pd.DataFrame | Mapping[str, Array], flows: pd.DataFrame | None = None) -> Steps:
+    """From cells in order of class, model year and census. One class's known `flows` can be taken out."""
+    cohort, year, count = (np.asarray(cells[name]) for name in ("model_year", "year", "count"))
+    vehicle_class = np.zeros_like(cohort) if isinstance(cells, pd.DataFrame) else cells["class"]
+    same_cohort = (cohort[1:] == cohort[:-1]) & (vehicle_class[1:] == vehicle_class[:-1])
+    first = np.flatnonzero(same_cohort & (count[:-1] > 0))
+    before, after = count[first].astype(float), count[first + 1].astype(float)
     if flows is not None:
-        stamp = (flows["model_year"] * 10_000 + flows["year"]).to_numpy()
+        stamp = cohort_and_year(flows["model_year"].to_numpy(), flows["year"].to_numpy())
         order = np.argsort(stamp)
         running = np.append(0.0, np.cumsum(flows["inflow"].to_numpy()[order]))
-        arrived = running[np.searchsorted(stamp[order], cohort * 10_000 + year, side="right")]
+        arrived = running[np.searchsorted(stamp[order], cohort_and_year(cohort, year), side="right")]
         after = np.maximum(after - (arrived[first + 1] - arrived[first]), 0.0)
-    return Steps(cohort[first], year[first], year[first + 1], count[first], after)
+    return Steps(vehicle_class[first], cohort[first], year[first], year[first + 1], before, after)
 
 
-def resolution(counts: Floats) -> float:
-    """The step to which counts are rounded: 1 for vehicles, 0.01 for millions to two decimals."""
-    for step in 10.0 ** np.arange(6, -7, -1):
-        multiples = counts / step
-        if (np.abs(multiples - np.round(multiples)) < 1e-7).all() and multiples.max() >= 1:
-            return float(step)
-    return 0.0
-
-
-def loss_by_age(steps: Steps, loss: Floats) -> tuple[Floats, Floats]:
-    """The usual loss over each step, and the spread among the steps that it was judged from."""
-    mid_age, rate = steps.age + steps.gap / 2, loss / steps.gap
-    order = np.argsort(mid_age, kind="stable")
-    width = min(5, len(order))
-    windows = np.lib.stride_tricks.sliding_window_view(rate[order], width)
-    windows = windows[np.clip(np.arange(len(order)) - width // 2, 0, len(windows) - 1)]
-    usual, spread = np.empty_like(rate), np.empty_like(rate)
-    usual[order] = np.median(windows, axis=1)
-    spread[order] = MAD_TO_SD * np.median(np.abs(windows - usual[order, None]), axis=1)
-    # At either end the window is lopsided, and young cohorts that are filling resemble no other age.
-    for end in (order[: width // 2], order[len(order) - width // 2 :]):
-        spread[end] = np.maximum(spread[end], np.abs(rate - usual)[end])
-
-    peers = steps.age * 1000 + (steps.end - steps.start)
-    median, size = group_median(peers, rate)
-    deviation, _ = group_median(peers, np.abs(rate - median))
-    enough = size >= _PEERS
-    usual, spread = np.where(enough, median, usual), np.where(enough, MAD_TO_SD * deviation, spread)
-    return usual * steps.gap, spread * steps.gap
-
-
-def group_median(group: Integers, values: Floats) -> tuple[Floats, Integers]:
-    """For each value, the median and the size of its group."""
-    _, slot, size = np.unique(group, return_inverse=True, return_counts=True)
-    ranked, start = values[np.lexsort((values, slot))], np.cumsum(size) - size
-    return ((ranked[start + (size - 1) // 2] + ranked[start + size // 2]) / 2)[slot], size[slot]
-
-
-def weighted_median(values: Floats, weights: Floats) -> float:
-    order = np.argsort(values)
-    running = np.cumsum(weights[order])
-    return float(values[order][np.searchsorted(running, running[-1] / 2)])
-
-
-def sampling_variance(steps: Steps, expected: Floats, unit: float) -> Floats:
-    """The variance of a step's loss from chance and rounding. One vehicle is at most `unit`."""
-    share = unit / steps.before
-    chance = np.expm1(np.minimum(np.abs(expected), 3.0)) * share * (unit == 1 or 0.05)
-    return chance + (2 * share * np.exp(np.clip(expected, 0.0, 3.0))) ** 2 * (unit == 1 or 0.1)
-
-
-def expected_losses(steps: Steps, settled: Mask, unit: float) -> tuple[Floats, Floats]:
-    """The loss to expect of each step, given its age and its census, and the standard deviation about it."""
-    loss = steps.loss
-    expected, spread = loss_by_age(steps, loss)
-    weight = 1 / np.sqrt(sampling_variance(steps, expected, unit) + (_SLACK * expected) ** 2 + _FLOOR**2)
-    for end in np.unique(steps.end):
-        census = steps.end == end
-        if (judges := census & settled & (expected != 0)).sum() >= _PEERS:
-            seen, usual, trust = loss[judges], expected[judges], weight[judges]
-            # A hard or easy year scales every age's scrappage; a change of coverage shifts all alike.
-            factor = weighted_median(seen / usual, trust * np.abs(usual))
-            shift = weighted_median(seen - usual, trust)
-            if trust @ np.abs(seen - usual * factor) <= trust @ np.abs(seen - usual - shift):
-                expected[census & settled] *= factor
-            else:
-                expected[census] += shift
-    noise = np.sqrt(sampling_variance(steps, expected, unit) + (_SLACK * expected) ** 2 + _FLOOR**2)
-    scatter = max(1.0, MAD_TO_SD * float(np.median(np.abs(loss - expected) / noise)))
-    return expected, np.maximum(noise * scatter, spread)
+def cohort_and_year(cohort: Array, year: Array) -> Array:
+    """One number that sorts by cohort, and then by a year of up to four digits."""
+    return cohort * 10_000 + year

@@ -1,0 +1,119 @@
+"""Run independent tasks on this machine's cores or on a Dask cluster, with the same results either way."""
+
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, TypeVar
+
+from scrappage._caller import Flags, current_flags, speaking_in
+from scrappage._errors import ScrappageError
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where to run many groups, or a bootstrap. The results are the same wherever that is.
+
+    Args:
+        jobs: How many local processes. The default is one for each core.
+        scheduler: The address of a Dask scheduler, to run on a cluster instead.
+        progress: Show a bar on standard error? By default only in a terminal or notebook.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> sc.Workers(jobs=2)
+        Workers(jobs=2, scheduler=None, progress=None)
+    """
+
+    jobs: int | None = None
+    scheduler: str | None = None
+    progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and self.jobs < 1:
+            raise ScrappageError(
+                f"The number of jobs must be 1 or more; got {self.jobs}. Omit it to use all cores."
+            )
+
+
+def run(
+    function: Callable[[Task], Result], tasks: Sequence[Task], workers: Workers, label: str
+) -> list[Result]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    shown = console.is_terminal or console.is_jupyter if workers.progress is None else workers.progress
+    finished = (
+        _on_cluster(function, tasks, workers.scheduler)
+        if workers.scheduler
+        else _locally(function, tasks, workers.jobs)
+    )
+    results: dict[int, Result] = {}
+    with Progress(console=console, disable=not shown, redirect_stdout=False) as bar, closing(finished):
+        row = bar.add_task(label, total=len(tasks))
+        for position, result in finished:
+            results[position] = result
+            bar.advance(row)
+    return [results[position] for position in range(len(tasks))]
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def one_thread() -> Any:
+    """A context with one BLAS thread. More do not help matrices this small, and fight over busy cores."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def _in_worker(function: Callable[[Task], Result], task: Task, flags: Flags) -> Result:
+    with one_thread(), speaking_in(flags):
+        return function(task)
+
+
+def _locally(
+    function: Callable[[Task], Result], tasks: Sequence[Task], jobs: int | None
+) -> Generator[tuple[int, Result], None, None]:
+    from joblib import Parallel, cpu_count, delayed
+
+    flags = current_flags()  # Read here: joblib may draw later tasks from another thread.
+    parallel = Parallel(
+        n_jobs=min(jobs or cpu_count(), max(len(tasks), 1)), return_as="generator", max_nbytes=None
+    )
+    yield from enumerate(parallel(delayed(_in_worker)(function, task, flags) for task in tasks))
+
+
+def _on_cluster(
+    function: Callable[[Task], Result], tasks: Sequence[Task], address: str
+) -> Generator[tuple[int, Result], None, None]:
+    try:
+        from distributed import Client, KilledWorker, as_completed
+    except ImportError as error:
+        raise ScrappageError('A scheduler needs Dask. Install this package with its "dask" extra.') from error
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ScrappageError(
+            f"Cannot reach a Dask scheduler at {address}. Check the address, or omit it to use this machine."
+        ) from error
+    with client:
+        # Tasks travel whole, and are not scattered, so the scheduler can rerun those of a lost worker.
+        futures = [client.submit(_in_worker, function, task, current_flags(), pure=False) for task in tasks]
+        position = {future.key: i for i, future in enumerate(futures)}
+        try:
+            for future in as_completed(futures, loop=client.loop):
+                yield position[future.key], future.result()
+        except KilledWorker as error:
+            raise ScrappageError(
+                "Several Dask workers died on the same task. Check their memory, and that each has "
+                "scrappage installed."
+            ) from error

@@ -1,0 +1,246 @@
+"""The Comparison: every family on one table, ranked and tested."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scrappage._display import display
+from scrappage._errors import ScrappageError
+from scrappage._face import Face, core
+from scrappage._files import PathLike
+from scrappage._notes import texts
+from scrappage.comparison.backtest import Backtest, run_backtest
+from scrappage.comparison.chi_square import chi_square
+from scrappage.comparison.outcome import Outcome
+from scrappage.comparison.ranking import Ranking
+from scrappage.comparison.recommendation import Recommendation
+from scrappage.comparison.significance import Test
+from scrappage.curves.average import AverageShape
+from scrappage.curves.curve import Curve, curve_from
+from scrappage.fitting import cautions
+from scrappage.fitting.diagnostics import misplaced_share
+from scrappage.fitting.effect_estimates import effect_notes
+from scrappage.fitting.estimate import Estimate
+from scrappage.fitting.fit import Fit
+from scrappage.tables.arrays import Register
+
+_ORIGINS = 5
+
+
+class Comparison(Face[Outcome]):
+    """Several families fitted to the same cells. Made by `compare`.
+
+    Tests and backtests are worked out when first asked for.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> result = sc.compare(sc.read_table("polk-1977"), ["exponential", "weibull"])
+        >>> list(result.table.index), result.recommendation.verdict
+        (['weibull', 'exponential'], 'recommended')
+    """
+
+    @cached_property
+    def best(self) -> Fit:
+        """The recommended fit. Check `best.reliable`, or `recommendation.verdict`."""
+        return Fit(self._core.best)
+
+    @cached_property
+    def recommendation(self) -> Recommendation:
+        """The verdict, its reasons and cautions, and the families that fit about as well."""
+        choice, best = self._core.choice, self.best
+        verdict = "recommended" if choice.smooth_fits else "no smooth family fits"
+        tied = tuple(fit.name for fit in choice.tied)
+        return Recommendation(
+            best.model, verdict if best.reliable else "not supported", tied, choice.reasons, best.cautions
+        )
+
+    @cached_property
+    def _fits(self) -> dict[str, Fit]:
+        return {name: Fit(fit) for name, fit in self._core.fits.items()} | {self.best.model: self.best}
+
+    @property
+    def fits(self) -> Mapping[str, Fit]:
+        """By model name, in the order of `table`."""
+        return MappingProxyType(self._fits)
+
+    @property
+    def failures(self) -> Mapping[str, str]:
+        """Why each model that is not in `fits` could not be fitted."""
+        return MappingProxyType({name: why.text for name, why in self._core.ranking.failures.items()})
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was done to the data, and how the families were ranked."""
+        return texts(self._core.notes)
+
+    def _status(self, fit: Estimate) -> str:
+        if fit is self._core.best:
+            return "recommended" if self.best.reliable else "not supported"
+        if not fit.solution.converged:
+            return "not converged"
+        if fit.name in self.recommendation.tied:
+            return "tied"
+        return "" if fit in self._core.ranking.candidates else "for reference"
+
+    @cached_property
+    def _ranked(self) -> pd.DataFrame:
+        ranking, rows = self._core.ranking, {}
+        for name, fit in self._core.fits.items():
+            median, _, lower, upper = fit.median
+            rows[name] = {
+                "status": self._status(fit),
+                "parameters": fit.n_parameters,
+                "cells": fit.n_cells,
+                "loglik": fit.loglik if fit.n_cells == self.best.n_cells else np.nan,
+                "delta_qaic": ranking.delta(fit),
+                "delta_qbic": ranking.delta(fit, np.log(fit.n_cells)),
+                "weight": self._core.weights.get(name, 0.0),
+                "misplaced": misplaced_share(fit.sandwich),
+                "median": median,
+                "median_lower": lower,
+                "median_upper": upper,
+                "mean": fit.mean[0],
+                "converged": fit.solution.converged,
+                "flags": "; ".join(f"{parameter} {flag}" for parameter, flag in fit.flags.items()),
+            }
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+        table["delta_qbic"] -= table["delta_qbic"][[fit.name for fit in ranking.candidates]].min()
+        if self._core.best.refined is not None:
+            limits = self.best.lifetimes.loc["median", ["lower", "upper"]].tolist()
+            table.loc[self.best.model, ["median_lower", "median_upper"]] = limits
+        return table
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By model: the recommended one first, then the others by quasi-AIC."""
+        return self._ranked.copy()
+
+    @property
+    def dispersion(self) -> float:
+        """The one dispersion behind every quasi-AIC, in the unit of the counts."""
+        return self._core.ranking.dispersion * self._core.ranking.solver.cells.total_weight
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """By model and parameter: estimate, se, t, lower, upper and any flag."""
+        return pd.concat({name: fit.parameter_table() for name, fit in self._fits.items()}, names=["model"])
+
+    @cached_property
+    def _common_cells(self) -> pd.DataFrame:
+        ranking = self._core.ranking
+        if len(ranking.common.cells) < len(ranking.solver.cells):
+            ranking = Ranking(ranking.common, ranking.settings, list(self._fits), ranking.source)
+        rows = {
+            name: (f.n_parameters, f.n_cells, f.loglik, ranking.criterion(f))
+            for name, f in ranking.fits.items()
+        }
+        table = pd.DataFrame.from_dict(
+            rows, orient="index", columns=["parameters", "cells", "loglik", "delta_qaic"]
+        )
+        table["delta_qaic"] -= table["delta_qaic"].min()
+        return table.rename_axis("model").sort_values("delta_qaic", kind="stable")
+
+    @property
+    def common_cells(self) -> pd.DataFrame:
+        """Every family refitted to the cells that all of them can score."""
+        return self._common_cells.copy()
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """One row for each test, of kind "effect", "nested", "lack of fit" or "non-nested"."""
+        return pd.DataFrame(self._core.tests, columns=list(Test._fields))
+
+    def chi_square(self, unit: float | None = None) -> pd.DataFrame:
+        """Pearson's chi-square of observed against expected exits.
+
+        Args:
+            unit: How many of the table's units count as one exit. The statistic's size depends on this, so
+                there is a p-value only if it is given. Golomb and Bunch counted in thousands.
+
+        Returns:
+            By model: chi_square, df, dispersion and any p_value.
+        """
+        if not self._core.best.cells.conditional:
+            raise ScrappageError(
+                "A chi-square of exits needs the transition likelihood. Use the lack-of-fit tests."
+            )
+        if unit is not None and not 0 < unit < np.inf:
+            raise ScrappageError(f"The unit must be a positive number, such as 1000; got {unit}.")
+        rows = {name: chi_square(fit, unit) for name, fit in self._core.fits.items()}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+
+    @cached_property
+    def average(self) -> Curve:
+        """The families' curves averaged by `table["weight"]`; its band includes their disagreement."""
+        best, weights, own = self._core.best, self._core.weights, core(self.best.curve)
+        notes = (*cautions.objections(best), *best.raised, *cautions.sampling(best), *effect_notes(own))
+        shape = AverageShape.of(
+            [self._core.fits[name].shape for name in weights],
+            np.array(list(weights.values())) / sum(weights.values()),
+            ages_fitted=own.ages_fitted,
+            provenance={key: value for key, value in own.provenance.items() if key != "loglik"},
+            notes=tuple(dict.fromkeys(notes)),
+        )
+        return curve_from(shape)
+
+    @cached_property
+    def _backtests(self) -> dict[int, Backtest]:
+        return {}
+
+    def backtest(self, origins: int = _ORIGINS) -> Backtest:
+        """Refit to part of the table, and score the prediction of the rest.
+
+        Args:
+            origins: From how many of the latest censuses to forecast, not counting the newest.
+
+        Returns:
+            The errors in forecasting later censuses, and in predicting the oldest ages from the younger.
+        """
+        if origins not in self._backtests:
+            self._backtests[origins] = run_backtest(
+                self._core.ranking, Register.of(self._core.table), origins
+            )
+        return self._backtests[origins]
+
+    def summary(self) -> str:
+        """The answer in plain words.
+
+        Returns:
+            The text that `scrappage compare` prints, and the notes.
+        """
+        return display(self).summary()
+
+    def plot(self, ax: Any = None, kind: str = "survival") -> Any:
+        """Draw the families against the observed values.
+
+        Args:
+            ax: Matplotlib axes to draw on. The default is new ones.
+            kind: "survival", "scrappage" or "inflow".
+
+        Returns:
+            The axes.
+        """
+        return display(self).plot(ax, kind=kind)
+
+    def report(self, path: PathLike, **options: Any) -> Path:
+        """Write the report.
+
+        Args:
+            path: An .html or .md file.
+            **options: Those of `save_report`.
+
+        Returns:
+            The file written.
+        """
+        return display(self).report(path, **options)
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {len(self._fits)} models: {self.best.model}, {self.recommendation.verdict}>"
+
+    def _repr_html_(self) -> str:
+        return display(self).html()

@@ -1,0 +1,75 @@
+"""What text, plots, tables and JSON all need to know of a result, so that they cannot disagree."""
+
+import numpy as np
+import pandas as pd
+
+from scrappage._face import core
+from scrappage._notes import texts
+from scrappage.comparison.comparison import Comparison
+from scrappage.fitting.cautions import objections as fit_objections
+from scrappage.fitting.fit import Fit
+
+MOST_IN_FULL = 8  # With more classes than this, each is reported without its tests and backtests.
+_LIFETIMES = ["median", "median_lower", "median_upper", "mean"]
+_NEARLY_GONE = 0.02
+
+
+def best_of(result: Fit | Comparison) -> Fit:
+    return result.best if isinstance(result, Comparison) else result
+
+
+def objections(fit: Fit) -> tuple[str, ...]:
+    """Why the data do not support the curve. Its other cautions quote lifetimes, so are left out with it."""
+    return texts(fit_objections(core(fit)))
+
+
+def cautions(fit: Fit) -> tuple[str, ...]:
+    return objections(fit) or fit.cautions
+
+
+def ages_fitted(fit: Fit) -> tuple[int, int]:
+    return core(fit).cells.ages
+
+
+def formula(fit: Fit) -> str:
+    return core(fit).model.family.formula
+
+
+def has_inflow(fit: Fit) -> bool:
+    return core(fit).model.inflow
+
+
+def has_effects(fit: Fit) -> bool:
+    return bool(core(fit).model.terms) or has_inflow(fit)
+
+
+def varies_by(fit: Fit, axis: str) -> bool:
+    return bool(core(fit).model.along(axis))
+
+
+def whose(fit: Fit) -> str:
+    """The class and model year that a curve with those effects stands for; otherwise empty."""
+    years = [f"model year {term.levels[-1] + 1}" for term in core(fit).model.along("model_year")]
+    classes = [core(fit.curve).vehicle_class] if fit.curve.classes else []
+    return ", ".join([*classes, *years[:1]])
+
+
+def last_age(fit: Fit) -> int:
+    """The oldest age worth drawing: some way beyond the data, but not along decades of an empty tail."""
+    oldest, seen = ages_fitted(fit)[1], fit.observed["observed_survival"]
+    present = seen.index[seen > _NEARLY_GONE].max() if (seen > _NEARLY_GONE).any() else oldest
+    wanted = min(max(1.6 * oldest, oldest + 5), 1.25 * present + 5, max(oldest + 5, 40), 80)
+    return int(5 * np.ceil(wanted / 5))
+
+
+def ranking(result: Comparison) -> pd.DataFrame:
+    """`result.table`, with no lifetimes or weights where the data support no curve."""
+    table = result.table
+    return table if result.best.reliable else table.assign(**dict.fromkeys([*_LIFETIMES, "weight"], np.nan))
+
+
+def schedule(fit: Fit) -> pd.DataFrame:
+    table = fit.schedule()
+    if has_inflow(fit):
+        table.insert(table.shape[1] - 1, "net_inflow_rate", fit.curve.net_inflow(table.index))
+    return table

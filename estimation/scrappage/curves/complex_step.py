@@ -1,0 +1,104 @@
+"""Functions that carry an exact derivative in their imaginary part.
+
+Evaluating `f(x + ih)` for tiny `h` gives `f(x) + ih f'(x)` to rounding error (complex-step
+differentiation), so a family states only its formula. NumPy's arithmetic, `exp`, `expm1` and `log` work as
+they are; branches and special functions need the versions here.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from scrappage._types import Array
+
+STEP = 1e-40
+
+
+def _lift(value: Callable[[Array], Array], slope: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    def lifted(z: Array) -> Array:
+        z = np.asarray(z)
+        if z.dtype.kind != "c":
+            return value(z)
+        x, result = z.real, np.empty_like(z)
+        result.real, result.imag = value(x), z.imag * slope(x)
+        return result
+
+    return lifted
+
+
+def at_most(z: Array, limit: Array | float) -> Array:
+    return np.where(np.real(z) > np.real(limit), limit, z)
+
+
+def at_least(z: Array, limit: Array | float) -> Array:
+    return np.where(np.real(z) < np.real(limit), limit, z)
+
+
+def _log1p_ratio(x: Array) -> Array:
+    return np.where(x == 0, 1.0, np.where(x > -1, np.log1p(x), -690.0) / x)
+
+
+def _log1p_ratio_slope(x: Array) -> Array:
+    exact = (np.where(x > -1, 1 / (1 + x), 0.0) - _log1p_ratio(x)) / x
+    return np.where(np.abs(x) < 1e-4, -1 / 2 + x * (2 / 3 - x * 3 / 4), exact)
+
+
+def _exprel_slope(x: Array) -> Array:
+    return np.where(np.abs(x) < 1e-4, 1 / 2 + x * (1 / 3 + x / 8), (np.exp(x) - special.exprel(x)) / x)
+
+
+def _log_gumbel_tail(z: Array) -> Array:
+    u = np.exp(-z)
+    return np.where(z > 35, -z, np.where(z > 0, np.log(-np.expm1(-u)), np.log1p(-np.exp(-u))))
+
+
+_log = _lift(np.log, np.reciprocal)  # Several times quicker than the complex logarithm.
+log1p = _lift(np.log1p, lambda x: 1 / (1 + x))
+log1p_ratio = _lift(_log1p_ratio, _log1p_ratio_slope)  # ln(1 + x) / x, very large at and below x = -1
+expm1_ratio = _lift(special.exprel, _exprel_slope)  # (exp(x) - 1) / x
+log_logistic = _lift(special.log_expit, lambda x: special.expit(-x))
+normal_cdf = _lift(special.ndtr, lambda x: np.exp(-x * x / 2) / np.sqrt(2 * np.pi))
+log_normal_cdf = _lift(special.log_ndtr, lambda x: np.sqrt(2 / np.pi) / special.erfcx(-x / np.sqrt(2)))
+log_gumbel_tail = _lift(_log_gumbel_tail, lambda z: -1 / special.exprel(np.exp(-z)))  # ln(1 - exp(-exp(-z)))
+
+
+def _log_gamma_tail(shape: Array, x: Array) -> Array:
+    tail = special.gammaincc(shape, x)
+    value, young = np.log(tail), tail > 0.999
+    value[young] = np.log1p(-special.gammainc(*(each[young] for each in np.broadcast_arrays(shape, x))))
+    if tail.min(initial=1.0) > 1e-280:
+        return value
+    # Past underflow: the first terms of the continued fraction.
+    gap = x + 1 - shape
+    fraction = gap - (1 - shape) / (gap + 2 - 2 * (2 - shape) / (gap + 4))
+    far = shape * np.log(x) - x - special.gammaln(shape) - np.log(fraction)
+    return np.where(tail > 1e-280, value, far)
+
+
+def log_gamma_tail(shape: Array, x: Array) -> Array:
+    """Log of the regularised upper incomplete gamma function."""
+    b, z = np.broadcast_arrays(np.real(shape), np.real(x))
+    value = _log_gamma_tail(b, z)
+    if not (np.iscomplexobj(shape) or np.iscomplexobj(x)):
+        return value
+    change = -np.imag(x) * np.exp((b - 1) * np.log(z) - z - special.gammaln(b) - value)
+    # The slope in the shape has no closed form; a five-point rule is good to about ten digits.
+    moved = np.broadcast_to(np.imag(shape), b.shape)
+    where = moved != 0
+    b, z = b[where], z[where]
+    h = 2e-3 * np.minimum(b, np.sqrt(b))
+    around = _log_gamma_tail(b + h * np.array([[-2], [-1], [1], [2]]), z)
+    change[where] += moved[where] * (np.array([1, -8, 8, -1]) @ around) / (12 * h)
+    return value + 1j * change
+
+
+def log_mixture(p: Array, first: Array, second: Array) -> Array:
+    """ln(p exp(first) + (1 - p) exp(second)), exact in the tail and differentiable at p = 0 and p = 1."""
+    total = p * np.exp(first) + (1 - p) * np.exp(second)
+    if total.real.min(initial=1.0) > 1e-17:
+        return _log(total)
+    share = np.real(p)
+    top = np.maximum(np.real(first) + np.log(share), np.real(second) + np.log1p(-share))
+    # The cap binds only on a part with no weight, where it keeps the derivative finite.
+    return top + np.log(p * np.exp(at_most(first - top, 40)) + (1 - p) * np.exp(at_most(second - top, 40)))

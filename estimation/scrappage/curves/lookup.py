@@ -1,0 +1,108 @@
+"""Curves as users name them, and the files of a result that has one curve for each class."""
+
+import glob
+import hashlib
+import os
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from scrappage._errors import ScrappageError
+from scrappage._face import core
+from scrappage.curves.curve import Curve, curve_from, load_curve
+from scrappage.curves.published import published
+
+_LONGEST_SLUG = 40
+
+
+def _slug(label: str) -> str:
+    plain = unicodedata.normalize("NFKD", label).encode("ascii", "ignore").decode().lower()
+    return re.sub(r"[^a-z0-9]+", "-", plain)[:_LONGEST_SLUG].strip("-")
+
+
+def _distinct_slug(label: str) -> str:
+    return f"{_slug(label) or 'class'}-{hashlib.sha256(label.encode()).hexdigest()[:8]}"
+
+
+def slugs(labels: Iterable[str]) -> dict[str, str]:
+    """A different piece of a file name for each label, of letters, digits and hyphens only."""
+    plain = {label: _slug(label) for label in labels}
+    uses = Counter(plain.values())
+    return {label: s if s and uses[s] == 1 else _distinct_slug(label) for label, s in plain.items()}
+
+
+def class_of(curve: Curve) -> str | None:
+    label = curve.provenance.get("class")
+    return label if isinstance(label, str) else None
+
+
+def of_class(curve: Curve, label: str) -> Curve:
+    """The curve, recording its class, by which a projection or an overlay finds it again."""
+    return curve_from(replace(core(curve), provenance=curve.provenance | {"class": label}))
+
+
+def class_paths(path: Path, labels: Iterable[str]) -> dict[str, Path]:
+    """For "trucks.json": "trucks-heavy-rigid.json" and so on."""
+    return {label: path.with_stem(f"{path.stem}-{slug}") for label, slug in slugs(labels).items()}
+
+
+def _saved_by_class(path: Path) -> Iterable[Path]:
+    for file in sorted(path.parent.glob(f"{glob.escape(path.stem)}-*{glob.escape(path.suffix)}")):
+        with suppress(ScrappageError):
+            label = class_of(load_curve(file))
+            if label is not None and file.stem[len(path.stem) + 1 :] in (_slug(label), _distinct_slug(label)):
+                yield file
+
+
+def curve_paths(name: str | os.PathLike[str]) -> list[Path]:
+    """The files that a name stands for: itself, a pattern's matches, or those saved under it by class."""
+    path = Path(name).expanduser()
+    if os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
+        return [path]
+    matches = [Path(match) for match in sorted(glob.glob(str(path)))]  # noqa: PTH207
+    return matches or (list(_saved_by_class(path)) if path.suffix else [])
+
+
+def _curves_named(name: str | os.PathLike[str]) -> list[tuple[str, Curve]]:
+    if files := curve_paths(name):
+        return [(file.name, load_curve(file)) for file in files]
+    if isinstance(name, str) and not Path(name).suffix:
+        return [(name, published(name))]
+    return [(Path(name).name, load_curve(name))]
+
+
+def named_curves(source: Any) -> dict[str, Curve]:
+    """Curves by label, from Curves, published names and files: one, a list, or a mapping from labels."""
+    found: list[tuple[str, Curve]] = []
+    if isinstance(source, Curve):
+        found = [(source.provenance.get("published", source.family), source)]
+    elif isinstance(source, str | os.PathLike):
+        found = _curves_named(source)
+    elif isinstance(source, Mapping):
+        found = [(str(label), c) for label, each in source.items() for c in named_curves(each).values()]
+    elif isinstance(source, list | tuple):
+        found = [pair for each in source for pair in named_curves(each).items()]
+    elif source is not None:
+        raise ScrappageError(
+            f"Cannot take a curve from {type(source).__name__}. "
+            "Give a Curve, such as fit.curve, a published name, or a saved file."
+        )
+    curves, uses = {}, Counter[str]()
+    for label, curve in found:
+        uses[label] += 1
+        curves[label if uses[label] == 1 else f"{label} ({uses[label]})"] = curve
+    return curves
+
+
+def curves_for(label: str, curves: Mapping[str, Curve]) -> dict[str, Curve]:
+    """Those that apply to one class: its own, and any that were not saved for a class."""
+    return {
+        name: curve.given(vehicle_class=label) if label in curve.classes else curve
+        for name, curve in curves.items()
+        if class_of(curve) in (None, label)
+    }

@@ -1,0 +1,229 @@
+"""The core of a Curve: ln S by age, and how sure each quantity read from it is."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from scrappage._errors import ScrappageError
+from scrappage._notes import Note
+from scrappage._types import Array
+from scrappage.curves import complex_step, measures
+from scrappage.curves.conditions import Conditions
+from scrappage.curves.measures import Measure, Move
+from scrappage.curves.model import Evaluator, Model, Points, with_gradient
+
+ESTIMATE_COLUMNS = pd.Index(["estimate", "se", "lower", "upper"])
+_DEFAULT_HORIZON = 30.0  # Of the restricted mean, for a curve that was not fitted.
+_AROUND_THE_MEDIAN = np.exp(np.sinh(np.linspace(-7.5, 7.5, 601)) / 300)  # Multiples of it, finest close by.
+
+
+class Uncertainty(NamedTuple):
+    covariance: Array  # Of the model's parameters, on the scale on which they are reported.
+    degrees_of_freedom: float
+    method: str
+
+
+def tails(level: float) -> Array:
+    if not 0 < level < 1:
+        raise ScrappageError(f"The level must be between 0 and 1, such as 0.95; got {level}.")
+    return np.array([1 - level, 1 + level]) / 2
+
+
+def critical_value(degrees_of_freedom: Array | float, level: float) -> Any:
+    return stdtrit(degrees_of_freedom, tails(level)[1])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Shape(ABC):
+    """One family's curve, or an average of several."""
+
+    model: Model
+    conditions: Conditions = field(default_factory=Conditions)
+    ages_fitted: tuple[float, float] | None = None
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()
+
+    @property
+    @abstractmethod
+    def family(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def parameters(self) -> dict[str, float]: ...
+
+    @abstractmethod
+    def under(self, conditions: Conditions) -> Self: ...
+
+    @abstractmethod
+    def normalised(self) -> Self: ...
+
+    @abstractmethod
+    def log_survival(self, ages: Array) -> Array: ...
+
+    @abstractmethod
+    def log_survival_gradient(self, ages: Array) -> tuple[Array, Array]: ...
+
+    @abstractmethod
+    def net_inflow(self, ages: Array) -> Array: ...
+
+    @abstractmethod
+    def quantiles(self, measure: Measure, move: Move, chances: Array) -> tuple[Array, Array, Array]:
+        """A measure's values, their errors, and its quantiles, (chances, values)."""
+
+    @abstractmethod
+    def sample_log_survival(self, ages: Array, draws: int, seed: int) -> Array:
+        """Plausible curves at ascending ages, (draws, ages). A seed gives matching draws for all cohorts."""
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return next((term.levels for term in self.model.along("class")), ())
+
+    @property
+    def vehicle_class(self) -> str:
+        """The class that a curve with classes stands for: the one named, or else the largest."""
+        named = self.conditions.vehicle_class
+        return self.classes[self.model.along("class")[0].usual] if named is None else named
+
+    @property
+    def covariates(self) -> list[str]:
+        return [name for term in self.model.along("year") if term.normal for name in term.names]
+
+    @property
+    def varies_by_model_year(self) -> bool:
+        return bool(self.model.along("model_year") or (self.model.along("year") and self.conditions.scenario))
+
+    def survival(self, ages: Array) -> Array:
+        return np.exp(self.log_survival(ages))
+
+    def limits(self, measure: Measure, move: Move, level: float) -> Array:
+        """Rows of estimate, error, lower and upper."""
+        value, error, limits = self.quantiles(measure, move, tails(level))
+        return np.array([value, error, *np.where(np.isnan(error), np.nan, limits)]).T
+
+    def lifetime_measures(self) -> dict[str, Measure]:
+        horizon = self.ages_fitted[1] if self.ages_fitted else _DEFAULT_HORIZON
+        return {
+            "median": measures.median,
+            "mean": measures.mean,
+            "restricted_mean": measures.restricted_mean(horizon),
+            "failing_mean": measures.failing_mean,
+        }
+
+    def lifetime(self, measure: Measure, level: float = 0.95) -> list[float]:
+        row = self.limits(measure, measures.scaled, level)[0]
+        if measure is measures.median and self.model.family.flexible and 0 < row[0] < np.inf and row[1] > 0:
+            # The hazard may jump near the median, so the limits are read off the survival band.
+            ages = row[0] * _AROUND_THE_MEDIAN
+            least, most = self.limits(measures.cumulative_hazard(ages), measures.shifted, level)[:, 2:].T
+            inside = np.flatnonzero((least <= np.log(2)) & (most >= np.log(2)))
+            if inside.size > 4:
+                row[2:] = np.concatenate([[0], ages[1:-1], [np.inf]])[inside[[0, -1]]]
+        return list(row.tolist())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FamilyShape(Shape):
+    values: Array
+    uncertainty: Uncertainty | None = None
+
+    @property
+    def family(self) -> str:
+        return self.model.family.name
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return dict(zip(self.model.names, self.values.tolist(), strict=True))
+
+    def under(self, conditions: Conditions) -> Self:
+        return replace(self, conditions=conditions)
+
+    def normalised(self) -> Self:
+        return replace(self, model=replace(self.model, normalised=True))
+
+    def net_inflow(self, ages: Array) -> Array:
+        if not self.model.inflow:
+            return np.zeros(len(ages))
+        before, after = (self.model.log_inflow(a)(self.values) for a in (np.maximum(ages - 1, 0), ages))
+        return np.expm1(after - before)
+
+    def evaluator(self, ages: Array) -> Evaluator:
+        model, (model_year, _, scenario) = self.model, self.conditions
+        if not model.terms:
+            return model.log_survival(Points(ages, ages, ages))
+        if scenario != "observed":
+            given = scenario if isinstance(scenario, Mapping) else {}
+            model = replace(
+                model, terms=tuple(t.under(given) if t.axis == "year" else t for t in model.terms)
+            )
+        if model_year is None:
+            if any(term.levels for term in model.along("year")):
+                raise ScrappageError(
+                    "A scenario by year needs a cohort to follow: add given(model_year=...)."
+                )
+            model_year = max((term.levels[-1] + 1 for term in model.along("model_year")), default=0)
+        position = self.classes.index(self.vehicle_class) if self.classes else 0
+        return model.log_survival(Points(ages, np.full(len(ages), model_year), np.full(len(ages), position)))
+
+    def log_survival(self, ages: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return complex_step.at_most(self.evaluator(ages)(self.values), 0.0)
+
+    def log_survival_gradient(self, ages: Array) -> tuple[Array, Array]:
+        value, gradient = with_gradient(self.evaluator(ages), self.values)
+        return np.minimum(value, 0.0), gradient
+
+    def with_error(self, measure: Measure) -> tuple[Array, Array, float]:
+        """A measure's values, their standard errors by the delta method, and the degrees of freedom."""
+        with np.errstate(all="ignore"):
+            value, gradient = measure(self)
+            if self.uncertainty is None or np.isinf(value).all():
+                return value, np.full(len(value), np.nan), np.inf
+            variance = ((gradient @ self.uncertainty.covariance) * gradient).sum(axis=1)
+            return value, np.sqrt(np.abs(variance)), self.uncertainty.degrees_of_freedom
+
+    def quantiles(self, measure: Measure, move: Move, chances: Array) -> tuple[Array, Array, Array]:
+        value, error, freedom = self.with_error(measure)
+        with np.errstate(all="ignore"):
+            return value, error, move(value, stdtrit(freedom, chances)[:, None] * error)
+
+    def sample_log_survival(self, ages: Array, draws: int, seed: int) -> Array:
+        value, gradient = self.log_survival_gradient(ages)
+        if self.uncertainty is None:
+            return np.tile(value, (draws, 1))
+        covariance, freedom, _ = self.uncertainty
+        scale = np.sqrt(np.diag(covariance)).clip(1e-300)
+        spread, axes = np.linalg.eigh(covariance / scale / scale[:, None])
+        random = np.random.default_rng(seed)
+        changes = (random.standard_normal((draws, len(scale))) * np.sqrt(spread.clip(0))) @ axes.T * scale
+        changes *= np.sqrt(freedom / random.chisquare(freedom, (draws, 1)))
+        # Each step's hazard moves, and not the parameters, so that every draw is a valid curve.
+        with np.errstate(all="ignore"):
+            steps = -np.diff(np.maximum(value, -1e100), prepend=0.0)
+            moves = np.nan_to_num(-np.diff(changes @ gradient.T, prepend=0.0))
+        return -measures.shifted(steps, moves).cumsum(axis=1)
+
+
+def checked_values(model: Model, given: Mapping[str, Any]) -> Array:
+    name = model.family.name
+    if set(given) != set(model.names):
+        raise ScrappageError(
+            f"{name} takes the parameters {', '.join(model.names)}; got {', '.join(given) or 'none'}. "
+            f"Its formula: {model.family.formula}."
+        )
+    for parameter in model.parameters:
+        value = given[parameter.name]
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, int | float | np.number)
+            or not parameter.allows(float(value))
+        ):
+            raise ScrappageError(
+                f"{name}: {parameter.name} = {value!r} is not allowed. "
+                f"Give a finite number between {parameter.low:g} and {parameter.high:g}."
+            )
+    return np.array([given[key] for key in model.names], dtype=float)

@@ -1,0 +1,1 @@
+"""A curve or a projection in the form that another tool expects."""

@@ -1,0 +1,150 @@
+"""EPA MOVES's sourceTypeAgeDistribution, from a projection or from a curve's steady state."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from scrappage._errors import ScrappageError, unknown
+from scrappage._face import core
+from scrappage._types import Array
+from scrappage.exports.conventions import TIMINGS, Made, Reading, years_listed
+from scrappage.forecasting.accounting import shares, with_open_age
+from scrappage.forecasting.cohorts import of_cohort, varies
+from scrappage.forecasting.inputs import is_number
+from scrappage.forecasting.projection import Projection
+
+SOURCE_TYPES = {
+    11: "motorcycle",
+    21: "passenger car",
+    31: "passenger truck",
+    32: "light commercial truck",
+    41: "other bus",
+    42: "transit bus",
+    43: "school bus",
+    51: "refuse truck",
+    52: "single unit short-haul truck",
+    53: "single unit long-haul truck",
+    54: "motor home",
+    61: "combination short-haul truck",
+    62: "combination long-haul truck",
+}
+_YEARS = (1990, 2060)
+_PARTS = 10**8  # Fractions are whole multiples of one part in this many.
+_STEADY_AGES = 201
+
+SourceTypes = int | Iterable[int] | Mapping[str, int | Iterable[int]] | None
+
+
+def moves(
+    projection: Projection,
+    *,
+    source_type: SourceTypes = None,
+    years: int | Iterable[int] | None = None,
+    max_age: int = 40,
+    timing: str = "census",
+) -> Made:
+    """EPA MOVES's age distribution table."""
+    if timing not in TIMINGS:
+        raise unknown("timing", timing, TIMINGS)
+    later = TIMINGS[timing]
+    default = projection.years[-1] - bool(later)
+    wanted = years_listed(
+        "For MOVES, each year", core(projection).checked_years(default if years is None else years), *_YEARS
+    )
+    if later and wanted[-1] not in projection.years[:-1]:
+        raise ScrappageError(
+            f"timing={timing!r} looks ahead to the next census: project to {wanted[-1] + 1}."
+        )
+    stocks = {}
+    for part in core(projection).parts:
+        rows = np.array(wanted) - part.fleet.years[0]
+        stocks[part.fleet.label] = stock = part.ledger.stock[rows]
+        if later:
+            # The same cohorts at the next census; the model year after joins age 0.
+            ahead = np.roll(part.ledger.stock[rows + 1], -1, axis=-1)
+            ahead[:, 0], ahead[:, -1] = ahead[:, 0] + ahead[:, -1], 0.0
+            stock += later * (ahead - stock)
+    notes = [f"The distribution is that of {f'{later:g} year after ' * bool(later)}each year's census date."]
+    if not later and any(part.fleet.filled[0] < 0.25 for part in core(projection).parts):
+        notes.append(
+            "The census falls early in the model year, so age 0 is nearly empty. "
+            'timing="mid-year" gives the fleet six months later.'
+        )
+    return _table(stocks, wanted, source_type, max_age, [*notes, *projection.notes])
+
+
+def steady_moves(
+    reading: Reading,
+    *,
+    years: int | Iterable[int],
+    source_type: SourceTypes = None,
+    sales_growth: float = 0.0,
+) -> Made:
+    """EPA MOVES's age distribution table, for a fleet whose sales have always grown at one rate."""
+    if not (is_number(sales_growth) and abs(sales_growth) < 0.5):
+        raise ScrappageError(f"sales_growth is a yearly rate, such as 0.02; got {sales_growth!r}.")
+    wanted, ages, stocks = years_listed("For MOVES, each year", years, *_YEARS), np.arange(_STEADY_AGES), {}
+    for label, curve in reading.curves.items():
+        cohort = np.array(wanted)[:, None] - ages
+        model_years = range(cohort.min(), cohort.max() + 1) if varies(curve) else [0]
+        left = np.array([reading.survival(of_cohort(curve, year), ages) for year in model_years])
+        entered = np.cumprod(1 + curve.net_inflow(ages + reading.offset)) / (1 + sales_growth) ** ages
+        stocks[label] = left[np.minimum(cohort - cohort.min(), len(left) - 1), ages] * entered
+        if (shares(stocks[label])[:, 100:].sum(axis=-1) > 0.01).any():
+            raise ScrappageError(
+                "Under this curve old vehicles pile up, so a steady fleet would hold many aged over 100. "
+                'Give tail="cut" to scrap all beyond max_age, or export a projection of a real census.'
+            )
+    steady = (
+        f"This is a steady fleet with sales growing {sales_growth:.1%} a year, and any net inflow. "
+        "For a real fleet, export a projection."
+    )
+    notes = [steady, *reading.notes(cohorts_named=True, carries_inflow=True)]
+    return _table(stocks, wanted, source_type, reading.max_age, notes)
+
+
+def _classes_by_type(source_type: SourceTypes, labels: list[str]) -> dict[int, list[str]]:
+    given = source_type if isinstance(source_type, Mapping) else dict.fromkeys(labels, source_type)
+    classes: dict[int, list[str]] = {}
+    for label, types in given.items():
+        if label not in labels:
+            raise unknown("class", label, labels)
+        for each in dict.fromkeys(
+            types if isinstance(types, Iterable) and not isinstance(types, str) else [types]
+        ):
+            if each not in SOURCE_TYPES:
+                choices = ", ".join(f"{number} {name}" for number, name in SOURCE_TYPES.items())
+                problem = "MOVES needs a source_type" if each is None else f"{each!r} is not a source_type"
+                raise ScrappageError(f"{problem}. Give one, or one for each class, from: {choices}.")
+            classes.setdefault(int(each), []).append(label)
+    if not classes:
+        raise ScrappageError("source_type is empty. Give a MOVES source type, such as 21 for passenger cars.")
+    return dict(sorted(classes.items()))
+
+
+def _fractions(counts: Array) -> Array:
+    """Rounded shares that sum to exactly one."""
+    parts = np.round(shares(counts) * _PARTS)
+    parts[np.arange(len(parts)), parts.argmax(axis=1)] += _PARTS - parts.sum(axis=1)
+    return parts / _PARTS
+
+
+def _table(
+    stocks: dict[str, Array], years: list[int], source_type: SourceTypes, max_age: int, notes: list[str]
+) -> Made:
+    if max_age not in (30, 40):
+        raise ScrappageError(f"max_age must be 30 (MOVES3 and 4) or 40 (MOVES5); got {max_age!r}.")
+    classes, frames = _classes_by_type(source_type, list(stocks)), []
+    index = pd.MultiIndex.from_product([years, range(int(max_age) + 1)], names=["yearID", "ageID"])
+    for number, labels in classes.items():
+        counts = with_open_age(np.sum([stocks[label] for label in labels], axis=0), int(max_age))
+        if not counts.any(axis=1).all():
+            raise ScrappageError(f"Source type {number} has no vehicles in some years. Leave those out.")
+        frames.append(pd.DataFrame({"ageFraction": _fractions(counts).ravel()}, index=index))
+        if len(labels) > 1:
+            notes.append(f"Source type {number} is the sum of: {'; '.join(labels)}.")
+    if unused := [label for label in stocks if not any(label in labels for labels in classes.values())]:
+        notes.append(f"Left out for want of a source type: {'; '.join(unused)}.")
+    frame = pd.concat(frames, keys=list(classes), names=["sourceTypeID"]).reset_index()
+    return Made(frame, notes, frame)

@@ -1,0 +1,102 @@
+"""Formats that take only their own formula: the nearest one by least squares, and how far off it is."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from scrappage._types import Array
+from scrappage.curves.curve import Curve
+from scrappage.exports.conventions import Made, Reading
+
+_GCAM_LAST_SHARE = 0.005  # GCAM's cut-off is put at the first age with less than this left.
+
+
+class Formula(NamedTuple):
+    survival: Callable[[Array, float, float], Array]
+    start: Callable[[float, float], tuple[float, float]]  # From a rough median and a Weibull shape.
+    low: tuple[float, float] = (1e-6, 1e-6)
+    high: tuple[float, float] = (np.inf, np.inf)
+
+
+_GCAM = Formula(lambda t, half, steep: expit(steep * (half - t)), lambda m, k: (m, 1.4 * k / m))
+_VEIN = {
+    "weibull": Formula(lambda t, a, b: np.exp(-((t / a) ** b)), lambda m, k: (m, k)),
+    "weibull2": Formula(lambda t, a, b: np.exp(-(((t + b) / a) ** b)), lambda m, k: (m + k, k)),
+    "gompertz": Formula(
+        lambda t, a, b: -np.expm1(-np.exp(a + b * t)),
+        lambda m, k: (k, -k / m),
+        (-np.inf, -np.inf),
+        (np.inf, 0),
+    ),
+    "double_logistic": Formula(
+        lambda t, a, b: expit(-a * (t + b)) + expit(a * (b - t)), lambda m, k: (1.4 * k / m, m)
+    ),
+}
+
+
+def _nearest(formula: Formula, times: Array, wanted: Array) -> tuple[float, float]:
+    from scipy.optimize import least_squares
+
+    with np.errstate(all="ignore"):
+        fits = [
+            least_squares(
+                lambda values: formula.survival(times, *values) - wanted,
+                formula.start(max(wanted.sum(), 1.0), shape),
+                bounds=(formula.low, formula.high),
+                x_scale="jac",
+            )
+            for shape in (1.0, 3.0, 8.0)
+        ]
+    # Rounded here, so that the error reported is that of the figures a user copies.
+    first, second = (float(f"{value:.6g}") for value in min(fits, key=lambda fit: fit.cost).x)
+    return first, second
+
+
+def _errors(found: Array, wanted: Array) -> dict[str, float]:
+    return {"max_error": np.abs(found - wanted).max(), "rms_error": np.sqrt(np.mean((found - wanted) ** 2))}
+
+
+def _made(reading: Reading, rows: list[dict[str, Any]], cohorts_named: bool, *notes: str) -> Made:
+    frame = pd.DataFrame(rows)
+    names = [name for name in ("vehicle_class", "model_year") if name in frame]
+    worst = frame.groupby(names)["max_error"].min().max() if names else frame["max_error"].min()
+    error = (
+        f"The nearest formula misses survival by up to {100 * worst:.2f} points at ages 0-{reading.max_age}."
+    )
+    return Made(frame, [error, *notes, *reading.notes(cohorts_named=cohorts_named)], frame)
+
+
+def _gcam_row(reading: Reading, curve: Curve) -> dict[str, float]:
+    ages = np.arange(reading.max_age + 1)
+    wanted = reading.survival(curve, ages)
+    lifetime = max(int(np.argmax(np.append(wanted, 0.0) < _GCAM_LAST_SHARE)), 2)
+    half_life, steepness = _nearest(_GCAM, ages[:lifetime], wanted[:lifetime])
+    found = _GCAM.survival(ages, half_life, steepness) * (ages < lifetime)
+    return {"lifetime": lifetime, "half.life": half_life, "steepness": steepness} | _errors(found, wanted)
+
+
+def gcam(reading: Reading, *, model_years: Iterable[int] | None = None) -> Made:
+    """Lifetime, half-life and steepness of GCAM's s-curve shutdown decider."""
+    rows = [key | _gcam_row(reading, curve) for key, curve in reading.each(model_years)]
+    cut = "GCAM retires all that is left at `lifetime`."
+    return _made(reading, rows, model_years is not None, cut)
+
+
+def vein(reading: Reading, *, model_years: Iterable[int] | None = None) -> Made:
+    """Parameters for each type of VEIN's age(), the best first."""
+    ages, rows = np.arange(reading.max_age + 1), []
+    for key, curve in reading.each(model_years):
+        wanted = reading.survival(curve, ages)
+        types: list[dict[str, Any]] = []
+        for name, formula in _VEIN.items():
+            a, b = _nearest(formula, ages + 1.0, wanted)
+            with np.errstate(over="ignore"):
+                errors = _errors(formula.survival(ages + 1.0, a, b), wanted)
+            call = f'age(x, type = "{name}", a = {a:g}, b = {b:g})'
+            types.append(key | {"type": name, "a": a, "b": b} | errors | {"call": call})
+        rows += sorted(types, key=lambda row: row["max_error"])
+    origin = "VEIN gives its newest cohort age 1, so its formula at a + 1 is matched to the curve at a."
+    return _made(reading, rows, model_years is not None, origin)

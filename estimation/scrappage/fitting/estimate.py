@@ -1,0 +1,169 @@
+"""The core of a Fit: one optimum, with its errors and intervals."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from scrappage._notes import Note
+from scrappage._types import Array
+from scrappage.curves import measures
+from scrappage.curves.measures import Measure, Measured
+from scrappage.curves.model import Model, with_gradient
+from scrappage.curves.shape import FamilyShape, Uncertainty, critical_value
+from scrappage.fitting.observations.cells import Cells
+from scrappage.fitting.optimum.solution import Solution
+from scrappage.fitting.uncertainty.bootstrap import Bootstrap, Resampled
+from scrappage.fitting.uncertainty.profile import Profiled
+from scrappage.fitting.uncertainty.sandwich import Sandwich
+
+LEVEL = 0.95
+ON_A_BOUND = "on a bound"
+_NORMAL = 1e9  # Degrees of freedom at which Student's t is the normal; JSON has no infinity.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """Rows of results are estimate, standard error, lower limit and upper limit."""
+
+    solution: Solution
+    source: str
+    intervals: str | Bootstrap = "robust"
+    ages_chosen: bool = False  # Did the user set the first age?
+    raised: tuple[Note, ...] = ()  # Against it by a comparison, which sees more than one fit can.
+
+    @property
+    def model(self) -> Model:
+        return self.solution.problem.model
+
+    @property
+    def name(self) -> str:
+        return self.model.family.name
+
+    @property
+    def cells(self) -> Cells:
+        return self.solution.problem.cells
+
+    @property
+    def n_cells(self) -> int:
+        return len(self.cells)
+
+    @property
+    def n_parameters(self) -> int:
+        return self.solution.problem.size
+
+    @property
+    def loglik(self) -> float:
+        return self.cells.likelihood.loglik(self.solution.kernel, self.cells.total_weight, self.n_cells)
+
+    @cached_property
+    def sandwich(self) -> Sandwich:
+        return Sandwich(self.solution)
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty | None:
+        sandwich, textbook = self.sandwich, self.intervals == "textbook"
+        spare = self.n_cells - self.n_parameters
+        known_variance = textbook and self.cells.likelihood.textbook_dispersion(1.0) is not None
+        if spare < 1 and not known_variance:
+            return None
+        slope = self.solution.problem.slope(self.solution.x)
+        covariance = sandwich.covariance(textbook) * slope * slope[:, None]
+        if not np.isfinite(covariance).all():
+            return None
+        if textbook:
+            return Uncertainty(covariance, _NORMAL if known_variance else spare, "textbook")
+        return Uncertainty(covariance, sandwich.curve_freedom, sandwich.method())
+
+    @cached_property
+    def bare_shape(self) -> FamilyShape:
+        """The curve without its errors, which cost more than it does."""
+        model = replace(self.model, normalised=self.cells.conditional)
+        return FamilyShape(model=model, values=self.solution.values, ages_fitted=self.cells.ages)
+
+    @cached_property
+    def shape(self) -> FamilyShape:
+        return replace(self.bare_shape, uncertainty=self.uncertainty)
+
+    def shape_at(self, x: Array) -> FamilyShape:
+        return replace(self.bare_shape, values=self.solution.problem.values(x))
+
+    @cached_property
+    def median(self) -> list[float]:
+        return self.shape.lifetime(measures.median)
+
+    @cached_property
+    def mean(self) -> list[float]:
+        return self.shape.lifetime(measures.mean)
+
+    @cached_property
+    def flags(self) -> dict[str, str]:
+        """Parameters that are "on a bound", "not identified", or "at the limit of the search"."""
+        problem, x = self.solution.problem, self.solution.x
+        flat = (np.abs(self.sandwich.flat) > 1e-3).any(axis=1)
+        found = {}
+        for i in np.flatnonzero(problem.free & (flat | (x <= problem.lower) | (x >= problem.upper))):
+            parameter = problem.model.parameters[i]
+            on_bound = parameter.closed and min(x[i] - parameter.low, parameter.high - x[i]) < 1e-8
+            found[parameter.name] = (
+                ON_A_BOUND if on_bound else "not identified" if flat[i] else "at the limit of the search"
+            )
+        return found
+
+    @cached_property
+    def refined(self) -> Profiled | Resampled | None:
+        """What replaces the limits that follow from the covariance, if anything does."""
+        if self.intervals in ("robust", "textbook") or self.uncertainty is None:
+            return None
+        if self.intervals == "profile":
+            return Profiled(self.sandwich, self.shape_at)
+        options = self.intervals if isinstance(self.intervals, Bootstrap) else Bootstrap()
+        return Resampled(self.sandwich, self.shape_at, options)
+
+    def refine(self, rows: Array, measure: Measure) -> Array:
+        """Rows of estimate, error and limits, with the limits replaced by this fit's own kind."""
+        if self.refined is None:
+            return rows
+        return np.column_stack([rows[:, :2], *self.refined.limits(measure, LEVEL)])
+
+    @cached_property
+    def params(self) -> Array:
+        problem, values, errors = self.solution.problem, self.solution.values, self.uncertainty
+        error = np.sqrt(errors.covariance.diagonal()) if errors else np.full(len(values), np.nan)
+        textbook = errors is not None and errors.method == "textbook"
+        freedom = errors.degrees_of_freedom if errors and textbook else self.sandwich.parameter_freedom
+        unfixed = [name for name, flag in self.flags.items() if flag != ON_A_BOUND]
+        error[[self.model.names.index(name) for name in unfixed]] = np.inf
+        with np.errstate(all="ignore"):
+            reach = np.array([[-1], [1]]) * critical_value(freedom, LEVEL) * error
+            limits = np.where(problem.scale.signed, values * np.exp(reach / values), values + reach)
+        rows = np.array([values, error, *limits]).T
+        rows = np.where(np.isinf(error)[:, None], rows, self.refine(rows, _parameter_values))
+        rows[:, 2:] = np.minimum(np.maximum(rows[:, 2:].T, problem.scale.low), problem.scale.high).T
+        return rows
+
+    @cached_property
+    def equivalents(self) -> tuple[Array, tuple[str, ...]]:
+        """Rows for the familiar forms of the parameters, and their names."""
+        formula, count = self.model.family.equivalents, len(self.model.family.parameters)
+        if formula is None or any(term.replaces for term in self.model.terms):
+            return np.empty((0, 4)), ()
+
+        def stacked(values: Array) -> Array:
+            return np.stack(list(formula(*values.T[:count]).values()), axis=-1)
+
+        def measure(shape: Any) -> Measured:
+            return Measured(*with_gradient(stacked, shape.values))
+
+        with np.errstate(all="ignore"):
+            names = tuple(formula(*self.solution.values[:count]))
+            value, error, overall = self.shape.with_error(measure)
+            own = self.sandwich.freedom_of(measure(self.shape).gradient)
+            reach = critical_value(overall if self.intervals == "textbook" else own, LEVEL) * error
+            limits = measures.scaled(value, np.array([-reach, reach]))
+        return self.refine(np.array([value, error, *limits]).T, measure).clip(0), names
+
+
+def _parameter_values(shape: Any) -> Measured:
+    return Measured(shape.values, np.eye(len(shape.values)))

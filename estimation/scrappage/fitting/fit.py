@@ -1,0 +1,314 @@
+"""`fit`, and the Fit that it returns."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from scrappage._caller import option
+from scrappage._display import display
+from scrappage._errors import ScrappageError, unknown
+from scrappage._face import Face, core
+from scrappage._files import PathLike
+from scrappage._notes import Note, texts
+from scrappage._types import Array
+from scrappage.curves import measures
+from scrappage.curves.curve import Curve, curve_from
+from scrappage.curves.families import family_named
+from scrappage.curves.shape import ESTIMATE_COLUMNS
+from scrappage.fitting import diagnostics
+from scrappage.fitting.cautions import cautions, objections
+from scrappage.fitting.effect_estimates import effect_estimates, effect_notes
+from scrappage.fitting.effects import Effect, checked_effects
+from scrappage.fitting.estimate import LEVEL, Estimate
+from scrappage.fitting.settings import Settings, checked_intervals
+from scrappage.fitting.uncertainty.bootstrap import Bootstrap
+from scrappage.tables.arrays import Register
+from scrappage.tables.table import Table
+
+_version = lru_cache(version)
+
+
+def notes_on(fit: Estimate) -> tuple[Note, ...]:
+    """What was done to the data, and which curve is reported."""
+    return (*fit.cells.notes, *effect_notes(fit.bare_shape))
+
+
+class Fit(Face[Estimate]):
+    """One family fitted to one table. Made by `fit` or `compare`. Intervals are at 95%.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> fit = sc.fit(sc.read_table("polk-1977"), "weibull")
+        >>> fit.reliable, fit.likelihood, list(fit.params.index)
+        (True, 'transition', ['a', 'b'])
+    """
+
+    @property
+    def model(self) -> str:
+        """The family's name."""
+        return self._core.name
+
+    @property
+    def likelihood(self) -> str:
+        """The likelihood's name."""
+        return self._core.cells.likelihood.name
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood. It is comparable only between fits of one likelihood to the same cells."""
+        return self._core.loglik
+
+    @property
+    def converged(self) -> bool:
+        """False if the likelihood was still rising when the search stopped."""
+        return self._core.solution.converged
+
+    @property
+    def n_cells(self) -> int:
+        """The number of observations fitted."""
+        return self._core.n_cells
+
+    @property
+    def n_parameters(self) -> int:
+        """The number of parameters estimated."""
+        return self._core.n_parameters
+
+    @property
+    def dispersion(self) -> float:
+        """Pearson's, in the unit of the counts; for the ratio likelihoods, the residual variance."""
+        return self._core.sandwich.dispersion * self._core.cells.total_weight
+
+    @cached_property
+    def curve(self) -> Curve:
+        """The fitted curve. Under the transition likelihood it is S(t)/S(0), which is all that the data
+        fix."""
+        fit = self._core
+        provenance = {
+            "source": fit.source,
+            "likelihood": self.likelihood,
+            "loglik": self.loglik,
+            "cells": self.n_cells,
+            "censuses": fit.cells.censuses.tolist(),
+            "reliable": self.reliable,
+            "software": f"scrappage {_version('scrappage')}",
+        }
+        notes = (*cautions(fit), *effect_notes(fit.shape))
+        return curve_from(replace(fit.shape, provenance=provenance, notes=notes))
+
+    @property
+    def flags(self) -> dict[str, str]:
+        """Parameters that are "on a bound", "not identified", or "at the limit of the search"."""
+        return dict(self._core.flags)
+
+    @cached_property
+    def reliable(self) -> bool:
+        """False if the data do not support this curve; the first of `cautions` then says why."""
+        return not objections(self._core)
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """What to beware of, gravest first."""
+        return texts(note for note in core(self.curve).notes if note.severity != "note")
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was done to the data, and which curve is reported."""
+        return texts(notes_on(self._core))
+
+    @property
+    def interval_method(self) -> str:
+        """How the intervals were worked out, in words."""
+        method = self._core.refined or self._core.uncertainty
+        return method.method if method else "none"
+
+    def with_intervals(self, intervals: str | Bootstrap) -> "Fit":
+        """Change the kind of interval, without fitting again.
+
+        Args:
+            intervals: "robust", "profile", "bootstrap" (or a `Bootstrap`), or "textbook".
+
+        Returns:
+            A new Fit with the same estimates.
+        """
+        return Fit(replace(self._core, intervals=checked_intervals(intervals)))
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """By parameter: estimate, se, lower, upper. A level that the likelihood cannot see has se 0."""
+        return _by_parameter(self._core.params, self._core.model.names)
+
+    @property
+    def equivalents(self) -> pd.DataFrame:
+        """Familiar forms of the parameters, such as a Weibull's scale and shape; empty for other families."""
+        return _by_parameter(*self._core.equivalents)
+
+    def parameter_table(self) -> pd.DataFrame:
+        """The parameters as a paper prints them.
+
+        Returns:
+            `params` and then `equivalents`, with t = estimate/se and any flag.
+        """
+        table = pd.concat([self.params, self.equivalents])
+        table.insert(2, "t", table["estimate"] / table["se"].where(table["se"] > 0))
+        problem = self._core.solution.problem
+        flags = self.flags | dict.fromkeys(np.array(problem.model.names)[~problem.free], "held fixed")
+        return table.assign(flag=[flags.get(name, "") for name in table.index])
+
+    @cached_property
+    def _lifetimes(self) -> pd.DataFrame:
+        shape, refined = self._core.shape, self._core.refined
+        frame = curve_from(shape).lifetimes()
+        if refined is not None:
+            for name, measure in shape.lifetime_measures().items():
+                frame.loc[name, ["lower", "upper"]] = np.ravel(refined.limits(measure, LEVEL)).clip(0)
+        return frame
+
+    @property
+    def lifetimes(self) -> pd.DataFrame:
+        """`Curve.lifetimes`, with this fit's kind of interval."""
+        return self._lifetimes.copy()
+
+    def schedule(self, ages: ArrayLike | None = None, level: float = LEVEL) -> pd.DataFrame:
+        """Survival and scrappage rates by age.
+
+        Args:
+            ages: The ages to list. The default is 0 to 40, or to the oldest age fitted.
+            level: The intervals' confidence level.
+
+        Returns:
+            `Curve.schedule`, with this fit's kind of interval.
+        """
+        frame, refined = curve_from(self._core.shape).schedule(ages, level), self._core.refined
+        if refined is not None:
+            t = frame.index.to_numpy(dtype=float)
+            least, most = np.clip(refined.limits(measures.cumulative_hazard(t), level), 0, None)
+            frame["survival_lower"], frame["survival_upper"] = np.exp(-most), np.exp(-least)
+            least, most = np.clip(refined.limits(measures.yearly_hazard(t), level), 0, None)
+            frame["scrappage_rate_lower"], frame["scrappage_rate_upper"] = -np.expm1(-least), -np.expm1(-most)
+        return frame
+
+    @property
+    def effects(self) -> pd.DataFrame:
+        """Each effect as a factor or elasticity, with its robust interval and p-value."""
+        return effect_estimates(self._core.sandwich, self._core.shape)
+
+    def median_by(self, axis: str) -> pd.DataFrame:
+        """Median life at each level of an effect.
+
+        Args:
+            axis: "model_year" for a fit with `Vintage`, or "class" for one with `Classes`.
+
+        Returns:
+            By level: estimate, se, lower, upper, and whether it is beyond that level's oldest age seen.
+        """
+        if axis not in ("model_year", "class"):
+            raise unknown("axis", axis, ("model_year", "class"))
+        terms, cells = self._core.model.along(axis), self._core.cells
+        if not terms:
+            remedy = option("vintage" if axis == "model_year" else "classes")
+            raise ScrappageError(f"This fit is the same for every {axis}. Fit it with {remedy}.")
+        key, levels = "model_year" if axis == "model_year" else "vehicle_class", terms[0].levels
+        rows = [core(self.curve.given(**{key: level})).lifetime(measures.median) for level in levels]
+        frame = pd.DataFrame(rows, index=pd.Index(levels, name=axis), columns=ESTIMATE_COLUMNS)
+        codes = levels if axis == "model_year" else range(len(levels))
+        oldest = [cells["age"][cells[axis] == code].max(initial=0) for code in codes]
+        return frame.assign(extrapolated=frame["estimate"] > oldest)
+
+    @property
+    def observed(self) -> pd.DataFrame:
+        """By age: observed and fitted survival and scrappage rates (with effects and inflow), and weight."""
+        return diagnostics.by_age(self._core.sandwich, self._core.shape)
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """By cell: the observed and fitted share leaving (or ratio, or log), and the scaled residual."""
+        return diagnostics.residuals(self._core.sandwich)
+
+    def summary(self) -> str:
+        """The answer in plain words.
+
+        Returns:
+            The text that `scrappage fit` prints, and the notes.
+        """
+        return display(self).summary()
+
+    def plot(self, ax: Any = None, kind: str = "survival") -> Any:
+        """Draw the curve against the observed values.
+
+        Args:
+            ax: Matplotlib axes to draw on. The default is new ones.
+            kind: "survival", "scrappage" or "inflow".
+
+        Returns:
+            The axes.
+        """
+        return display(self).plot(ax, kind=kind)
+
+    def report(self, path: PathLike, *, overlay: Any = None) -> Path:
+        """Write this fit's report.
+
+        Args:
+            path: An .html or .md file.
+            overlay: Curves to set beside it, as for `save_report`.
+
+        Returns:
+            The file written.
+        """
+        return display(self).report(path, overlay=overlay)
+
+    def __repr__(self) -> str:
+        life = f"median life {self._core.median[0]:.2f}" if self.reliable else "not reliable"
+        return f"<Fit {self.model}: {life}>"
+
+    def _repr_html_(self) -> str:
+        return display(self).html()
+
+
+@lru_cache(maxsize=256)
+def _parameter_index(names: tuple[str, ...]) -> pd.Index:
+    return pd.Index(names, name="parameter", dtype=object)
+
+
+def _by_parameter(rows: Array, names: tuple[str, ...]) -> pd.DataFrame:
+    return pd.DataFrame(rows.copy(), _parameter_index(names).view(), ESTIMATE_COLUMNS.view(), copy=False)
+
+
+def fit(
+    table: Table,
+    model: str,
+    *,
+    likelihood: str | None = None,
+    min_age: int | None = None,
+    max_age: int | None = None,
+    effects: Effect | Sequence[Effect] = (),
+    intervals: str | Bootstrap = "robust",
+) -> Fit:
+    """Fit one family by maximum likelihood, with no starting values needed.
+
+    Args:
+        table: The result of `read_table`.
+        model: The family's name, such as "weibull".
+        likelihood: "transition" (the default with two or more censuses), "ratio" or "log-ratio".
+        min_age: The first age used. The default is the first at which cohorts have stopped filling.
+        max_age: The last age used. The default is the oldest in the table.
+        effects: At most one each of `Vintage`, `CensusFactors`, `Covariates`, `Classes` and `Inflow`.
+        intervals: "robust", "profile", "bootstrap" (or a `Bootstrap`), or "textbook".
+
+    Returns:
+        The fit. Check its `reliable` before using its `curve`.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> round(sc.fit(sc.read_table("polk-1977"), "weibull", min_age=2).curve.median_life, 1)
+        10.4
+    """
+    family_named(model)
+    settings = Settings(likelihood, min_age, max_age, checked_effects(effects), intervals)
+    return Fit(settings.estimate(settings.solver(Register.of(table)), model, table.source))

@@ -1,0 +1,1 @@
+"""Stage one: a table becomes the cells that one likelihood scores."""

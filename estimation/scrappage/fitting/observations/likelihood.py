@@ -1,0 +1,135 @@
+"""What a likelihood must provide. Each one is a file of its own, listed in `prepare.LIKELIHOODS`.
+
+A likelihood scores each cell's observation against eta, the log of the share that the curve expects to be
+left.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import ClassVar, NamedTuple
+
+from scrappage._notes import Note
+from scrappage._types import Array
+from scrappage.tables.arrays import Columns, Register
+from scrappage.tables.growth import Growth
+
+FEWEST_TO_CLUSTER_BY = 5  # Censuses or cohorts, for errors that are clustered by both.
+
+
+class Observed(NamedTuple):
+    """The fields of `Cells`, at every age."""
+
+    columns: Columns
+    growth: Growth
+    notes: tuple[Note, ...] = ()
+    parts: Columns | None = None
+    dated: bool = True
+
+
+class Outline(NamedTuple):
+    """A rough picture of the data, for starting values."""
+
+    ages: Array
+    cumulative_hazard: Array
+    exits: Array  # The share of all scrappage at each age.
+
+
+class Likelihood(ABC):
+    name: ClassVar[str]
+    # Is each cell a step from an earlier count, at its `start_age`? Then only S(t)/S(0) can be seen.
+    conditional: ClassVar[bool]
+    predicts: ClassVar[str]  # "scrappage" or "survival", for messages.
+
+    # Its cells.
+
+    @abstractmethod
+    def suits(self, register: Register) -> bool:
+        """May it be the default for this table?"""
+
+    @abstractmethod
+    def observe(self, register: Register) -> Observed:
+        """Its cells; or an error that says what the table lacks."""
+
+    @abstractmethod
+    def shows_scrappage(self, columns: Columns, inflow: bool) -> bool: ...
+
+    def adapted(self, columns: Columns) -> tuple["Likelihood", tuple[Note, ...]]:
+        """With any setting that depends on the cells that are finally scored."""
+        return self, ()
+
+    @abstractmethod
+    def first_ages(self, columns: Columns) -> Array:
+        """The youngest age at which each cell is counted."""
+
+    @abstractmethod
+    def start_ages(self, columns: Columns) -> Array:
+        """The age from which each cell's vehicles are at risk."""
+
+    @abstractmethod
+    def after_age(self, columns: Columns, age: int) -> Array:
+        """Which cells a curve with no scrappage up to `age` can score."""
+
+    # Its scores.
+
+    @abstractmethod
+    def expected(self, eta: Array) -> Array:
+        """The observation to expect."""
+
+    @abstractmethod
+    def variance(self, eta: Array) -> Array:
+        """Of an observation of unit weight, up to the dispersion."""
+
+    @abstractmethod
+    def terms(self, eta: Array, observed: Array) -> tuple[Array, Array, Array]:
+        """For unit weight: the loss (minus the log-likelihood, up to scale), its slope in eta, and the
+        expected information about eta."""
+
+    @abstractmethod
+    def least_loss(self, observed: Array) -> Array:
+        """The loss of a perfect fit."""
+
+    @abstractmethod
+    def loss_offset(self, columns: Columns, pool: Array, weight: Array, observed: Array) -> float:
+        """What turns the pools' loss, less its least, into the cells' own. `pool` is that of each cell."""
+
+    @abstractmethod
+    def loglik(self, loss: float, weight: float, cells: int) -> float: ...
+
+    # Its rates.
+
+    def as_share(self, observed: Array) -> Array:
+        """An observation as the share of its vehicles that are scrapped or survive, as `predicts` says."""
+        return observed
+
+    @abstractmethod
+    def outline(self, columns: Columns) -> Outline: ...
+
+    @abstractmethod
+    def evidence(self, columns: Columns) -> Array:
+        """How much each cell tells of scrappage, in any unit."""
+
+    @abstractmethod
+    def by_age(self, columns: Columns, observed: Array, first_level: float) -> tuple[Array, Array, Array]:
+        """Ages, survival and yearly scrappage rates. `first_level` is the curve's at the youngest age."""
+
+    @abstractmethod
+    def misplaced(self, columns: Columns, expected: Array) -> float:
+        """The share of all scrappage that a curve with these expectations puts at the wrong age."""
+
+    # Its errors.
+
+    def textbook_dispersion(self, total_weight: float) -> float | None:
+        """Where the likelihood fixes the variance; None where it is estimated."""
+        return None
+
+    @abstractmethod
+    def clustering(self, columns: Columns, eta: Array, score: Array) -> tuple[str, ...]:
+        """What to cluster errors by, where both "census" and "cohort" are possible."""
+
+    @abstractmethod
+    def sampling_cautions(self, censuses: int) -> Iterator[Note]:
+        """What its robust intervals miss with so many censuses."""
+
+    def count_cautions(self, columns: Columns, imports_allowed_for: bool) -> Iterator[Note]:
+        """Patterns in the counts that would bias it."""
+        yield from ()

@@ -1,0 +1,75 @@
+"""From a register to the cells that are scored: which likelihood, and which ages."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scrappage._caller import option
+from scrappage._errors import Refusal, ScrappageError, unknown
+from scrappage._notes import Note
+from scrappage.fitting.observations.cells import Cells
+from scrappage.fitting.observations.ratios import LogRatio, Ratio
+from scrappage.fitting.observations.transition import Transition
+from scrappage.tables.arrays import Register
+
+# The default is the first that suits the table.
+LIKELIHOODS = {each.name: each for each in (Transition(), Ratio(), LogRatio())}
+
+
+def prepare(
+    register: Register,
+    likelihood: str | None = None,
+    min_age: int | None = None,
+    max_age: int | None = None,
+    inflow: bool = False,
+) -> Cells:
+    if likelihood is not None and likelihood not in list(LIKELIHOODS):
+        raise unknown("likelihood", likelihood, LIKELIHOODS)
+    for name, age in (("min_age", min_age), ("max_age", max_age)):
+        if age is not None and not (isinstance(age, int | float | np.number) and age >= 0 and age % 1 == 0):
+            raise ScrappageError(f"{option(name)} takes a whole number of years, zero or more; got {age!r}.")
+    chosen = LIKELIHOODS[
+        likelihood or next(name for name, each in LIKELIHOODS.items() if each.suits(register))
+    ]
+    cells = Cells(chosen, *chosen.observe(register), classes=register.classes)
+    cells = _within_ages(cells, min_age, max_age, inflow, register.holds_rates)
+    if not chosen.shows_scrappage(cells.columns, inflow):
+        raise Refusal(
+            "no-scrappage",
+            f"There is no scrappage to fit: over ages {cells.ages[0]} to {cells.ages[1]} the cohorts do not "
+            "shrink. Check that the table holds vehicles on the register and not sales, add later "
+            f"censuses, or, if used imports outweigh scrappage, give {option('flows')} or "
+            f"{option('inflow')}.",
+        )
+    adapted, notes = chosen.adapted(cells.columns)
+    return replace(cells, likelihood=adapted, notes=cells.notes + notes) if notes else cells
+
+
+def _within_ages(
+    cells: Cells, min_age: int | None, max_age: int | None, inflow: bool, as_given: bool
+) -> Cells:
+    youngest, growth, notes = cells.likelihood.first_ages(cells.columns), cells.growth, cells.notes
+    first = min_age
+    if first is None:
+        first = 0 if as_given else growth.first_full_age if inflow else growth.first_usable_age
+        if first > youngest.min():
+            cause = "still filling" if first == growth.first_full_age else "growing through used imports"
+            text = f"The fit starts at age {first}, since younger cohorts are {cause}."
+            notes += (Note("first-age", f"{text} {option('min_age')} overrides this.", "min_age"),)
+    elif first < growth.first_full_age and not as_given:
+        text = (
+            f"Cohorts are still filling until age {growth.first_full_age}, so starting at age {first} "
+            "understates early scrappage."
+        )
+        notes += (Note("still-filling", text, "min_age"),)
+    keep = (youngest >= first) & (cells["age"] <= (np.inf if max_age is None else max_age))
+    if not keep.any():
+        asked = f"from age {first}" + ("" if max_age is None else f" to {max_age}")
+        raise Refusal(
+            "no-cells",
+            f"No cells are left {asked}: the table covers ages {youngest.min()} to {cells['age'].max()}. "
+            f"Change {option('min_age')} or {option('max_age')}, or add censuses.",
+            "min_age",
+        )
+    cells = cells if keep.all() else cells.where(keep)
+    return cells if notes is cells.notes else replace(cells, notes=notes)

@@ -1,0 +1,223 @@
+"""The transition likelihood: each cohort's count is binomial on its count at the census before."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc, xlogy
+
+from scrappage._caller import option
+from scrappage._errors import Refusal
+from scrappage._notes import Note, caution
+from scrappage._types import Array
+from scrappage._words import spans
+from scrappage.fitting.observations.likelihood import FEWEST_TO_CLUSTER_BY, Likelihood, Observed, Outline
+from scrappage.fitting.observations.sums import steps_with_flows
+from scrappage.tables.arrays import Columns, Register, cohort_key
+from scrappage.tables.growth import LAST_FILLING_AGE, growth_between_censuses
+
+_SMALLEST_VARIANCE = 1e-14
+_LEAST_ALLOWANCE = 1e-4
+_FEW_CENSUSES = 5
+_CLEAR_RISE = 0.002  # Smaller rises come from rounding or perturbed counts.
+_NEARLY_EVERY_COHORT = 0.85
+
+
+@dataclass(frozen=True)
+class Transition(Likelihood):
+    """The observation is the share of a cohort that leaves between two censuses, and eta is ln S(t1)/S(t0).
+
+    With r = exp(eta) the variance is (r + e)(1 + e - r): binomial when the allowance e for rises is zero,
+    and bounded otherwise. It stays at its value for r = 1 if a model lets a cohort grow.
+    """
+
+    allowance: float = 0.0
+
+    name = "transition"
+    conditional = True
+    predicts = "scrappage"
+
+    def suits(self, register: Register) -> bool:
+        return register.steps is not None
+
+    def observe(self, register: Register) -> Observed:
+        if (steps := register.steps) is None:
+            lack = "survival rates" if register.holds_rates else "no cohort counted twice"
+            raise Refusal(
+                "one-census",
+                "The transition likelihood follows cohorts from one census to the next, and this table has "
+                f"{lack}. Add another census, or use {option('likelihood', 'ratio')}.",
+                "likelihood",
+            )
+        parts = None
+        columns: Columns = {
+            "class": steps.vehicle_class,
+            "model_year": steps.cohort,
+            "year": steps.end,
+            "age": steps.end - steps.cohort,
+            "start_age": steps.age,
+            "weight": steps.before,
+            "observed": 1 - steps.after / steps.before,
+        }
+        if register.flows is not None:
+            columns, parts = steps_with_flows(columns, register.flows)
+        before: Array = columns["weight"]
+        after = before * (1 - columns["observed"])
+        return Observed(columns, growth_between_censuses(steps.age, steps.gap, before, after), (), parts)
+
+    def shows_scrappage(self, columns: Columns, inflow: bool) -> bool:
+        if inflow:
+            return bool(columns["observed"].max() > 0)
+        return bool(columns["weight"] @ columns["observed"] > 1e-12 * columns["weight"].sum())
+
+    def adapted(self, columns: Columns) -> tuple[Likelihood, tuple[Note, ...]]:
+        rising = columns["observed"] < 0
+        if not rising.any():
+            return self, ()
+        # The root mean square rise over all vehicles, so that a stray rise in a tiny cell changes little.
+        typical = np.sqrt(np.average(np.minimum(columns["observed"], 0) ** 2, weights=columns["weight"]))
+        allowance = max(float(typical), _LEAST_ALLOWANCE)
+        text = (
+            f"The count rises in {rising.sum()} of the {len(rising)} steps between censuses. These were "
+            "kept, since dropping them would overstate scrappage; the binomial variance is widened "
+            f"to allow for them (e = {allowance:.2g})."
+        )
+        return Transition(allowance), (Note("rises", text),)
+
+    def first_ages(self, columns: Columns) -> Array:
+        return columns["start_age"]
+
+    def start_ages(self, columns: Columns) -> Array:
+        return columns["start_age"]
+
+    def after_age(self, columns: Columns, age: int) -> Array:
+        return columns["start_age"] >= age
+
+    def expected(self, eta: Array) -> Array:
+        return -np.expm1(eta)
+
+    def variance(self, eta: Array) -> Array:
+        capped = np.minimum(eta, 0)
+        return np.maximum(
+            (np.exp(capped) + self.allowance) * (self.allowance - np.expm1(capped)), _SMALLEST_VARIANCE
+        )
+
+    def terms(self, eta: Array, observed: Array) -> tuple[Array, Array, Array]:
+        e, leaving = self.allowance, -np.expm1(eta)
+        if e == 0:
+            # A binomial cannot grow by more than rounding. Where a step has no exits, growth is only charged
+            # for, so that a search can slide along that edge.
+            loss = (1 - observed) * np.abs(eta) - xlogy(observed, np.maximum(leaving, 1e-300) * (eta < 1e-12))
+            floor = np.where(observed * leaving > 1e-200, leaving, np.abs(leaving) + _SMALLEST_VARIANCE)
+            return loss, (observed - leaving) / floor, np.exp(eta) / floor
+        staying, inside = np.exp(eta), np.maximum(leaving, 0)
+        kept, growth = np.minimum(staying, 1) + e, leaving - inside
+        loss = -((1 + e - observed) * np.log(kept) + (observed + e) * np.log(inside + e)) / (1 + 2 * e)
+        loss += growth * (growth / 2 - observed) / (e * (1 + e))
+        slope = staying / (kept * (inside + e))
+        return loss, (observed - leaving) * slope, staying * slope
+
+    def least_loss(self, observed: Array) -> Array:
+        if self.allowance == 0:
+            return -xlogy(observed, observed) - xlogy(1 - observed, 1 - observed)
+        return self.terms(np.log(np.maximum(1 - observed, 1e-300)), observed)[0]
+
+    def loglik(self, loss: float, weight: float, cells: int) -> float:
+        return -loss * weight
+
+    def loss_offset(self, columns: Columns, pool: Array, weight: Array, observed: Array) -> float:
+        return float(self.least_loss(observed) @ weight)
+
+    def outline(self, columns: Columns) -> Outline:
+        age, weight, observed = columns["age"], columns["weight"], columns["observed"]
+        exposure = np.bincount(age, weight)
+        ages = exposure.nonzero()[0]
+        exits = np.bincount(age, weight * observed)[ages]
+        rate = np.bincount(age, weight * observed / (age - columns["start_age"]))[ages] / exposure[ages]
+        return Outline(ages, -np.log1p(-rate.clip(1e-9, 0.99)).cumsum(), exits / weight.sum())
+
+    def evidence(self, columns: Columns) -> Array:
+        return columns["weight"] * columns["observed"]
+
+    def by_age(self, columns: Columns, observed: Array, first_level: float) -> tuple[Array, Array, Array]:
+        # Steps say nothing of the level, so the chain starts from the curve at the youngest age.
+        ages, rate = yearly_rates(columns, observed)
+        survival = first_level * np.append(1, np.cumprod(1 - rate))
+        return np.append(ages[0] - 1, ages), survival, np.append(np.nan, rate)
+
+    def misplaced(self, columns: Columns, expected: Array) -> float:
+        seen, fitted = (
+            np.bincount(columns["age"], columns["weight"] * share)
+            for share in (columns["observed"], expected)
+        )
+        return float(np.abs(seen - fitted).sum() / (np.abs(seen).sum() + np.abs(fitted).sum()))
+
+    def textbook_dispersion(self, total_weight: float) -> float:
+        return 1 / total_weight
+
+    def clustering(self, columns: Columns, eta: Array, score: Array) -> tuple[str, ...]:
+        """By census, unless the residuals are correlated along cohorts."""
+        cohort, level = cohort_key(columns), score * eta
+        same_cohort = cohort[1:] == cohort[:-1]  # Steps are in order of cohort and year.
+        if len(cohort) - same_cohort.sum() < FEWEST_TO_CLUSTER_BY:
+            return ("census",)
+        year = columns["year"] - columns["year"].min()
+        by_census = np.bincount(year, level)
+        excess = by_census @ by_census / (level @ level + 1e-300)
+        products = level[1:] * level[:-1] * same_cohort
+        along_cohorts = products.sum() / np.sqrt(products @ products + 1e-300)  # A z score.
+        # An error in one count cancels between its two steps, which only the cohort's cluster sees.
+        # It also correlates neighbouring censuses by -1/2, costing the shock test a third of its freedom.
+        freedom = np.count_nonzero(np.bincount(year)) / 1.5
+        if along_cohorts < -2 and chdtrc(freedom, freedom * excess) > 0.05:
+            return ("cohort",)
+        return ("census", "cohort") if abs(along_cohorts) > 3 else ("census",)
+
+    def sampling_cautions(self, censuses: int) -> Iterator[Note]:
+        if censuses == 2:
+            yield caution(
+                "two-censuses",
+                "Two censuses show only one period's scrappage, so errors fall back to differences between "
+                "cohorts. The intervals leave out year-to-year swings, and are far too narrow for any other "
+                "period.",
+            )
+        elif censuses <= _FEW_CENSUSES:
+            yield caution(
+                "few-censuses",
+                f"With only {censuses} censuses the intervals rest on few degrees of freedom: they are wide "
+                "and rough.",
+            )
+
+    def count_cautions(self, columns: Columns, imports_allowed_for: bool) -> Iterator[Note]:
+        age, observed, cohort = columns["age"], columns["observed"], cohort_key(columns)
+        if not imports_allowed_for and observed.min() < 0:
+            steps, rising = np.bincount(age), np.bincount(age, observed < -_CLEAR_RISE)
+            recurring = np.flatnonzero((steps >= _FEW_CENSUSES) & (rising > _NEARLY_EVERY_COHORT * steps))
+            if (recurring := recurring[recurring > LAST_FILLING_AGE]).size:
+                yield caution(
+                    "some-imports",
+                    f"Nearly every cohort grows at age {spans(recurring)}, which points to used imports. The "
+                    f"curve is net of them, so it overstates life. Give them with {option('flows')}, or "
+                    f"estimate them with {option('inflow')}.",
+                    "flows",
+                )
+        last = np.append(cohort[1:] != cohort[:-1], True)
+        vanished = last & (observed < 1) & (columns["year"] < columns["year"].max()) & (age < age.max() - 2)
+        if vanished.sum() > 2:
+            yield caution(
+                "vanished-cohorts",
+                f"{vanished.sum()} cohorts leave the table early without reaching zero. If rows with a count "
+                "of zero were omitted, add them: otherwise the last exits are missed, and life is "
+                "overstated.",
+            )
+
+
+def yearly_rates(cells: Columns, leaving: Array) -> tuple[Array, Array]:
+    """Ages, and the share that leaves in the year to each; a longer step counts evenly in all its years."""
+    gap = cells["age"] - cells["start_age"]
+    cell = np.repeat(np.arange(len(gap)), gap)
+    age = cells["age"][cell] - (np.arange(len(cell)) - (np.cumsum(gap) - gap)[cell])
+    weight = cells["weight"][cell]
+    exposure = np.bincount(age, weight)
+    ages = exposure.nonzero()[0]
+    return ages, np.bincount(age, weight * (1 - (1 - leaving) ** (1 / gap))[cell])[ages] / exposure[ages]

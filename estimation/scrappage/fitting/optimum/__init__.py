@@ -1,0 +1,1 @@
+"""Stage two: the parameters that fit those cells best."""

@@ -1,0 +1,166 @@
+"""Damped Fisher scoring within bounds, from many starts at once.
+
+A step costs mostly interpreter time, so a batch of starts costs little more than one.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from scrappage._types import Array
+from scrappage.fitting.optimum.problem import Local
+
+# (points, their positions in the batch) -> the loss near each.
+Objective = Callable[[Array, Array], Local]
+
+ROUNDING = 1e-15
+_identity = cache(np.eye)
+TOLERANCE = 1e-11  # Of the deviance: about a hundred-thousandth of a standard error.
+_LEAST_DAMPING = 1e-13
+_PATIENCE = 300  # Steps in which a start must be able to catch the best.
+
+
+class Descent(NamedTuple):
+    x: Array
+    loss: Array
+    gap: Array  # What the last step still promised to gain.
+    joined: Array  # Was it dropped for heading to the same optimum as the best?
+
+
+def _step(x: Array, local: Local, damping: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """The next points and the gain that the quadratic model predicts."""
+    _, gradient, information = local
+    identity = _identity(x.shape[1])
+    held = np.where(gradient > 0, x <= lower, x >= upper)
+    # Overwhelming damping holds a parameter on its bound.
+    system = information + (damping + 1e200 * held)[:, :, None] * identity
+    wanted = x - np.linalg.solve(system, gradient[..., None])[..., 0] * ~held
+    moved, forced = np.minimum(np.maximum(wanted, lower), upper), np.zeros(1)
+    for _ in range(3):
+        outside = moved != wanted
+        if not np.count_nonzero(outside):
+            break
+        # Stop at the first bound met, and let the other parameters adjust to that.
+        reach = np.where(outside, (moved - x) / (wanted - x), np.inf)
+        first = outside & (reach <= reach.min(axis=1, keepdims=True) + 0.1)
+        held, forced = held | first, np.where(first, moved - x, forced)
+        wanted = (
+            x
+            + np.linalg.solve(
+                np.where(held[:, :, None], identity, system), np.where(held, forced, -gradient)[..., None]
+            )[..., 0]
+        )
+        moved = np.minimum(np.maximum(np.where(held, x + forced, wanted), lower), upper)
+        wanted = np.where(held, moved, wanted)
+    change = moved - x
+    return moved, -np.vecdot(change, gradient + np.vecdot(information, change[:, None, :]) / 2)
+
+
+def _usable(local: Local) -> Array:
+    return np.isfinite(local.loss + np.vecdot(local.gradient, local.information.diagonal(0, 1, 2)))
+
+
+def _rows(local: Local, rows: Array) -> Local:
+    return Local(local.loss[rows], local.gradient[rows], local.information[rows])
+
+
+def _joined_the_best(x: Array, local: Local, promised: Array) -> Array:
+    """Which starts are in the same bowl as the best one, as both its quadratic model and their own agree."""
+    best = local.loss.argmin()
+    away, above = x - x[best], local.loss - local.loss[best]
+    predicted = np.vecdot(away, local.gradient[best] + away @ local.information[best] / 2)
+    slack = 0.25 * (above + promised[best])
+    return (
+        (np.abs(predicted - above) < slack)
+        & (np.abs(promised - promised[best] - above) < slack)
+        & (above > 0)
+    )
+
+
+def descend(
+    objective: Objective, starts: Array, lower: Array, upper: Array, steps: int, race: bool = False
+) -> Descent:
+    """With `race`, a start is dropped once it has joined the best, or clearly will not beat it."""
+    count = len(starts)
+    result = Descent(
+        starts.copy(), np.full(count, np.inf), np.full(count, np.inf), np.zeros(count, dtype=bool)
+    )
+    local = objective(starts, np.arange(count))
+    members: Array = _usable(local).nonzero()[0]
+    x, local = starts[members], local if len(members) == count else _rows(local, members)
+    caution, scale = np.full(len(members), 1e-6), np.zeros_like(x)
+    gained = 1e-300  # By the last step, if it went as predicted.
+    for taken in range(steps + 1 if members.size else 0):
+        # A parameter that loses its influence keeps some damping, or it would be flung to a limit.
+        scale = np.maximum(local.information.diagonal(axis1=1, axis2=2), 0.3 * scale) + 1e-100
+        trial, promised = _step(x, local, caution[:, None] * scale, lower, upper)
+        gap = np.abs(promised)
+        going = gap > TOLERANCE * np.abs(local.loss) + ROUNDING
+        if race and taken and len(members) > 1:
+            result.joined[members] = joined = _joined_the_best(x, local, promised)
+            going &= ~joined
+        if race and taken > 10:
+            going &= local.loss - _PATIENCE * gap <= min(local.loss.min(), result.loss.min())
+        if taken == steps or not going.all():
+            result.x[members], result.loss[members], result.gap[members] = x, local.loss, gap
+            if taken == steps or not going.any():
+                break
+            members, x, caution, scale, trial, promised = (
+                each[going] for each in (members, x, caution, scale, trial, promised)
+            )
+            local = _rows(local, going)
+        if race and len(members) == 1 and 0 < promised[0] < 1e-4 * local.loss[0] and caution[0] < 1e-6:
+            # Closing in so fast that the step after this one would be too small to take: no need to check it.
+            following = promised[0] ** 2 / gained
+            if following < TOLERANCE * local.loss[0] + ROUNDING:
+                result.x[members], result.loss[members], result.gap[members] = (
+                    trial,
+                    local.loss - promised,
+                    following,
+                )
+                break
+        found = objective(trial, members)
+        usable, gain = _usable(found), local.loss - found.loss
+        if (usable & (gain > 0.6 * np.abs(promised))).all():
+            x, local, caution = trial, found, np.maximum(0.1 * caution, _LEAST_DAMPING)
+            gained = float(gain.min())
+            continue
+        better, gained = usable & (gain > 0), 1e-300
+        factor = np.where(gain > 0.6 * promised, 0.2, np.where(gain > 0.25 * promised, 0.7, 3))
+        caution = np.where(
+            better, np.maximum(caution * factor, _LEAST_DAMPING), np.maximum(10 * caution, 1e-9)
+        )
+        for whole, part in zip((x, *local), (trial, *found), strict=True):
+            whole[better] = part[better]
+    return result
+
+
+def remaining_gain(x: Array, local: Local, lower: Array, upper: Array) -> float:
+    """What a nearly undamped step from one point promises: its distance from the optimum, in loss."""
+    damping = 1e-9 * local.information.diagonal(axis1=1, axis2=2) + 1e-100
+    return float(np.abs(_step(x, local, damping, lower, upper)[1][0]))
+
+
+def with_observed_curvature(local_at: Callable[[Array], Local], lower: Array, upper: Array) -> Objective:
+    """Swap the expected information for the Hessian, with which a badly fitting model converges faster."""
+
+    def objective(x: Array, _: Array) -> Local:
+        count, size = x.shape
+        here = local_at(x)
+        scale = np.sqrt(here.information.diagonal(axis1=1, axis2=2)).clip(1e-50)
+        nudge = np.minimum(1e-7 / scale, 1e-6 * (1e-2 + np.abs(x)))
+        nudge = np.where(x + nudge > upper, -nudge, nudge)
+        around = local_at((x[:, None, :] + nudge[:, :, None] * np.eye(size)).reshape(-1, size)).gradient
+        hessian = (around.reshape(count, size, size) - here.gradient[:, None, :]) / nudge[:, :, None]
+        moving = (x > lower) & (x < upper)
+        inside = moving[:, :, None] & moving[:, None, :]
+        outer = scale[:, :, None] * scale[:, None, :]
+        scaled = np.where(inside, (hessian + hessian.transpose(0, 2, 1)) / 2 / outer, np.eye(size))
+        size_of, axes = np.linalg.eigh(np.nan_to_num(scaled, posinf=0, neginf=0))
+        return here._replace(
+            information=(axes * np.abs(size_of)[:, None, :]) @ axes.transpose(0, 2, 1) * outer
+        )
+
+    return objective

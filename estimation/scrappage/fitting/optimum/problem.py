@@ -1,0 +1,158 @@
+"""A Problem: one model on one set of cells, as a loss with exact derivatives on a well-conditioned scale."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scrappage._caller import option
+from scrappage._errors import Refusal
+from scrappage._types import Array
+from scrappage.curves.complex_step import STEP, at_least, at_most
+from scrappage.curves.family import Chart
+from scrappage.curves.model import Model
+from scrappage.fitting.observations.cells import Cells
+from scrappage.fitting.optimum.scale import scale_of
+
+
+class Local(NamedTuple):
+    """The loss near each of several points: (s,), (s, k) and (s, k, k)."""
+
+    loss: Array
+    gradient: Array
+    information: Array
+
+
+class Prior(NamedTuple):
+    """A pull of some parameters towards zero."""
+
+    ridge: Array  # The penalty's curvature in each parameter.
+    variance: float  # How widely those parameters are thought to be spread.
+
+
+class Problem:
+    """Works on x, the working scale. Call with warnings off.
+
+    The loss is half the deviance over the total weight, so nothing depends on the unit of the counts.
+    """
+
+    def __init__(self, model: Model, cells: Cells, prior: Prior | None = None) -> None:
+        self.model, self.cells, self.prior = model, cells, prior
+        axes = {term.axis for term in model.terms}
+        self.pools = cells.pools(bool(axes - {"class"}), "class" in axes)
+        family = model.family
+        if family.as_fitted is not None:
+            model = replace(model, family=replace(family, log_survival=family.as_fitted))
+        self._log_stock = model.log_stock(self.pools.points)
+
+        # Steps between counts cannot see the parameters that only set the level.
+        held = tuple(family.level.items()) if cells.conditional else ()
+        if cells.conditional and family.unseen:
+            held += tuple((name, 0.0) for name in family.unseen(cells.ages[0]))
+        self.scale = scale = scale_of(model.parameters, held)
+        self.free, self.closed, self.lower, self.upper = scale.free, scale.closed, scale.lower, scale.upper
+        self.size = int(self.free.sum())
+        self._least = cells.likelihood.least_loss(self.pools.observed)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Problem, (self.model, self.cells, self.prior)
+
+    def require_enough_cells(self) -> None:
+        distinct = len(self.pools.weight)
+        if distinct < self.size:
+            raise Refusal(
+                "too-few-cells",
+                f"Too few cells for {self.model.family.name}: it has {self.size} parameters to fit, and the "
+                f"table has {distinct} distinct observation(s) from age {self.cells.ages[0]}. Choose a "
+                f"simpler model, lower {option('min_age')}, or add censuses.",
+            )
+
+    def working(self, values: Array) -> Array:
+        return self.scale.working(values)
+
+    def values(self, x: Array) -> Array:
+        return self.scale.values(x)
+
+    def slope(self, x: Array) -> Array:
+        """d values / dx."""
+        return np.where(self.scale.logged, self.values(x), 1.0)
+
+    def eta(self, values: Array) -> Array:
+        """The log of each pool's expected share."""
+        pools, level = self.pools, self._log_stock(values)
+        if pools.start is None:
+            return level
+        if pools.first_part is None:
+            return level.take(pools.end, axis=-1) - level.take(pools.start, axis=-1)
+        level = np.concatenate([level, np.zeros_like(level[..., :1])], axis=-1)
+        parts = pools.part_weight * np.exp(level[..., pools.end] - level[..., pools.start])
+        return np.log(np.add.reduceat(parts, pools.first_part, axis=-1) + 1e-300)
+
+    def eta_and_slopes(self, x: Array) -> tuple[Array, Array]:
+        """For x of shape (s, k): eta, (s, pools), and its derivatives, (s, k, pools)."""
+        eta = self.eta(self.values(x[:, None, :] + self.scale.nudge))
+        return eta[:, 0].real, eta.imag * (1 / STEP)
+
+    def loss(self, x: Array) -> Array:
+        each = self.cells.likelihood.terms(self.eta(self.values(x)), self.pools.observed)[0]
+        loss = (each - self._least) @ self.pools.weight
+        return np.where(
+            np.isnan(loss), np.inf, loss if self.prior is None else loss + x * x @ self.prior.ridge / 2
+        )
+
+    def local(
+        self, x: Array, weight: Array | None = None, observed: Array | None = None, as_seen: bool = False
+    ) -> Local:
+        """`weight` and `observed`, (s, pools), give each point its own data, as a bootstrap does.
+
+        `as_seen` takes each pool's curvature from its observation, and not from its expectation.
+        """
+        if weight is None or observed is None:
+            weight, observed = self.pools.weight, self.pools.observed
+        eta, slopes = self.eta_and_slopes(x)
+        each, score, information = self.cells.likelihood.terms(eta, observed)
+        if as_seen:
+            seen = (score - self.cells.likelihood.terms(eta - 1e-7, observed)[1]) / 1e-7
+            information = np.fmax(seen, 0.1 * information)
+        loss = np.vecdot(each - self._least, weight)
+        gradient = np.vecdot(slopes, (score * weight)[:, None, :])
+        curvature = (slopes * (information * weight)[:, None, :]) @ slopes.transpose(0, 2, 1)
+        if self.prior is None:
+            return Local(loss, gradient, curvature)
+        return Local(
+            loss + x * x @ self.prior.ridge / 2,
+            gradient + x * self.prior.ridge,
+            curvature + np.diag(self.prior.ridge),
+        )
+
+    @cached_property
+    def loss_offset(self) -> float:
+        """What turns the loss into the mean over cells of minus the log-likelihood's kernel."""
+        pools = self.pools
+        return self.cells.likelihood.loss_offset(
+            self.cells.columns, pools.of_cell, pools.weight, pools.observed
+        )
+
+
+class ChartedProblem(Problem):
+    """The same problem with the family's parameters in the coordinates of its chart."""
+
+    def __init__(self, plain: Problem, chart: Chart) -> None:
+        vars(self).update(vars(plain))
+        self._plain, self._chart, self._own = plain, chart, len(chart.limits)
+        self.lower, self.upper = plain.lower.copy(), plain.upper.copy()
+        self.lower[: self._own], self.upper[: self._own] = np.transpose(chart.limits)
+
+    def _converted(self, convert: Callable[..., Sequence[Array]], source: Array, target: Array) -> Array:
+        target[..., : self._own] = np.stack(convert(*(source[..., i] for i in range(self._own))), axis=-1)
+        return target
+
+    def working(self, values: Array) -> Array:
+        x = self._converted(self._chart.to_coordinates, values, self._plain.working(values))
+        return np.clip(np.nan_to_num(x), self.lower, self.upper)
+
+    def values(self, x: Array) -> Array:
+        values = self._converted(self._chart.to_values, x, self._plain.values(x))
+        return at_least(at_most(values, self.scale.limits[1]), self.scale.limits[0])

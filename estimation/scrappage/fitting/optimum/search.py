@@ -1,0 +1,244 @@
+"""The search for the global optimum: where to start, and when to believe the result."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from math import log
+
+import numpy as np
+
+from scrappage._caller import option
+from scrappage._errors import ScrappageError
+from scrappage._types import Array
+from scrappage.curves.family import Nest
+from scrappage.curves.model import Model
+from scrappage.fitting.observations.cells import Cells
+from scrappage.fitting.observations.transition import Transition
+from scrappage.fitting.optimum.descent import (
+    ROUNDING,
+    TOLERANCE,
+    Descent,
+    Objective,
+    descend,
+    remaining_gain,
+    with_observed_curvature,
+)
+from scrappage.fitting.optimum.problem import ChartedProblem, Problem
+from scrappage.fitting.optimum.solution import Solution
+
+# Multiples of the rough median and spread.
+_NEAR = ((1, 1), (0.95, 0.8), (0.85, 0.65), (1.2, 1.4))
+_FAR = ((1, 0.25), (0.55, 0.2), (0.25, 0.15), (1.5, 0.3), (2.2, 0.5), (2.5, 3), (0.5, 1.2))
+_LOW = ((0.05, 3), (0.02, 30))  # For counts that start far below sales.
+_INFLOWS = ((0.3, 5.0, 3.0), (1.0, 8.0, 3.0), (1.2, 12.0, 5.0), (-0.3, 5.0, 3.0))
+_SMALL = 12  # Parameters, below which several starts are finished, with the full Hessian.
+_ATTEMPTS = 8
+_NEAR_ENOUGH = 0.01  # Of the dispersion, which is about a seventh of a standard error.
+
+
+def _rough_guess(cells: Cells) -> tuple[float, float]:
+    """A median and spread, from a Weibull through two points of the observed curve."""
+    ages, hazard, _ = cells.outline
+    if ages[0] <= 5 and hazard[0] > log(2):  # The curve starts low; its shape is in what follows.
+        hazard = hazard - hazard[0] + 1e-9
+    reach = min(float(hazard[-1]), 0.9)
+    found = np.interp([reach / 4, reach], np.concatenate([[0], hazard]), np.concatenate([[0], ages]))
+    early, late = np.maximum(found, 0.1).tolist()
+    shape = min(max(log(4) / log(max(late / early, 1.01)), 0.8), 8.0)
+    median = min(max(late * (log(2) / reach) ** (1 / shape), 0.5), 100.0)
+    return median, median / shape**0.92
+
+
+def _spread_out(model: Model, own: Sequence[float], others: dict[str, float]) -> list[float]:
+    """A full parameter vector from the family's own values, with any effects taken from `others` or nil."""
+    named = dict(zip((p.name for p in model.family.parameters), own, strict=True))
+    for term in model.terms:
+        if term.replaces:
+            named |= dict.fromkeys(term.names, named[term.target])
+    return [named.get(name, others.get(name, 0.0)) for name in model.names]
+
+
+def _family_starts(problem: Problem, multiples: Iterable[tuple[float, float]]) -> Array:
+    """(guesses, the family's variants, parameters)."""
+    median, spread = _rough_guess(problem.cells)
+    model = problem.model
+    own = [model.family.starts(median * m, spread * s) for m, s in multiples]
+    if model.terms or model.inflow:
+        inflows = (
+            [dict(zip(model.names[-3:], values, strict=True)) for values in _INFLOWS]
+            if model.inflow
+            else [{}]
+        )
+        own = [[_spread_out(model, start, inflow) for start in row for inflow in inflows] for row in own]
+    return problem.working(np.array(own, dtype=float))
+
+
+def embedded(nest: Nest, inner: Solution, problem: Problem) -> Array:
+    """A nested family's optimum as points of the larger problem."""
+    small, large = inner.problem.model, problem.model
+    named = dict(zip(small.names, inner.values.tolist(), strict=True))
+    split = {term.target: term for term in small.terms if term.replaces}
+    levels = len(next(iter(split.values())).names) if split else 1
+    by_level = [
+        nest.embed(
+            *(named[split[p.name].names[i] if p.name in split else p.name] for p in small.family.parameters)
+        )
+        for i in range(levels)
+    ]
+    points = []
+    for variants in zip(*by_level, strict=True):
+        values = dict(zip(large.names, _spread_out(large, variants[0], named), strict=True))
+        for term in large.terms:
+            if term.replaces and len(term.names) == levels:
+                column = [p.name for p in large.family.parameters].index(term.target)
+                values |= {name: variant[column] for name, variant in zip(term.names, variants, strict=True)}
+        points.append(list(values.values()))
+    return problem.working(np.array(points, dtype=float))
+
+
+def carried_over(earlier: Solution, problem: Problem) -> Array:
+    """An optimum of the same family, on other cells or with other effects, as a point of `problem`."""
+    named = dict(zip(earlier.problem.model.names, earlier.values.tolist(), strict=True))
+    own = problem.model.family.parameters
+    if not all(p.name in named for p in own):
+        return np.empty((0, len(problem.free)))
+    return problem.working(np.array([_spread_out(problem.model, [named[p.name] for p in own], named)]))
+
+
+def _best_of_each(problem: Problem, starts: Array, keep: int) -> Array:
+    """The most promising guesses for each of the family's variants."""
+    loss = problem.loss(starts.reshape(-1, starts.shape[-1])).reshape(starts.shape[:2])
+    return starts[loss.argsort(axis=0)[:keep], np.arange(starts.shape[1])].reshape(-1, starts.shape[-1])
+
+
+def _descend(problem: Problem, starts: Array, steps: int) -> Descent:
+    # Batches are kept small enough for the derivatives of a model with many effects to fit in the cache.
+    size = max(1, 400_000 // (len(problem.free) * len(problem.pools.points.age)))
+    parts = [
+        descend(
+            lambda x, _: problem.local(x),
+            starts[i : i + size],
+            problem.lower,
+            problem.upper,
+            steps,
+            race=True,
+        )
+        for i in range(0, len(starts), size)
+    ]
+    return parts[0] if len(parts) == 1 else Descent(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def deviance_per_cell(problem: Problem, loss: float) -> float:
+    cells = problem.cells
+    least = float(cells["weight"] @ cells.likelihood.least_loss(cells["observed"])) / cells.total_weight
+    return 2 * (loss + problem.loss_offset - least) / max(len(cells) - problem.size, 1)
+
+
+def _tolerance(problem: Problem, loss: float) -> float:
+    return _NEAR_ENOUGH * max(deviance_per_cell(problem, loss), 0) + 1e4 * ROUNDING
+
+
+def _searched(problem: Problem) -> Problem:
+    chart, model = problem.model.family.chart, problem.model
+    if chart is None or any(term.replaces for term in model.terms):
+        return problem
+    youngest, oldest = problem.cells.ages
+    return ChartedProblem(
+        problem, chart(float(np.clip(_rough_guess(problem.cells)[0], youngest + 0.5, 0.9 * oldest)), oldest)
+    )
+
+
+def _moved(x: Array, source: Problem, target: Problem) -> Array:
+    if source is target:
+        return x
+    moved = target.working(source.values(x))
+    for limit in (target.lower, target.upper):  # Rounding must not lift a parameter off its limit.
+        moved = np.where(np.abs(moved - limit) < 1e-12 * np.abs(limit), limit, moved)
+    return moved
+
+
+def quick(problem: Problem, extra: Sequence[Array] = ()) -> Solution | None:
+    """For a small family: the optimum if every start reaches the same one, which is then taken as global."""
+    if not problem.cells.conditional and problem.cells.outline[1][0] > log(2):
+        return None  # Half are gone at the first age seen, so the rough guess says little.
+    searched = _searched(problem)
+    starts = np.concatenate([_best_of_each(problem, _family_starts(problem, _NEAR), 1), *extra])
+    x, loss, gap, joined = _descend(searched, _moved(starts, problem, searched), 25)
+    best = int(loss.argmin())
+    close = 1e4 * TOLERANCE * abs(loss[best]) + 100 * ROUNDING
+    agreed = np.isfinite(loss[best]) and loss[~joined].max() - loss[best] <= close
+    # A bound with a meaning is a result; a mere limit of the search is a sign of trouble.
+    stuck = ((x[best] <= searched.lower) | (x[best] >= searched.upper)) & problem.free & ~problem.closed
+    if agreed and gap[best] <= 1e-3 * close and not stuck.any():
+        return Solution(problem, _moved(x[best], searched, problem), float(loss[best]), True)
+    return None
+
+
+def thorough(problem: Problem, extra: Sequence[Array] = (), keep: int = 10) -> Solution:
+    """From `extra` and, for each of the family's variants, the first guess and the `keep` best others."""
+    starts = list(extra)
+    if keep:
+        guesses = _family_starts(problem, _NEAR + _FAR + _LOW)
+        starts += [_best_of_each(problem, guesses[1:], keep), guesses[0]]
+    return polished(problem, np.concatenate(starts))
+
+
+def eased(problem: Problem) -> Solution:
+    """For a formula that can rise, where some steps show no exits and the loss has a corner or a wall.
+
+    Those steps are lent some exits, which keeps the search clear of it; they are then taken back in stages.
+    """
+    x = start = _best_of_each(problem, _family_starts(problem, _NEAR), 1)
+    observed = problem.pools.observed
+
+    def lending(exits: float) -> Objective:
+        return lambda at, _: problem.local(at, problem.pools.weight, np.maximum(observed, exits))
+
+    for exits in 10.0 ** -np.arange(2, 10 if observed.min() == 0 else 5):
+        x = descend(lending(exits), x, problem.lower, problem.upper, 15).x
+    starts = [x]
+    if observed.min() < 0:
+        # A cohort with a rise and a fall can have two optima. A generous allowance leaves one, between them.
+        generous = Problem(problem.model, replace(problem.cells, likelihood=Transition(0.03)))
+        starts += [start, _descend(generous, start, 15).x]
+    return polished(problem, np.concatenate(starts))
+
+
+def polished(problem: Problem, starts: Array) -> Solution:
+    searched = _searched(problem)
+    x, loss, _, joined = _descend(searched, _moved(starts, problem, searched), 40)
+    if not np.isfinite(loss).any():
+        raise ScrappageError(
+            f"{problem.model.family.name} gives these counts no probability from any starting point. "
+            f"Try another model, or a higher {option('min_age')}."
+        )
+    leaders = np.where(joined & (loss > loss.min()), np.inf, loss).argsort()[
+        : 3 if problem.size < _SMALL else 1
+    ]
+    point, least, settled = _finished(searched, x[leaders])
+    if searched is not problem and (at_start := problem.loss(starts)).min() < least - 100 * TOLERANCE * abs(
+        least
+    ):
+        # A nested optimum lay outside the chart.
+        return Solution(problem, *_finished(problem, starts[[at_start.argmin()]]))
+    return Solution(problem, _moved(point, searched, problem), least, settled)
+
+
+def _finished(problem: Problem, x: Array) -> tuple[Array, float, bool]:
+    """Alternate two kinds of curvature until nothing is left to gain."""
+    lower, upper, previous = problem.lower, problem.upper, np.inf
+    newton: Objective = lambda x, _: problem.local(x, as_seen=True)  # noqa: E731
+    if problem.size < _SMALL:
+        newton = with_observed_curvature(problem.local, lower, upper)
+    for attempt in range(_ATTEMPTS):
+        if attempt:
+            x = descend(newton, x, lower, upper, 30, race=True).x
+        x, loss, *_ = _descend(problem, x, 30)
+        point, least = x[loss.argmin()], float(loss.min())
+        gap = remaining_gain(point[None], problem.local(point[None]), lower, upper)
+        # On a ridge the quadratic model promises a gain that is not there, so ask the loss too.
+        if gap <= 100 * TOLERANCE * abs(least) + 10 * ROUNDING or previous - least <= 0.01 * _tolerance(
+            problem, least
+        ):
+            return point, least, True
+        previous = least
+    return point, least, gap <= _tolerance(problem, least)

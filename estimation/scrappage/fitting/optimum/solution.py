@@ -1,0 +1,45 @@
+"""An optimum, and how far the data lie from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scrappage._types import Array
+from scrappage.fitting.optimum.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    problem: Problem
+    x: Array
+    loss: float
+    converged: bool
+
+    @property
+    def values(self) -> Array:
+        return self.problem.values(self.x)
+
+    @property
+    def kernel(self) -> float:
+        """Minus the mean log-likelihood kernel, without any penalty; comparable between models."""
+        prior = self.problem.prior
+        return (
+            self.loss
+            + self.problem.loss_offset
+            - (0 if prior is None else float(self.x**2 @ prior.ridge) / 2)
+        )
+
+
+def pearson_squares(solution: Solution) -> Array:
+    """Each cell's squared Pearson residual, on the scale of the loss."""
+    problem, cells = solution.problem, solution.problem.cells
+    with np.errstate(all="ignore"):
+        eta = problem.eta(solution.values)[problem.pools.of_cell]
+        squares = (cells["observed"] - cells.likelihood.expected(eta)) ** 2 / cells.likelihood.variance(eta)
+        return squares * cells["weight"] / cells.total_weight
+
+
+def pearson(solution: Solution) -> float:
+    """The dispersion; NaN if the model has a parameter for every cell."""
+    spare = len(solution.problem.cells) - solution.problem.size
+    return float(pearson_squares(solution).sum() / spare) if spare > 0 else np.nan

@@ -1,0 +1,129 @@
+"""The Solver: fits any family to one set of cells, reusing the optima of the families nested in it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from scrappage._caller import either, option
+from scrappage._errors import ScrappageError
+from scrappage._types import Array
+from scrappage.curves.families import family_named
+from scrappage.curves.model import Model
+from scrappage.fitting.effects import Classes, Effect, Inflow, build_terms
+from scrappage.fitting.observations.cells import Cells
+from scrappage.fitting.optimum import search
+from scrappage.fitting.optimum.problem import Prior, Problem
+from scrappage.fitting.optimum.solution import Solution, pearson_squares
+
+_MOST_PARAMETERS = 300
+
+
+class Solver:
+    def __init__(self, cells: Cells, effects: Sequence[Effect] = (), earlier: "Solver | None" = None) -> None:
+        """`earlier` has solved much the same cells, so its optima are good starts."""
+        self.cells, self.effects, self._earlier = cells, tuple(effects), earlier
+        self.solved: dict[str, Solution] = {}
+
+    @cached_property
+    def plain(self) -> "Solver":
+        """The same cells with no effects."""
+        return Solver(self.cells, (), self._earlier and self._earlier.plain) if self.effects else self
+
+    def model(self, name: str, cells: Cells) -> Model:
+        family = family_named(name)
+        if not len(cells):
+            raise ScrappageError(
+                f"{name} needs ages above {family.first_age}, and there are none. Choose another model."
+            )
+        if family.named and family.names_for:
+            family = family.named(family.names_for(cells.support))
+        terms = build_terms(self.effects, family, cells) if self.effects or family.vintage else ()
+        model = Model(family, terms, any(isinstance(effect, Inflow) for effect in self.effects))
+        if terms and len(model.names) > _MOST_PARAMETERS:
+            raise ScrappageError(
+                f"{name} with these effects has {len(model.names)} parameters, and the limit is "
+                f"{_MOST_PARAMETERS}. Narrow the classes with {option('where')}, or fit each alone with "
+                f"{either('fit_groups', '--groups')}."
+            )
+        return model
+
+    def solve(self, name: str) -> Solution:
+        if name not in self.solved:
+            cells = self.cells.from_age(family_named(name).first_age)
+            problem = Problem(self.model(name, cells), cells)
+            problem.require_enough_cells()
+            with np.errstate(all="ignore"):
+                self.solved[name] = self._search(name, problem)
+        return self.solved[name]
+
+    def _nested_starts(self, problem: Problem, solve: bool) -> list[Array]:
+        starts = []
+        for nest in problem.model.family.nests:
+            if solve or nest.family in self.solved:
+                try:
+                    starts.append(search.embedded(nest, self.solve(nest.family), problem))
+                except (ValueError, ArithmeticError):
+                    continue  # The larger family may still be fitted from its own starts.
+        return starts
+
+    def _search(self, name: str, problem: Problem) -> Solution:
+        model = problem.model
+        if model.family.as_fitted and problem.cells.conditional and problem.pools.observed.min() <= 0:
+            return self._pooled(search.eased(problem))
+        known = []
+        if self._earlier is not None and name in self._earlier.solved:
+            known.append(search.carried_over(self._earlier.solved[name], problem))
+        elif self.effects and not model.family.vintage:
+            known.append(search.carried_over(self.plain.solve(name), problem))
+        if known or model.terms or model.family.flexible:
+            # Each start costs far more with effects, and the known optimum is nearly always close.
+            nested = [
+                each[len(each) // 2 :][:1] for each in self._nested_starts(problem, not model.family.flexible)
+            ]
+            settled = model.terms and any(map(len, known))
+            own_starts = 0 if settled else 1
+            return self._pooled(
+                search.thorough(problem, known + nested, keep=2 if model.inflow else own_starts)
+            )
+        if problem.size <= 3 and (found := search.quick(problem, self._nested_starts(problem, False))):
+            return found
+        return search.thorough(problem, self._nested_starts(problem, True))
+
+    def _pooled(self, solution: Solution) -> Solution:
+        """Shrink class lifetimes towards their mean, as far as their spread warrants (empirical Bayes)."""
+        if not any(isinstance(effect, Classes) and effect.pooled for effect in self.effects):
+            return solution
+        model, cells = solution.problem.model, solution.problem.cells
+        shrunk = np.isin(model.names, model.along("class")[0].names)
+        variance = 0.2**2  # A first guess: lifetimes differ by a fifth.
+        for _ in range(30):
+            # Each class has its own dispersion: shocks inflate a large one's, and not a rare one's.
+            size = np.bincount(cells["class"], minlength=len(cells.classes))
+            dispersion = np.bincount(cells["class"], pearson_squares(solution), len(size)) / size.clip(1)
+            ridge = np.zeros(len(shrunk))
+            ridge[shrunk] = dispersion.clip(max(np.quantile(dispersion[size > 0], 0.25), 1e-16)) / variance
+            solution = search.polished(Problem(model, cells, Prior(ridge, variance)), solution.x[None])
+            information = solution.problem.local(solution.x[None]).information[0]
+            scale = np.sqrt(np.diag(information)).clip(1e-100)
+            inverse = np.diag(np.linalg.pinv(information / scale / scale[:, None], hermitian=True)) / scale**2
+            effective = shrunk.sum() - inverse @ ridge
+            previous, variance = variance, max(float(solution.x**2 @ shrunk / max(effective, 1e-9)), 1e-6)
+            if abs(variance / previous - 1) < 0.02:
+                break
+        return solution
+
+    def without(self, effect: Effect) -> "Solver":
+        rest = [other for other in self.effects if other is not effect]
+        return Solver(self.cells, rest) if rest else self.plain
+
+    def unpooled(self) -> "Solver":
+        effects = [
+            replace(e, pooled=False) if isinstance(e, Classes) and e.pooled else e for e in self.effects
+        ]
+        return (
+            self
+            if all(a is b for a, b in zip(effects, self.effects, strict=True))
+            else Solver(self.cells, effects)
+        )

@@ -1,0 +1,1 @@
+"""Stage three: how sure those parameters are."""

@@ -1,0 +1,244 @@
+"""`project`: a census carried forward by a curve, driven by sales or by a target stock."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scrappage._caller import either, option
+from scrappage._errors import ScrappageError, unknown
+from scrappage._notes import Note, caution
+from scrappage._types import Array
+from scrappage._words import amount, spans
+from scrappage.forecasting.accounting import Ledger, Rates, Year, roll
+from scrappage.forecasting.cohorts import Curves, of_cohort, rates_of
+from scrappage.forecasting.fleet import Fleet, fleets_of
+from scrappage.forecasting.inputs import Yearly, amounts_in, as_frame, as_yearly, is_number
+from scrappage.forecasting.projection import Part, Projection, assemble
+from scrappage.tables.growth import LAST_FILLING_AGE
+
+_DRAWS = 500
+_IMPLAUSIBLE = 20  # Inputs this many times off the table's own are probably in another unit.
+
+Driver = Callable[[Rates], Ledger]
+
+
+def project(table: Any, curve: Curves, *, to: int, sales: Any = None, total_stock: Any = None) -> Projection:
+    """Carry each class of `table` from its last census to the year `to`.
+
+    Args:
+        table: A Table of counts, or anything that `read_table` reads.
+        curve: A Curve, or a mapping from class to Curve.
+        to: The last year.
+        sales: New registrations by model year, in the table's unit: one number for every year, a mapping, a
+            Series, a DataFrame or a file; by class, or for all classes together. The default is the table's
+            own sales as far as they go, and then the mean of the last five complete cohorts.
+        total_stock: A target stock by year, in the same forms, from which sales then follow.
+
+    Returns:
+        The fleet by class, model year and year.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> projection = sc.project("polk-1977", sc.published("ward-thompson/cars"), to=1985, sales=10)
+        >>> float(projection.totals().loc[1985, "sales"].round(1))
+        10.0
+    """
+    if sales is not None and total_stock is not None:
+        raise ScrappageError(
+            f"Give {_sales_option()} or {option('total_stock')}, not both: each follows from the other."
+        )
+    fleets = fleets_of(table, curve, to)
+    if total_stock is not None:
+        given = _for_each(fleets, total_stock, "total_stock", lambda fleet: float(fleet.opening.sum()))
+        plans = [_by_target(fleet, *target) for fleet, target in zip(fleets, given, strict=True)]
+    elif sales is not None:
+        given = _for_each(fleets, sales, "sales", lambda fleet: fleet.recent_sales)
+        plans = [_by_sales(fleet, *sold) for fleet, sold in zip(fleets, given, strict=True)]
+    else:
+        plans = [_by_recent_sales(fleet) for fleet in fleets]
+
+    # Classes cut from one curve share its errors, and so its draws. Separate curves are independent.
+    sources = [id(curve[fleet.label] if isinstance(curve, Mapping) else curve) for fleet in fleets]
+    parts = []
+    for fleet, (drive, _), source in zip(fleets, plans, sources, strict=True):
+        uncertain = of_cohort(fleet.curve, to).schedule([1.0])["survival_lower"].notna().any()
+        draws = partial(_drawn, fleet, drive, sources.index(source)) if uncertain else None
+        parts.append(Part(fleet, drive(fleet.rates), draws))
+    return assemble(parts, own=[notes for _, notes in plans])
+
+
+def _sales_option() -> str:
+    return either("sales=", "--future-sales")
+
+
+def _drawn(fleet: Fleet, drive: Driver, seed: int) -> Ledger:
+    ledger = drive(rates_of(fleet.curve, fleet.years, fleet.rates.inflow[0], _DRAWS, seed))
+    # An averaged curve's draws come sorted by member, which would tie separate curves together.
+    order = np.random.default_rng(seed).permutation(_DRAWS)
+    return Ledger._make(account[order] for account in ledger)
+
+
+def _for_each(
+    fleets: list[Fleet], source: Any, name: str, size: Callable[[Fleet], float]
+) -> list[tuple[Yearly, float]]:
+    """Each class's series, and its share of it: classes that are given one series split it by `size`."""
+    labels = [fleet.label for fleet in fleets]
+    pools: list[Any] = labels
+    if isinstance(source, Mapping) and fleets[0].key and any(key in labels for key in source):
+        if strangers := [key for key in source if key not in labels]:
+            raise unknown("class", strangers[0], labels)
+        pieces = dict(source)
+    elif is_number(source):
+        pools, pieces = [None] * len(fleets), {None: source}
+    else:
+        frame = as_frame(source, name)
+        shared = [column for column in fleets[0].key if column in frame]
+        if shared:
+            pools = [tuple(fleet.key[column] for column in shared) for fleet in fleets]
+            groups = frame.astype(dict.fromkeys(shared, str)).groupby(shared)
+            pieces = {key: rows.drop(columns=shared) for key, rows in groups}
+        elif any(label in frame for label in labels):
+            years = [column for column in ("year", "model_year") if column in frame]
+            pieces = {label: frame[[*years, label]] for label in labels if label in frame}
+        else:
+            pools, pieces = [None] * len(fleets), {None: frame}
+    sizes = pd.Series([size(fleet) + 1e-300 for fleet in fleets])
+    share = sizes / sizes.groupby([str(pool) for pool in pools]).transform("sum")
+    for label, pool in zip(labels, pools, strict=True):
+        if pool not in pieces:
+            raise ScrappageError(
+                f"There is no {name} for the class {label!r}. Add it, or leave that class out."
+            )
+    return [(as_yearly(pieces[pool], name), part) for pool, part in zip(pools, share, strict=True)]
+
+
+def _uncounted(fleet: Fleet) -> range:
+    """Model years newer than any in the last census, up to its year."""
+    return range(fleet.years[0] - int(np.argmax(fleet.covered)) + 1, fleet.years[0] + 1)
+
+
+def _by_sales(fleet: Fleet, source: Yearly, share: float) -> tuple[Driver, list[Note]]:
+    future = fleet.years[1:]
+    past = [] if isinstance(source, float) else sorted(set(source.dropna().index) - set(future))
+    years = [*(year for year in past if year < future.start), *future]
+    sold = pd.Series(share * amounts_in(source, "sales", years), index=years)
+    notes = []
+    if share < 1:
+        notes.append(
+            Note(
+                "shared-among-classes",
+                f"Sales are shared among classes as in their latest cohorts: {share:.1%}.",
+            )
+        )
+    if sold.any():
+        notes += _unit_check("sales", sold[sold > 0].mean(), fleet.recent_sales)
+    drive, remarks = _sales_driver(fleet, {**fleet.known_sales, **sold})
+    return drive, notes + remarks
+
+
+def _by_recent_sales(fleet: Fleet) -> tuple[Driver, list[Note]]:
+    uncounted = _uncounted(fleet)
+    assumed = [year for year in (*uncounted, *fleet.years[1:]) if year not in fleet.known_sales]
+    if assumed and (assumed[0] < fleet.years[0] - LAST_FILLING_AGE or not len(fleet.recent_ages)):
+        raise ScrappageError(
+            f"The {fleet.years[0]} census{fleet.of_label} has no recent complete cohort from which to assume "
+            f"future sales. Give {_sales_option()} (0 to follow only the cohorts listed) or "
+            f"{option('total_stock')}."
+        )
+    notes = []
+    if assumed:
+        notes.append(
+            Note(
+                "sales-assumed",
+                f"No sales or target stock were given, so sales for {spans(assumed)} are held at "
+                f"{amount(fleet.recent_sales)} a year, the mean of model years "
+                f"{spans(fleet.years[0] - fleet.recent_ages)}.",
+            )
+        )
+    drive, remarks = _sales_driver(fleet, {**fleet.known_sales, **dict.fromkeys(assumed, fleet.recent_sales)})
+    return drive, notes + remarks
+
+
+def _sales_driver(fleet: Fleet, sales: Mapping[int, float]) -> tuple[Driver, list[Note]]:
+    census, ages = fleet.years[0], np.arange(len(fleet.opening))
+    # A cohort at 1% of its size says little about the rest, and one at 90% says much: weigh its own count
+    # against recent cohorts by how full it is (Benktander's rule for claims reserves).
+    to_come = 1 - fleet.filled
+    own = fleet.implied_sales + to_come * (fleet.implied_sales + to_come * fleet.recent_sales)
+    guessed = {census - age: own[age] for age in np.flatnonzero(fleet.covered & (to_come > 0))}
+    sizes: dict[Any, float] = {**guessed, **sales}
+    size = np.array([[sizes.get(year - age, 0.0) for age in ages] for year in fleet.years])
+    entries = size * fleet.registering
+    if len(fleet.years) > 1:
+        late = census + 1 - np.array(_uncounted(fleet), dtype=int)
+        entries[1, late] = size[1, late] * fleet.filled[late]
+
+    notes = []
+    if absent := [year for year in _uncounted(fleet) if year not in sizes]:
+        notes.append(
+            caution(
+                "cohorts-left-out",
+                f"Model years {spans(absent)} have neither counts nor sales, and are left out.",
+            )
+        )
+    checked = [age for age in fleet.recent_ages if sales.get(census - age, 0) > 0]
+    if checked:
+        ratio = fleet.implied_sales[checked].sum() / sum(sales[census - age] for age in checked)
+        if not 0.85 < ratio < 1.15:
+            notes.append(
+                caution(
+                    "sales-mismatch",
+                    f"The latest cohorts hold {ratio:.2f} times what their sales and the curve give. New "
+                    "cohorts follow sales and the curve, so check that sales and counts cover the same "
+                    "vehicles.",
+                )
+            )
+    return partial(roll, fleet.opening, decide=partial(_as_planned, entries)), notes
+
+
+def _as_planned(entries: Array, year: Year) -> tuple[Array, Array]:
+    return year.expected, entries[year.position]
+
+
+def _by_target(fleet: Fleet, source: Yearly, share: float) -> tuple[Driver, list[Note]]:
+    target = share * amounts_in(source, "total_stock", fleet.years[1:])
+    notes = []
+    if share < 1:
+        notes.append(
+            Note(
+                "shared-among-classes",
+                f"The target is shared among classes as at the last census: {share:.1%}.",
+            )
+        )
+    if len(target):
+        notes += _unit_check("total_stock", target[0], fleet.opening.sum())
+    return partial(roll, fleet.opening, decide=partial(_to_target, fleet, target)), notes
+
+
+def _to_target(fleet: Fleet, target: Array, year: Year) -> tuple[Array, Array]:
+    """Each year's new registrations are shared among the filling cohorts, which keeps sales steady."""
+    sales = gap_to_target(fleet, target[year.position - 1], year, year.left_after(year.expected))
+    return year.expected, (sales / year.added_by(fleet.registering))[..., None] * fleet.registering
+
+
+def gap_to_target(fleet: Fleet, target: float, year: Year, surviving: Array) -> Array:
+    """The gap that sales must fill. A drawn curve may overshoot the target; the estimate itself may not."""
+    if np.ndim(surviving) == 0 and target < surviving * (1 - 1e-9):
+        raise ScrappageError(
+            f"The target stock{fleet.of_label} for {fleet.years[year.position]} is "
+            f"{amount(target)}, but {amount(float(surviving))} survive from earlier years with no sales. "
+            "Raise the target, check its unit, or use a curve with faster scrappage."
+        )
+    return np.maximum(target - surviving, 0.0)
+
+
+def _unit_check(name: str, given: float, own: float) -> list[Note]:
+    if own > 0 and not 1 / _IMPLAUSIBLE < given / own < _IMPLAUSIBLE:
+        text = (
+            f"Check the unit of {name}: it is {amount(given)}, where the table suggests about {amount(own)}."
+        )
+        return [caution("other-unit", text)]
+    return []

@@ -1,0 +1,100 @@
+"""The last census as one count for each age, with bands, open groups and gaps shared out."""
+
+import numpy as np
+
+from scrappage._notes import Note
+from scrappage._types import Array
+from scrappage._words import listed, spans, year_range
+from scrappage.curves.curve import Curve
+from scrappage.forecasting.cohorts import log_survival
+from scrappage.tables.contents import Contents
+
+OPEN_GROUP_SPAN = 30  # An open group is spread over at most this many model years.
+
+
+def opening_stock(table: Contents, curve: Curve, year: int, ages: int) -> tuple[Array, Array, list[Note]]:
+    """Counts by age, which of those ages the census covers, and notes."""
+    stock, covered, notes = np.zeros(ages), np.zeros(ages, dtype=bool), []
+    cells = table.cells
+    last = cells[cells["year"] == year]
+    age = np.maximum(last["age"].to_numpy(int), 0)
+    np.add.at(stock, age, last["count"].to_numpy())
+    covered[age] = True
+    if (last["age"] < 0).any():
+        notes.append(Note("future-model-years", f"Model years after {year} are counted with {year}."))
+
+    carried = _carried_forward(table, curve, year, ages)
+    groups = [] if table.groups is None else table.groups[table.groups["year"] == year].to_dict("records")
+    spread = []
+    for group in sorted(groups, key=lambda group: -group["last_model_year"]):
+        first, newest, count = float(group["first_model_year"]), int(group["last_model_year"]), group["count"]
+        youngest = max(year - newest, 0)
+        members = np.arange(
+            youngest, youngest + OPEN_GROUP_SPAN if np.isnan(first) else year - int(first) + 1
+        )
+        if np.isnan(first):
+            neighbour = stock[youngest - 1] if youngest else 0.0
+            weights = _tapering(count, neighbour, carried[members])
+        else:
+            weights = _band(table, curve, year - members, members)
+        stock[members] += count * weights / weights.sum()
+        covered[members] = True
+        spread += [year_range(first, newest)] if count else []
+    if spread:
+        notes.append(
+            Note(
+                "bands-spread",
+                f"The counts for {listed(spread)} are spread over single model years, as estimates.",
+            )
+        )
+
+    youngest, oldest = np.flatnonzero(covered)[[0, -1]]
+    gaps = np.flatnonzero(~covered[youngest:oldest]) + youngest
+    known = gaps[~np.isnan(carried[gaps])]
+    stock[known], covered[known] = carried[known], True
+    dropped = np.flatnonzero(carried[oldest + 1 :] > 0) + oldest + 1
+    for missing, fate in (
+        (known, "are carried forward from an earlier census by the curve"),
+        (np.setdiff1d(gaps, known), "are taken as empty"),
+        (dropped, "are left out, though an earlier census has them"),
+    ):
+        if len(missing):
+            notes.append(
+                Note(
+                    "uncounted-cohorts",
+                    f"Model years {spans(year - missing)} have no count in {year} and {fate}.",
+                )
+            )
+    return stock, covered, notes
+
+
+def _carried_forward(table: Contents, curve: Curve, year: int, ages: int) -> Array:
+    """By age in `year`: each cohort's latest count, aged by the curve; NaN if it was never counted."""
+    latest = table.cells[table.cells["age"] >= 0].drop_duplicates("model_year", keep="last")
+    cohort, then = latest["model_year"].to_numpy(int), latest["age"].to_numpy(int)
+    carried = np.full(ages, np.nan)
+    staying = np.exp(log_survival(curve, cohort, year - cohort) - log_survival(curve, cohort, then))
+    carried[year - cohort] = latest["count"].to_numpy() * staying
+    return carried
+
+
+def _tapering(count: float, neighbour: float, carried: Array) -> Array:
+    """Weights within an open group: cohorts counted singly before, then a geometric tail that joins on."""
+    weights = np.nan_to_num(carried)
+    unseen = np.flatnonzero(np.isnan(carried))
+    rest = count - weights.sum()
+    if rest > 0 and len(unseen):
+        neighbour = weights[unseen[0] - 1] if unseen[0] else neighbour
+        tail = (rest / (rest + neighbour)) ** np.arange(len(unseen))
+        weights[unseen] = rest * tail / tail.sum()
+    return weights if weights.any() else np.ones(len(weights))
+
+
+def _band(table: Contents, curve: Curve, model_years: Array, ages: Array) -> Array:
+    """Weights within a band: survival, times sales where the table has them all."""
+    weights = np.exp(log_survival(curve, model_years, ages))
+    if table.sales is not None:
+        sales = table.sales.set_index("model_year")["sales"].reindex(model_years).to_numpy()
+        if (sales > 0).all():
+            return weights * sales
+    return weights

@@ -1,0 +1,62 @@
+"""A projected fleet."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
+
+from scrappage._errors import unknown
+from scrappage.forecasting.projection import Projection
+from scrappage.plots import style
+
+_KINDS = {
+    "stock": "Stock",
+    "flows": "Vehicles in the year",
+    "mean_age": "Mean age (years)",
+    "age_distribution": "Share of the stock",
+}
+_MOST_CLASSES = 6
+
+
+def _abbreviated(value: float, _: object) -> str:
+    size, letter = (1e6, "M") if abs(value) >= 1e6 else (1e3, "k") if abs(value) >= 1e3 else (1, "")
+    return f"{round(value / size, 9):zg}{letter}"
+
+
+def _lines(result: Projection, kind: str) -> dict[str, tuple[pd.DataFrame, str]]:
+    """By label: a frame, and its column to draw."""
+    if kind == "age_distribution":
+        shares = result.age_distribution([result.years[0], result.years[-1]]).set_index("age")
+        return {str(year): (rows, "share") for year, rows in list(shares.groupby("year"))[::-1]}
+    totals = result.totals()
+    if kind == "flows":
+        flows = ["sales", "scrappage", *["net_inflow"] * bool(totals["net_inflow"].fillna(0).any())]
+        return {name.replace("_", " "): (totals, name) for name in flows}
+    lines = {"all classes" if result.classes else "projected": (totals, kind)}
+    if 1 < len(result.classes) <= _MOST_CLASSES:
+        groups = result.totals(by_class=True).groupby(list(result.class_columns), sort=False)
+        lines |= {label: (rows, kind) for label, (_, rows) in zip(result.classes, groups, strict=True)}
+    return lines
+
+
+def projection(result: Projection, ax: Axes | None = None, kind: str = "stock") -> Axes:
+    """The "stock", "flows" or "mean_age" by year, or the first and last "age_distribution", with bands."""
+    if kind not in _KINDS:
+        raise unknown("kind of plot", kind, _KINDS)
+    ax, lines = style.axes_for(ax), _lines(result, kind)
+    for (label, (frame, column)), stroke in zip(lines.items(), style.strokes(lead=True), strict=False):
+        ax.plot(frame[column], label=label, **stroke)
+        limits = frame[f"{column}_lower"], frame[f"{column}_upper"]
+        ax.fill_between(frame.index, *limits, color=stroke["color"], alpha=0.2, linewidth=0)
+    by_age = kind == "age_distribution"
+    style.label_axes(
+        ax, "Age (years; the last holds all older)" if by_age else "Year", _KINDS[kind], per_cent=by_age
+    )
+    if not by_age:
+        ax.yaxis.set_major_formatter(FuncFormatter(_abbreviated))
+        ax.set_xlim(result.years[0], max(result.years[-1], result.years[0] + 1))
+        ax.set_title(f"last census: {result.years[0]}", loc="left", fontsize=style.SMALL, color=style.MUTED)
+    low, high = ax.get_ylim()
+    floor = min(0, min(frame[column].min() for frame, column in lines.values()))
+    ax.set_ylim(low if floor < 0 else 0, high * (1.1 + 0.08 * len(lines) * (not by_age)))
+    style.legend(ax, "upper right" if by_age else "upper left")
+    return ax

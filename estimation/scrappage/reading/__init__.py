@@ -1,0 +1,1 @@
+"""Any source to one Table: formats, then layout, then meaning."""

@@ -1,0 +1,250 @@
+"""Large CSV and Parquet snapshots, added up out of core by DuckDB before they are read as any table is."""
+
+import codecs
+import glob
+import tempfile
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scrappage._errors import ScrappageError
+from scrappage.reading.formats.files import BUNDLED, existing_file, text_grid
+from scrappage.reading.layout.grid import Grid, as_text, check_size, grid_from_frame, window
+from scrappage.reading.layout.regions import find_blocks
+from scrappage.reading.listing import Dimension, Listing, unfold
+from scrappage.reading.locate import Pointer
+from scrappage.reading.meaning.axes import Axes, find_axes, spans_of
+from scrappage.reading.text import vocabulary as words
+from scrappage.reading.text.numbers import read_amounts
+from scrappage.tables.selection import loose
+
+LARGE_BYTES = 20_000_000  # Text files from this size on go through DuckDB, if it is installed.
+_SAMPLE_BYTES = 400_000
+_SAMPLE_ROWS = 5_000
+_MEMORY = "600MB"
+
+
+def _identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def read_snapshot(
+    source: Any, pointer: Pointer, named: set[str], by_given: bool, year_given: bool
+) -> Listing | Grid | None:
+    """The added-up listing of a long snapshot, the grid of any other Parquet file, or else None."""
+    if isinstance(source, pd.DataFrame) or (isinstance(source, str) and source in BUNDLED):
+        return None
+    path = existing_file(source)
+    try:
+        with path.open("rb") as file:
+            head = file.read(_SAMPLE_BYTES)
+    except OSError:
+        return None  # The general reader says why.
+    parquet = head.startswith(b"PAR1")
+    if find_spec("duckdb") is None:
+        if parquet:
+            raise ScrappageError(
+                f"Reading {path.name} needs DuckDB: install this package with its 'duckdb' extra."
+            )
+        return None
+    if not parquet and (path.stat().st_size < LARGE_BYTES or pointer.cell_range or not _is_plain_text(head)):
+        return None
+    import duckdb
+
+    with tempfile.TemporaryDirectory() as spill:
+        settings: dict[str, Any] = {
+            "memory_limit": _MEMORY,
+            "temp_directory": spill,
+            "autoinstall_known_extensions": False,
+        }
+        try:
+            with duckdb.connect(config=settings) as connection:
+                connection.execute("SET enable_progress_bar = false")
+                snapshot = _Snapshot(connection, path, None if parquet else head)
+                return snapshot.read(pointer, named, by_given, year_given)
+        except duckdb.Error as error:
+            if isinstance(error, duckdb.InterruptException):
+                raise KeyboardInterrupt from None
+            if not parquet and path.stat().st_size < 5 * LARGE_BYTES:
+                return None  # The general reader copes with footers and code pages, or names the cell.
+            reason = " ".join(str(error).splitlines()[:3])[:300]
+            raise ScrappageError(
+                f"Cannot read {path.name}: {reason} Mend the file, or export it again."
+            ) from None
+
+
+def _is_plain_text(head: bytes) -> bool:
+    return b"\0" not in head and not head.startswith((b"PK", b"\x1f\x8b", b"\xd0\xcf", codecs.BOM_UTF16_LE))
+
+
+class _Snapshot:
+    def __init__(self, connection: Any, path: Path, head: bytes | None) -> None:
+        self.connection, self.path = connection, path
+        self.parameters: dict[str, Any] = {"path": glob.escape(str(path.resolve()))}
+        if head is None:
+            self.relation = "read_parquet($path, hive_partitioning = false)"
+            rows = connection.execute(f"SELECT * FROM {self.relation} LIMIT {_SAMPLE_ROWS}", self.parameters)
+            self.names = [column[0] for column in rows.description]
+            self.types = [str(column[1]).upper() for column in rows.description]
+            self.sample = grid_from_frame(rows.df(), path.name)
+        else:
+            self.sample = text_grid(head[: head.rfind(b"\n") + 1], path.name)
+            self.names = [f"c{index}" for index in range(self.sample.codes.shape[1])]
+            self.types = ["VARCHAR"] * len(self.names)
+            self.parameters |= {
+                "delimiter": self.sample.delimiter,
+                "columns": dict.fromkeys(self.names, "VARCHAR"),
+                "encoding": "latin-1" if "Windows-1252" in "".join(self.sample.notes) else "utf-8",
+            }
+            self.relation = (
+                "read_csv($path, delim = $delimiter, columns = $columns, encoding = $encoding, header = "
+                "true, auto_detect = false, quote = '\"', escape = '\"', hive_partitioning = false)"
+            )
+
+    def read(
+        self, pointer: Pointer, named: set[str], by_given: bool, year_given: bool
+    ) -> Listing | Grid | None:
+        blocks = find_blocks(self.sample, *window(self.sample, None))
+        if (
+            len(blocks) == 1
+            and blocks[0].above == [0]
+            and blocks[0].has_header
+            and self.sample.delimiter != " "
+        ):
+            listing = unfold(blocks[0], pointer.roles, pointer.decimal)
+            long = all(dimension.side == "rows" for dimension in listing.dimensions) and not listing.beside
+            _check_is_grouped(listing, pointer)
+            if long and listing.holds != "survival":
+                return self._added_up(listing, find_axes(listing, year_given), pointer, named, by_given)
+        if not self.sample.frame_depth:
+            return None
+        (rows,) = self.connection.execute(f"SELECT count(*) FROM {self.relation}", self.parameters).fetchone()
+        check_size(rows, len(self.names), self.path.name)
+        return grid_from_frame(
+            self.connection.execute(f"FROM {self.relation}", self.parameters).df(), self.path.name
+        )
+
+    def _expression(self, dimension: Dimension, axes: Axes) -> str:
+        """A column as it is grouped. A vehicle's own date is cut to its year, which keeps the groups few."""
+        column, kind = _identifier(self.names[dimension.column]), self.types[dimension.column]
+        spans = (
+            [span for span in spans_of(dimension) if span and span.is_year]
+            if dimension is axes.model_year
+            else []
+        )
+        if not spans or sum(span.day > 0 for span in spans) < len(spans) / 2:
+            return column
+        if kind.startswith(("DATE", "TIMESTAMP")):
+            return f"year({column})"
+        year_first = sum(as_text(label)[:4].isdigit() for label in dimension.labels) >= len(spans) / 2
+        text = f"CAST({column} AS VARCHAR)"
+        year = f"left({text}, 4)" if year_first else rf"regexp_extract({text}, '\d{{4}}')"
+        return f"CASE WHEN TRY_CAST({year} AS INTEGER) IS NULL THEN {text} ELSE {year} END"
+
+    def _added_up(
+        self, sample: Listing, axes: Axes, pointer: Pointer, named: set[str], by_given: bool
+    ) -> Listing:
+        one_a_row = sample.holds == "vehicles"
+        timed = {role: axis for role, axis in zip(words.AXES, axes[:3], strict=True) if axis}
+        if "model_year" in timed and "year" in timed:
+            timed.pop("age", None)
+        classes = [
+            d
+            for d in axes.classes
+            if loose(d.name) in named or (not one_a_row and _could_be_class(d, len(sample.values)))
+        ]
+        kept = [*timed.values(), *filter(None, [axes.season]), *classes, *([] if one_a_row else axes.summed)]
+        keys = [f"k{index}" for index in range(len(kept))]
+        inner = [
+            f"{self._expression(dimension, axes)} AS {key}" for dimension, key in zip(kept, keys, strict=True)
+        ]
+        outer, parameters = [f"CAST({key} AS VARCHAR)" for key in keys], dict(self.parameters)
+        for index, dimension in enumerate(kept):
+            if by_given and dimension in classes and loose(dimension.name) not in named:
+                parameters["total"] = f"{words.TOTAL.pattern}|{words.SUBSET.pattern}"
+                outer[index] = (
+                    f"CASE WHEN regexp_matches(lower({outer[index]}), $total) THEN {outer[index]} ELSE "
+                    "'parts' END"
+                )
+        if one_a_row:
+            inner += ["NULL AS odd", "count(*) AS total", "count(*) AS n"]
+        else:
+            # What is not plainly a number comes back as text, to be read as any table's cells are.
+            count, kind = _identifier(self.names[sample.columns[0]]), self.types[sample.columns[0]]
+            plain = f"TRY_CAST({count} AS DOUBLE) BETWEEN 0 AND 1e300"
+            plain += f" AND NOT contains({count}, '.')" if kind in ("VARCHAR", "STRING") else ""
+            inner += [f"CASE WHEN {plain} THEN NULL ELSE CAST({count} AS VARCHAR) END AS odd"]
+            inner += [
+                f"sum(CASE WHEN {plain} THEN TRY_CAST({count} AS DOUBLE) END) AS total",
+                "count(*) AS n",
+            ]
+        query = (
+            f"SELECT {', '.join(outer)}, CAST(odd AS VARCHAR), CAST(sum(total) AS DOUBLE), CAST(sum(n) AS "
+            f"BIGINT) FROM (SELECT {', '.join(inner)} FROM {self.relation} GROUP BY ALL) GROUP BY ALL "
+            "ORDER BY ALL"
+        )
+        sums = self.connection.execute(query, parameters).df().set_axis([*keys, "odd", "total", "n"], axis=1)
+        rows = int(sums["n"].sum())
+        sums, notes = self._with_odd_counts(sums, keys, pointer.decimal)
+        heads = [dimension.name or f"column {dimension.column + 1}" for dimension in kept]
+        measure = "vehicles counted" if one_a_row else sample.measure
+        grid = replace(
+            grid_from_frame(sums.set_axis([*heads, measure], axis=1), self.path.name), is_added_up=True
+        )
+        roles = {role: heads[kept.index(axis)] for role, axis in timed.items()} | {"count": measure}
+        listing = unfold(find_blocks(grid, *window(grid, None))[0], roles, ".")
+        listing.holds = sample.holds
+        listing.notes += [
+            *sample.notes,
+            f"The {rows:,} rows of {self.path.name} are added up by DuckDB.",
+            *self.sample.notes,
+            *notes,
+        ]
+        return listing
+
+    def _with_odd_counts(
+        self, sums: pd.DataFrame, keys: list[str], decimal: str | None
+    ) -> tuple[pd.DataFrame, tuple[str, ...]]:
+        """One count for each group, or the mark of a group that has only suppressed cells."""
+        if sums["odd"].isna().all():
+            return sums[[*keys, "total"]], ()
+        slots, texts = pd.factorize(sums["odd"])
+        whole = (sums["total"] / sums["n"]).dropna().round().unique().tolist()
+        read = read_amounts([*(text.strip() for text in texts), *whole, ""], self.sample.delimiter, decimal)
+        if (faulty := np.flatnonzero(read.unreadable | (read.values < 0))).size:
+            raise ScrappageError(
+                f"{self.path.name} has the count {texts[faulty[0]][:40]!r}, which is negative or not a "
+                "number. Correct it, or choose another column with --column count=NAME"
+            )
+        sums = sums.assign(
+            total=sums["total"].fillna(sums["n"] * read.values[slots]), marked=read.marked[slots]
+        )
+        groups = sums.groupby(keys, dropna=False, sort=False)
+        total, marked = groups["total"].sum(min_count=1), groups["marked"].any()
+        notes = (
+            ("Suppressed cells add nothing to the sums, which are therefore a little low.",)
+            if (marked & total.notna()).any()
+            else ()
+        )
+        return total.astype(object).mask(marked & total.isna(), "--").reset_index(), (*read.notes, *notes)
+
+
+def _check_is_grouped(sample: Listing, pointer: Pointer) -> None:
+    """Adding up would hide the repeated cells that show a column of numbers to be no count."""
+    if sample.holds == "count" and "count" not in pointer.roles and words.role_of(sample.measure) != "count":
+        labels = pd.DataFrame({i: d.codes for i, d in enumerate(sample.dimensions)})
+        if labels.duplicated().any():
+            raise ScrappageError(
+                f"In {sample.grid.name} rows with the same labels recur. If each is one vehicle, use "
+                f"--column count=rows; to add up a column, use --column count={sample.measure or 'NAME'}"
+            )
+
+
+def _could_be_class(dimension: Dimension, rows: int) -> bool:
+    if words.mentions(words.ANNOTATION, dimension.name):
+        return False
+    return not dimension.optional or len(dimension.labels) <= rows / 4

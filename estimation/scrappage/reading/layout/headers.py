@@ -1,0 +1,202 @@
+"""What a block's header says about each of its columns."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from scrappage.reading.layout.grid import EMPTY, LABEL, MARK, NUMBER, TEXT, YEAR, column_letters, kind_of
+from scrappage.reading.layout.regions import Block
+from scrappage.reading.text import vocabulary as words
+from scrappage.reading.text.periods import EMBEDDED_YEAR, parse_label
+from scrappage.reading.text.vocabulary import AXES, NUMBER_OF, PERCENT, UNIT, mentions, plain, role_of
+
+TIME_ROLES = (*AXES, "time")
+_DEPTH = 5  # The most header rows above a table.
+
+
+@dataclass(eq=False)
+class Column:
+    index: int  # In the grid.
+    kinds: np.ndarray  # How many cells of each kind its body has.
+    heads: list[str] = field(default_factory=list)  # One for each level of the header, from the top.
+    name: str = ""
+    role: str | None = None
+    is_percent: bool = False
+
+    @property
+    def filled(self) -> int:
+        return int(self.kinds.sum() - self.kinds[EMPTY])
+
+    @property
+    def is_numeric(self) -> bool:
+        numbers = self.kinds[[NUMBER, YEAR]].sum()
+        return 0 < self.filled <= 2 * (numbers + self.kinds[MARK]) and (numbers > 0 or not self.kinds[TEXT])
+
+    @property
+    def holds_years(self) -> bool:
+        years = self.kinds[[YEAR, LABEL]].sum()
+        # Among many codes, a few read as labels by chance: the plate AB1990 is German for "from 1990".
+        return bool(years > 4 * self.kinds[NUMBER] and 4 * years > self.kinds[TEXT])
+
+    @property
+    def shown(self) -> str:
+        return self.name or column_letters(self.index)
+
+
+@dataclass(eq=False)
+class Header:
+    columns: list[Column]
+    titles: list[str]  # The lines above the table that are no part of its header.
+    spanner: str  # What the labels across the top are called, if the table says.
+    sections: list[int]  # The block's breaks that are section rows.
+    lone_totals: tuple[str, ...]  # Headings over a total that has no parts beside it, and so is their count.
+
+
+def read_header(block: Block) -> Header:
+    grid = block.grid
+    body = grid.kinds[np.ix_(np.array(block.body), block.columns)]
+    columns = [Column(int(c), np.bincount(body[:, i], minlength=6)) for i, c in enumerate(block.columns)]
+    if block.has_header:
+        columns = [c for c in columns if c.filled or grid.text(block.above[-1], c.index)]
+    numeric = [column for column in columns[1:] if column.is_numeric] or columns
+    rows = list(block.above)
+    levels: list[list[str]] = []
+    while block.has_header and rows and len(levels) < _DEPTH and not _tells_apart(levels, columns, numeric):
+        texts = [grid.text(rows[-1], column.index) for column in columns]
+        over_figures = [
+            text for text, column in zip(texts, columns, strict=True) if text and column in numeric
+        ]
+        if levels and not over_figures:
+            break
+        rows.pop()
+        levels.insert(0, texts)
+        if (
+            len(over_figures) > 1
+            and all(UNIT.fullmatch(plain(text)) for text in over_figures)
+            and _has_pair(block, rows)
+        ):
+            for column, text in zip(columns, texts, strict=True):
+                column.is_percent = PERCENT.search(plain(text)) is not None
+            levels[0] = [
+                "" if UNIT.fullmatch(plain(text)) and role_of(text) != "time" else text for text in texts
+            ]
+    spanner = _absorb(block, rows, levels, columns)
+    lone_totals: tuple[str, ...] = ()
+    if levels:
+        above = [[grid.text(row, column.index) for column in columns] for row in rows[-2:]]
+        figures = [i for i, column in enumerate(columns) if i and column in numeric]
+        _mark_subsets(above, levels, figures)
+        lone_totals = _name_lone_totals(above, levels, figures)
+    _name_columns(levels, columns, numeric)
+
+    sections = list(block.breaks)
+    stub = next((column for column in reversed(columns) if column.index < numeric[0].index), columns[0])
+    if sections and sections[0] < block.body[0]:
+        text = block.line(sections[0])
+        corner = role_of(stub.name) in TIME_ROLES
+        heads_rows = role_of(text) in TIME_ROLES and not parse_label(text) and not EMBEDDED_YEAR.search(text)
+        if heads_rows or (len(sections) == 1 and corner and not stub.kinds[[YEAR, LABEL, NUMBER]].any()):
+            spanner, stub.name = spanner or stub.name, text
+            del sections[0]
+    for column in columns:
+        column.is_percent |= bool(column.heads) and column.is_numeric and mentions(PERCENT, column.heads[-1])
+        halves = re.split(r"\s*\\\s*|\s*/\s*", column.name, maxsplit=1)
+        if len(halves) == 2 and ("\\" in column.name or all(role_of(half) in TIME_ROLES for half in halves)):
+            column.name, spanner = halves[0], halves[1] or spanner
+        column.role = (
+            None if column.is_percent and role_of(column.name) != "survival" else role_of(column.name)
+        )
+        if column.role in TIME_ROLES and not column.holds_years and mentions(NUMBER_OF, column.name):
+            column.role = None  # "Number of vehicles at the end of the year".
+    return Header(columns, [block.line(row) for row in rows], spanner, sections, lone_totals)
+
+
+def _has_pair(block: Block, rows: list[int]) -> bool:
+    """Whether the next row up could be a header, and is no mere title."""
+    return bool(rows) and (block.grid.codes[rows[-1], block.columns] > 0).sum() > 1
+
+
+def _tells_apart(levels: list[list[str]], columns: list[Column], numeric: list[Column]) -> bool:
+    if not levels:
+        return False
+    filled = [*map(_spread, levels[:-1]), levels[-1]]
+    heads = [tuple(level[i] for level in filled) for i, column in enumerate(columns) if column in numeric]
+    named = [head for head in heads if any(head)]
+    return bool(named) and len(set(named)) == len(named)
+
+
+def _spread(texts: list[str]) -> list[str]:
+    """A merged heading, repeated over the columns to its right."""
+    spread = list(texts)
+    for i in range(1, len(spread)):
+        spread[i] = spread[i] or spread[i - 1]
+    return spread
+
+
+def _absorb(block: Block, rows: list[int], levels: list[list[str]], columns: list[Column]) -> str:
+    """Take from the rows just above the header the names of headless columns and of the labels across."""
+    spanner = ""
+    for row in reversed(rows[-2:] if levels else []):
+        texts = [block.grid.text(row, column.index) for column in columns]
+        if not any(texts[1:]) and not (
+            row == block.above[-1] - 1 and role_of(texts[0]) and len(texts[0]) < 25
+        ):
+            continue
+        for i, text in enumerate(texts):
+            if not any(level[i] for level in levels):
+                if any(texts[1:]) or not EMBEDDED_YEAR.search(text):
+                    levels[-1][i] = text
+            elif (
+                i and role_of(text) in TIME_ROLES and kind_of(levels[-1][i]) >= NUMBER and ":" not in texts[0]
+            ):
+                spanner = spanner or text
+    return spanner
+
+
+def _under(upper: list[list[str]], start: int) -> range:
+    """The columns under the heading at `start` in the last of the rows `upper`."""
+    width = len(upper[-1])
+    ends = (i for i in range(start + 1, width) if any(row[i] not in ("", row[start]) for row in upper))
+    return range(start, next(ends, width))
+
+
+def _mark_subsets(above: list[list[str]], levels: list[list[str]], figures: list[int]) -> None:
+    """Bring an "of which" that is merged over several headings down into each of them."""
+    for start in figures if above else ():
+        text = above[-1][start]
+        if words.SUBSET.fullmatch(plain(text).rstrip(": ")):
+            for i in _under(above, start):
+                own = levels[0][i]
+                if own and not (mentions(words.TOTAL, own) or mentions(words.SUBSET, own)):
+                    levels[0][i] = f"{text} {own}"
+
+
+def _name_lone_totals(above: list[list[str]], levels: list[list[str]], figures: list[int]) -> tuple[str, ...]:
+    """A total that is the only whole count under its heading is the class that the heading names."""
+    upper, lowest, found = above + levels[:-1], levels[-1], []
+    for i in (i for i in figures if words.TOTAL.fullmatch(plain(lowest[i]))):
+        depth = max((d for d, row in enumerate(upper) if row[i] not in ("", lowest[i])), default=None)
+        if depth is None:
+            continue
+        heading = upper[depth][i]
+        others = [lowest[j] for j in _under(upper[: depth + 1], i)[1:]]
+        is_first = upper[depth][i - 1] != heading
+        is_header = bool(others) or sum(bool(upper[depth][j]) for j in figures) > 1
+        alone = all(mentions(words.SUBSET, text) or words.is_derived(text) for text in others)
+        if is_first and is_header and alone and words.names_a_class(heading):
+            lowest[i] = heading if depth < len(above) else ""
+            found.append(heading)
+    return tuple(found)
+
+
+def _name_columns(levels: list[list[str]], columns: list[Column], numeric: list[Column]) -> None:
+    for i, column in enumerate(columns):
+        own = [level[i] for level in levels if level[i]]
+        column.name = next((text for text in reversed(own) if role_of(text) in TIME_ROLES), " ".join(own))
+    start = columns.index(numeric[0])
+    levels = [level for level in levels if any(level[start:])]
+    for depth, level in enumerate(levels):
+        texts = level[:start] + _spread(level[start:]) if depth < len(levels) - 1 else level
+        for column, text in zip(columns, texts, strict=True):
+            column.heads.append(text)

@@ -1,0 +1,238 @@
+"""Finding the tables on a sheet: their titles, headers, section rows and bodies."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from scrappage._errors import ScrappageError
+from scrappage.reading.layout.grid import EMPTY, LABEL, MARK, NUMBER, TEXT, YEAR, Grid, Indices, address
+from scrappage.reading.text.periods import parse_label
+from scrappage.reading.text.vocabulary import AXES, IDENTIFIER, UNIT, mentions, plain, role_of
+
+_SETTLED = 8  # After this many rows of figures in a run, the next is not examined as a header.
+
+
+class NotATable(ScrappageError):
+    """This block is not what is sought. Another on the sheet may be."""
+
+
+@dataclass
+class Block:
+    """One table. All positions are rows and columns of the grid."""
+
+    grid: Grid
+    columns: Indices
+    above: list[int]  # Rows between the last table and this one's lowest header row, which ends the list.
+    has_header: bool
+    body: list[int] = field(default_factory=list)
+    breaks: list[int] = field(
+        default_factory=list
+    )  # Rows below the header with only a label: sections, mostly.
+
+    @property
+    def extent(self) -> str:
+        used = self.columns[self.grid.codes[np.ix_(np.array(self.body), self.columns)].any(axis=0)]
+        top = self.above[-1] if self.has_header else self.body[0]
+        return f"{address(top, used.min())}:{address(self.body[-1], used.max())}"
+
+    def line(self, row: int) -> str:
+        """The text of a row, across the block's columns."""
+        filled = self.columns[self.grid.codes[row, self.columns] > 0]
+        return " ".join(self.grid.text(row, column) for column in filled)
+
+
+def find_blocks(grid: Grid, rows: Indices, columns: Indices) -> list[Block]:
+    """Every block of figures, cut apart at empty columns and at new headers."""
+    depth = grid.frame_depth
+    if depth and grid.codes[depth:].any() and 2 * (grid.kinds[depth - 1] != EMPTY).sum() >= len(columns) > 0:
+        columns = _labels_first(grid, rows[:1], columns)
+        return [Block(grid, columns, list(range(depth)), True, list(range(depth, len(rows))))]
+    blocks = []
+    for strip in _strips(grid, rows, columns):
+        strip = _labels_first(grid, rows, strip)
+        for block in _Scanner(grid, rows, strip).blocks():
+            narrower = _strips(grid, np.array(block.above[-1:] + block.body), strip)
+            if len(narrower) == 1:
+                blocks.append(block)
+            else:
+                band = rows[(rows >= (block.above or block.body)[0]) & (rows <= block.body[-1])]
+                blocks += [inner for part in narrower for inner in _Scanner(grid, band, part).blocks()]
+    return blocks
+
+
+def _labels_first(grid: Grid, rows: Indices, columns: Indices) -> Indices:
+    """The columns in the usual order, if a wide table has its row labels on the right."""
+    for row in rows[:30]:
+        kinds = grid.kinds[row, columns]
+        if kinds[0] >= YEAR and not np.isin(kinds, (MARK, NUMBER)).any():
+            if any(role_of(grid.text(row, column)) in (*AXES, "time") for column in columns[kinds == TEXT]):
+                return columns[np.argsort(kinds != TEXT, kind="stable")]
+        elif (kinds != EMPTY).sum() > 1:
+            break
+    return columns
+
+
+def _strips(grid: Grid, rows: Indices, columns: Indices) -> list[Indices]:
+    """Cut at empty columns, where each side has labels and figures of its own."""
+    kinds = grid.kinds[np.ix_(rows, columns)]
+    filled = (kinds != EMPTY).sum(axis=0)
+    used = np.flatnonzero(filled)
+    pieces = np.split(used, np.flatnonzero(np.diff(used) > 1) + 1)
+    if len(pieces) == 1:
+        return [columns[used]] if len(used) else []
+
+    def holds_values(position: int) -> bool:
+        numbers = rows[kinds[:, position] == NUMBER]
+        if len(numbers) < max(2, filled[position] / 3):
+            return False
+        return not _counts_up([grid.cells[code] for code in grid.codes[numbers[:6], columns[position]]])
+
+    strips = [pieces[0]]
+    for piece in pieces[1:]:
+        stands_alone = (
+            not holds_values(piece[0]) and filled[piece[0]] > 2 and any(map(holds_values, piece[1:]))
+        )
+        if stands_alone and any(map(holds_values, strips[-1][1:])):
+            strips.append(piece)
+        else:
+            strips[-1] = np.append(strips[-1], piece)
+    return [columns[strip] for strip in strips]
+
+
+def _counts_up(cells: list[str | float]) -> bool:
+    """Whether labels run like ages: small whole numbers one apart, perhaps starting over."""
+    spans = [parse_label(cell) for cell in cells]
+    ages = [span.low for span in spans if span and span.is_age and span.low % 1 == 0]
+    if len(ages) < max(len(cells), 3):
+        return False
+    distinct = np.diff(list(dict.fromkeys(ages)))
+    return len(distinct) >= 2 and bool((distinct == 1).all() or (distinct == -1).all())
+
+
+def _is_remark(text: str) -> bool:
+    return (len(text) > 2 and text.endswith(":") and not role_of(text)) or text.startswith("# ")
+
+
+class _Scanner:
+    """Walks down one strip of a sheet, telling headers from bodies."""
+
+    def __init__(self, grid: Grid, rows: Indices, columns: Indices) -> None:
+        kinds = grid.kinds[np.ix_(rows, columns)]
+        filled = kinds != EMPTY
+        keep = filled.any(axis=1)
+        self.grid, self.columns, self.rows, self.kinds = grid, columns, rows[keep].tolist(), kinds[keep]
+        self.size, self.first = filled[keep].sum(axis=1), filled[keep].argmax(axis=1)
+        self.opens_with_figure = self.kinds[np.arange(len(self.rows)), self.first] >= NUMBER
+        figures = (self.kinds >= MARK).sum(axis=1)
+        self.is_body = ((self.size > 1) & (figures > self.opens_with_figure)).tolist()
+        # "Source:" and "Last updated:" open remarks, whatever figures follow.
+        openers, slots = np.unique(grid.codes[rows[keep], columns[self.first]], return_inverse=True)
+        remarks = [isinstance(c := grid.cells[code], str) and _is_remark(c) for code in openers.tolist()]
+        for i in np.flatnonzero(np.array(remarks, bool)[slots] & (self.size <= 3)):
+            self.is_body[i], self.size[i] = False, 1
+        # A letter such as C marks a suppressed cell, but among words it is a heading.
+        only_marks = (figures > 0) & (self.kinds <= MARK).all(axis=1)
+        for i in np.flatnonzero(only_marks & ((self.kinds == TEXT).sum(axis=1) > figures)):
+            self.is_body[i] = not all(
+                self._text(i, p).isalpha() for p in np.flatnonzero(self.kinds[i] == MARK)
+            )
+
+    def blocks(self) -> Iterator[Block]:
+        block: Block | None = None
+        waiting: list[int] = []  # Rows since the last row of the body.
+        headers: list[int] = []  # Those of them that could be headers.
+        header, last, streak = -1, -1, 0
+        for i, row in enumerate(self.rows):
+            streak = streak if i and row == self.rows[i - 1] + 1 else 0
+            if block and streak >= _SETTLED and self.is_body[i]:
+                block.body.append(row)
+                last = i
+                continue
+            settled = block is not None and block.has_header and len(block.body) > 1
+            labelled = self.is_body[i] and self._is_header(
+                i, headers[-1] if headers else header, bool(headers), settled
+            )
+            weak = self.size[i] > 1 and self.opens_with_figure[i] and not waiting and streak > 0
+            if labelled or not (self.is_body[i] or weak):
+                waiting.append(i)
+                streak = 0
+                if labelled or (
+                    self.size[i] > 1 and not self.opens_with_figure[i] and self._covers(i, last, settled)
+                ):
+                    headers.append(i)
+                continue
+            repeated = bool(headers) and self._same(headers[-1], header) and self.size[waiting[0]] > 1
+            if block is None or (headers and not repeated) or (not headers and self._is_stray(i, last)):
+                if block:
+                    yield block
+                header = headers[-1] if headers else -1
+                top = [j for j in waiting if j <= header] if headers else waiting
+                earlier = block.above + block.body if block and not settled else []
+                block = Block(self.grid, self.columns, earlier + [self.rows[j] for j in top], bool(headers))
+                waiting = waiting[len(top) :]
+            for j in waiting:
+                if j not in headers:
+                    (block.body if self.size[j] > 1 and self.opens_with_figure[j] else block.breaks).append(
+                        self.rows[j]
+                    )
+            block.body.append(row)
+            waiting, headers, last, streak = [], [], i, streak + 1
+        if block:
+            yield block
+
+    def _text(self, i: int | np.intp, position: int | np.intp) -> str:
+        return self.grid.text(self.rows[i], self.columns[position])
+
+    def _same(self, i: int, j: int) -> bool:
+        codes = self.grid.codes
+        return j >= 0 and bool((codes[self.rows[i], self.columns] == codes[self.rows[j], self.columns]).all())
+
+    def _covers(self, i: int, last: int, settled: bool) -> bool:
+        """Whether a row of words could head a new table, and is no row of this one that lacks figures."""
+        if not settled or self.rows[i] > self.rows[last] + 1:
+            return True
+        words = [self._text(i, position) for position in np.flatnonzero(self.kinds[i])]
+        named = any(role_of(text) or mentions(IDENTIFIER, text) for text in words)
+        return named and bool((self.kinds[i, self.kinds[last] >= MARK] == TEXT).all())
+
+    def _is_stray(self, i: int, last: int) -> bool:
+        """Figures well below a table and under its body only, such as someone's side calculation."""
+        figures = np.flatnonzero(self.kinds[last] >= MARK)
+        body = figures[figures > self.first[last]]
+        return self.rows[i] - self.rows[last] > 2 and len(body) > 0 and self.first[i] > body[0]
+
+    def _is_header(self, i: int, above: int, just_above: bool, settled: bool) -> bool:
+        """Whether the figures of a row are the years or ages that head its columns."""
+        kinds = self.kinds[i]
+        if self._same(i, above):
+            return True
+        at = np.flatnonzero(kinds >= NUMBER)
+        if all(
+            UNIT.fullmatch(plain(self._text(i, p)))
+            for p in np.flatnonzero(kinds)[-min(self.size[i] - 1, 3) :]
+        ):
+            return just_above and not self.opens_with_figure[i] and self._text(i, len(kinds) - 1) != "1000"
+        below = [j for j in range(i + 1, min(i + 8, len(self.rows))) if self.is_body[j]]
+        if not len(at) or not below or at[0] <= self.first[below].min() or (kinds[at[0] :] == MARK).any():
+            return False
+        texts = [self._text(i, position) for position in at]
+        numbers = [text for text, kind in zip(texts, kinds[at], strict=True) if kind == NUMBER]
+        if numbers and not _counts_up(list(numbers)):
+            return False
+        if above >= 0 and (just_above or settled):
+            heads = [self._text(above, position) for position in at]
+            distinct = "" not in heads and len(set(heads)) == len(heads)
+            if distinct and (just_above or (self.kinds[above, at] == TEXT).all()) and len(at) > 1:
+                return False
+        corner = [self._text(i, position) for position in range(at[0]) if kinds[position]]
+        announced = not corner or any(role_of(text) for text in corner)
+        if len(at) == 1:
+            return announced and kinds[at[0]] in (YEAR, LABEL) and (kinds[at[0] :] != EMPTY).sum() <= 2
+        years = [
+            span.low for text in dict.fromkeys(texts) if (span := parse_label(text)) and span.low == span.high
+        ]
+        steps = np.diff(years)
+        regular = len(steps) >= 3 and len(set(steps)) == 1 and abs(steps[0]) == 1
+        orderly = bool((steps >= 0).all() or (steps <= 0).all())
+        return regular or (announced and (orderly or not settled)) or (orderly and not settled)

@@ -1,0 +1,1 @@
+"""What the labels and values mean: axes, classes and totals."""

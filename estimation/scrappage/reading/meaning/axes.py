@@ -1,0 +1,227 @@
+"""Deciding which of a listing's dimensions is the model year, the census year and the age."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scrappage._errors import ScrappageError
+from scrappage._words import listed
+from scrappage.reading.layout.grid import LABEL, kind_of
+from scrappage.reading.layout.headers import TIME_ROLES
+from scrappage.reading.layout.regions import NotATable
+from scrappage.reading.listing import Dimension, Listing
+from scrappage.reading.meaning.dates import NOT_THE_CENSUS, spell_out_years
+from scrappage.reading.text import vocabulary as words
+from scrappage.reading.text.periods import EMBEDDED_YEAR, Span, month_of, parse_label
+from scrappage.reading.text.vocabulary import mentions
+
+_THE_CENSUS = re.compile(r"census|as (at|of)|end of|stand\b|stichtag|\bam \d|reference|snapshot")
+_RANGE = re.compile(r"\d{4}\s*(-|to|bis)\s*\d{4}")
+
+
+class Axes(NamedTuple):
+    model_year: Dimension | None
+    year: Dimension | None
+    age: Dimension | None
+    season: Dimension | None
+    classes: list[Dimension]
+    summed: list[Dimension]  # Other dates of a vehicle, which the user passed over.
+
+
+def spans_of(dimension: Dimension) -> list[Span | None]:
+    return [parse_label(label) for label in dimension.labels]
+
+
+def holds_years(dimension: Dimension) -> bool:
+    spans = [span for span in spans_of(dimension) if span]
+    years = sum(span.is_year for span in spans)
+    return years > len(spans) / 2 and years >= (len(dimension.labels) - 3) / 2
+
+
+def _holds_ages(dimension: Dimension, titles: list[str]) -> bool:
+    spans = [span for span in spans_of(dimension) if span]
+    if len(spans) < max(3, 0.6 * len(dimension.labels)) or not all(span.is_age for span in spans):
+        return False
+    if any(mentions(words.AGE, title) for title in titles) and (
+        not dimension.name or dimension.role == "time"
+    ):
+        return True
+    worded = [str(label) for label in dimension.labels if kind_of(label) == LABEL]
+    in_years = sum(
+        re.search(r"[a-z]", re.sub(r"and|to|or|over|under|more|less|than|up", "", w.lower())) is not None
+        for w in worded
+    )
+    return in_years > len(spans) / 2 or (
+        not dimension.name and dimension.side == "columns" and min(spans).low <= 1
+    )
+
+
+def _mend_roles(dimensions: list[Dimension]) -> None:
+    """Put right the roles that headings suggest and labels belie."""
+    for dimension in (d for d in dimensions if not d.chosen):
+        if dimension.role == "age" and holds_years(dimension):
+            dimension.role = "time"  # Headed "Age of vehicle", but given as years.
+        elif dimension.role in TIME_ROLES and not any(spans_of(dimension)):
+            # A corner cell may name the labels across, and not those below it.
+            for across in (d for d in dimensions if d.side == "columns" and not d.name and any(spans_of(d))):
+                across.name, across.role, dimension.name = dimension.name, dimension.role, ""
+            dimension.role = None
+
+
+def _having(role: str, dimensions: list[Dimension]) -> list[Dimension]:
+    found = [d for d in dimensions if d.role == role]
+    return [d for d in found if d.chosen] or found
+
+
+def _unplaced_years(listing: Listing) -> list[Dimension]:
+    """The dimensions of years whose headings do not say which years they are, the likeliest first."""
+    placed = [d.role for d in listing.dimensions if d.role in ("model_year", "year")]
+    years = [
+        d
+        for d in listing.dimensions
+        if d.role in (None, "time", "season")
+        and not (mentions(words.ANNOTATION, d.name) or words.is_derived(d.name))
+        and holds_years(d)
+        and not (d.role is None and d.name and "model_year" in placed)  # A Peugeot 2008 is a model.
+    ]
+    if listing.holds == "vehicles":  # A vehicle has other dates: of its last inspection, for one.
+        years = [d for d in years if words.TIME.fullmatch(words.plain(d.name))]
+    years.sort(key=lambda d: d.role is None)
+    return [d for d in years if d.side != "sections" or len(years) + len(placed) <= 2]
+
+
+def find_axes(listing: Listing, year_given: bool) -> Axes:
+    dimensions, name = listing.dimensions, listing.grid.name
+    spell_out_years(listing, [d for d in dimensions if holds_years(d)])
+    _mend_roles(dimensions)
+    years = _unplaced_years(listing)
+    unplaced = (d for d in dimensions if d.role in (None, "time") and _holds_ages(d, listing.titles))
+    age = max(_having("age", dimensions) or unplaced, key=lambda d: len(d.labels), default=None)
+    model_year = _only("model_year", _having("model_year", dimensions), name)
+    year = _finest(_having("year", dimensions), name)
+    if model_year and not year:
+        year = _finest([d for d in years if d.role] or years[:1], name)
+    elif year and not model_year and years and (not age or years[0].role is None):
+        model_year = None if _follows(years[0], year) else years[0]
+    elif not model_year and not year and years:
+        if len(years) >= 2 and not _follows(years[0], years[1]):
+            model_year, year = _by_order(years[0], years[1], listing)
+        elif age:
+            year = _census_beside_age(years[0], age, listing)
+        elif year_given or listing.holds == "vehicles" or _looks_like_model_years(years[0], listing):
+            model_year = years[0]
+    if not model_year and not age:
+        found = listed((d.worded for d in dimensions), 12) or "no labels"
+        raise NotATable(
+            f"Found no model years or ages in {name}, {listing.block.extent}, which has {found}. Name them "
+            "with --column model_year=NAME or --column age=NAME ('rows' and 'columns' name a wide table's "
+            "sides), or point at the table with --sheet and --range."
+        )
+    season = next(
+        (d for d in _having("season", dimensions) if year and d not in (year, model_year) and d not in years),
+        None,
+    )
+    rest = [d for d in dimensions if not any(d is axis for axis in (model_year, year, age, season))]
+    summed = [d for d in rest if d.role in ("model_year", "year", "age") or (d.role == "time" and d in years)]
+    return Axes(model_year, year, age, season, [d for d in rest if d not in summed], summed)
+
+
+def _only(role: str, found: list[Dimension], name: str) -> Dimension | None:
+    if len(found) > 1:
+        raise ScrappageError(
+            f"In {name}, {' and '.join(d.worded for d in found)} could each be the "
+            f"{role.replace('_', ' ')}. Choose with --column {role}=NAME"
+        )
+    return found[0] if found else None
+
+
+def _finest(found: list[Dimension], name: str) -> Dimension | None:
+    """The census column, where a date and its year may both be given."""
+    found = sorted((d for d in found if any(spans_of(d))), key=lambda d: -len(d.labels))
+    return _only("year", found[:1] + [d for d in found[1:] if not _follows(d, found[0])], name)
+
+
+def _low(dimension: Dimension) -> NDArray[np.float64]:
+    return np.array([span.low if span else np.nan for span in spans_of(dimension)])[dimension.codes]
+
+
+def _follows(dimension: Dimension, leader: Dimension) -> bool:
+    """Whether two dimensions give the same years."""
+    return not (np.abs(_low(dimension) - _low(leader)) > 0).any()
+
+
+def _by_order(first: Dimension, second: Dimension, listing: Listing) -> tuple[Dimension, Dimension]:
+    """No vehicle is counted long before it is built, which tells the model year from the census year."""
+    lead = (_low(first) - _low(second))[listing.values > 0]
+    later, earlier = int((lead > 1).sum()), int((lead < -1).sum())
+    if min(later, earlier) >= 0.05 * max(later, earlier):
+        raise ScrappageError(
+            f"In {listing.grid.name}, cannot tell which of {first.worded} and {second.worded} is the model "
+            f"year. Choose with --column model_year={first.shown} or --column model_year={second.shown}"
+        )
+    model_year, year = (second, first) if later > earlier else (first, second)
+    listing.notes.append(
+        f"Model years are taken from {model_year.worded} and census years from {year.worded}, since no "
+        "vehicle is counted before it is built."
+    )
+    return model_year, year
+
+
+def _census_beside_age(years: Dimension, age: Dimension, listing: Listing) -> Dimension:
+    """Years beside ages are censuses, unless the table stops where cohorts of those years would."""
+    year, reached = _low(years), (_low(years) + _low(age))[listing.values > 0]
+    known = np.isfinite(reached)
+    if known.any() and np.nanmax(year) - np.nanmin(year) > 2 and reached[known].max() <= np.nanmax(year) + 1:
+        raise ScrappageError(
+            f"In {listing.grid.name}, {years.worded} may hold model years or census years. Choose with "
+            f"--column model_year={years.shown} or --column year={years.shown}"
+        )
+    return years
+
+
+def _looks_like_model_years(years: Dimension, listing: Listing) -> bool:
+    open_ended = any(span and not np.isfinite(span.low) for span in spans_of(years))
+    return open_ended or any(
+        mentions(words.MODEL_YEAR, title) for title in [*listing.titles, listing.measure]
+    )
+
+
+def titled_census(listing: Listing, newest: float | None) -> tuple[Span, str]:
+    """The census date in a table's heading, title, sheet name or file name, and where it was found."""
+    grid = listing.grid
+    top = [row for row in range(min(listing.block.body[0], 12)) if (grid.kinds[row] > 0).sum() <= 3]
+    preamble = [" ".join(grid.text(row, c) for c in np.flatnonzero(grid.codes[row])) for row in top]
+    places = (
+        ("its heading", [listing.measure]),
+        ("its title", listing.titles[-1:] if len(listing.titles) == 1 else listing.titles),
+        ("its title", preamble),
+        ("the sheet's name", [grid.sheet]),
+        ("the file's name", [re.sub(r"(?<!\d)(\d{4})[01]\d[0-3]\d(?!\d)", r"\1", Path(grid.file).stem)]),
+    )
+    for place, lines in places:
+        clauses = [c for line in lines for c in re.split(r"[;(]|\. (?=[A-Z][a-z]+ [a-z])", line)]
+        texts = [
+            _RANGE.sub("", text) for text in map(words.plain, clauses) if not NOT_THE_CENSUS.search(text)
+        ]
+        texts = [text for text in texts if EMBEDDED_YEAR.search(text)]
+        texts = [text for text in texts if _THE_CENSUS.search(text)] or texts
+        found = sorted({int(year) for text in texts for year in EMBEDDED_YEAR.findall(text)})
+        fitting = [year for year in found if newest is None or newest - 1 <= year <= newest + 2]
+        if len(fitting) == 1 or (
+            len(found) == 1 and place.startswith("its") and found[0] >= (newest or 0) - 1
+        ):
+            year = (fitting or found)[0]
+            return Span(year, year, month_of(" ".join(texts))), place
+        if found:
+            cohort = "" if newest is None else f", and its newest model year is {newest:.0f}"
+            raise ScrappageError(
+                f"Cannot tell the census year of {grid.name}: {place} has {listed(found)}{cohort}. "
+                "Give it with --year."
+            )
+    raise ScrappageError(
+        f"Found no census year in the columns, title or name of {grid.name}. Give it with --year, or name "
+        "its column with --column year=NAME. If the values are survival rates, use --column survival=NAME."
+    )

@@ -1,0 +1,84 @@
+"""Census dates that need the rest of the table to be understood: two-digit years, and 1 January."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scrappage._errors import ScrappageError
+from scrappage.reading.layout.grid import as_text
+from scrappage.reading.listing import Dimension, Listing
+from scrappage.reading.text import vocabulary as words
+from scrappage.reading.text.periods import EMBEDDED_YEAR, parse_label
+
+NOT_THE_CENSUS = re.compile(
+    r"releas|publish|copyright|©|\(c\)|updat|extract|download|access|retriev|generat|creat|export|print|"
+    r"revis|licen[cs]e\b"
+)
+_SHORT_DATE = re.compile(r"((?:\d\d?[-/. ]+)?[a-z]{3,9}|q[1-4])[-/. '’]+(\d\d)")
+_FIRST_OF_JANUARY = re.compile(
+    r"(?<!since )(?<!from )(?<!after )(?<!before )(?<!seit )(?<!\d)"
+    r"(?:0?1(?:st|er)?[-. ]*(?:of |de )?(?:jan|enero|gennaio)|jan[a-z]*\.? 0?1(?:st)?\b|"
+    r"0?1[./]0?1[./](?=\d{4}|\s|$)|\d{4}-01-01)"
+)
+_LONGEST_WAIT = 30  # Years from a table's newest model year to its last census.
+
+
+def _short_date(label: str | float) -> tuple[str, int] | None:
+    """The day and month, and the year within its century, of a label such as Dec-21."""
+    match = _SHORT_DATE.fullmatch(words.plain(as_text(label)))
+    span = match and parse_label(f"{match[1]} 2000")
+    return (match[1].replace("-", " ").title(), int(match[2])) if match and span and span.month else None
+
+
+def spell_out_years(listing: Listing, dated: list[Dimension]) -> None:
+    """Give censuses written like Dec-21 their century. `dated` are the dimensions that hold full years."""
+    roles = ("year",) if listing.holds == "vehicles" else (None, "year", "time", "season")
+    if len(dated) > 1 or any(dimension.role == "year" for dimension in dated):
+        return
+    model_years = [
+        end
+        for dimension in dated
+        for span in map(parse_label, dimension.labels)
+        if span and span.is_year
+        for end in span[:2]
+        if np.isfinite(end)
+    ]
+    for dimension in listing.dimensions:
+        if dimension.role not in roles or (dimension.role is None and dimension.name and not dated):
+            continue
+        short = {label: date for label in dimension.labels if (date := _short_date(label))}
+        if 2 * len(short) <= len(dimension.labels):
+            continue
+        newest = int(max(model_years, default=0))
+        earliest = newest + _LONGEST_WAIT - 99
+        years = {label: earliest + (year - earliest) % 100 for label, (_, year) in short.items()}
+        example, (month, year) = next(iter(short.items()))
+        if not model_years or max(years.values()) < newest - 1 or min(years.values()) < min(model_years):
+            raise ScrappageError(
+                f"In {listing.grid.name}, cannot tell the year of {example!r}. Write the census dates with "
+                f"four-digit years, such as '{month} {2000 + year if year < 50 else 1900 + year}'."
+                + ("" if model_years else " If there are model years, --column model_year=NAME names them.")
+            )
+        full = {label: f"{short[label][0]} {year}" for label, year in years.items()}
+        dimension.labels, dimension.role = [full.get(label, label) for label in dimension.labels], "year"
+        listing.notes.append(
+            f"{example!r} is read as the census of {full[example]}, and the other dates likewise; the model "
+            "years give the century."
+        )
+        return
+
+
+def on_new_year(listing: Listing, years: NDArray[np.float64], date: NDArray[np.int16]) -> bool:
+    """Whether a table's censuses are all of 1 January, by their own labels or else by its headings."""
+    dates = set(np.unique(date[np.isfinite(years)]).tolist())
+    if not dates <= {0, 100}:
+        return dates == {101}
+    headings = [*listing.titles, listing.measure, listing.grid.sheet, *(d.name for d in listing.dimensions)]
+    return any(
+        _FIRST_OF_JANUARY.search(text)
+        and not NOT_THE_CENSUS.search(text)
+        and (not (named := EMBEDDED_YEAR.findall(text)) or np.isin(list(map(int, named)), years).any())
+        for heading in headings
+        for text in re.split(r"[;(]", words.plain(heading))
+    )

@@ -1,0 +1,108 @@
+"""Numbers as publishers print them: separators, flags, and marks for suppressed cells."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scrappage._errors import ScrappageError
+from scrappage.reading.text.vocabulary import without_footnote
+
+_MARK = re.compile(
+    r"[-–—−.…:/*#?_ ]+|:? ?[xc]|: ?[a-z]{1,3}|\[[a-z]{1,3}\]|<=? ?\d{1,2}|n[./]? ?[apd]\.?|#n/a|nan|null|"
+    r"none|nil|<na>|\\n|suppressed|confidential|missing|not (available|published|applicable)|[fs]",
+    re.IGNORECASE,
+)
+_NUMBER = re.compile(
+    r"'?(?P<sign>[-+−]?) ?(?P<digits>\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?|\d[\d.,]*|"
+    r"[.,]\d+)(?P<power>[eE][-+]?\d{1,3})? ?(?P<flag>%|[bdepru]{1,3}|[EPR]|(?<= )[a-fA-F])?"
+)
+_GROUPED = {
+    ".": re.compile(r"(?:[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}|\d*)(?:\.\d*)?"),
+    ",": re.compile(r"(?:[1-9]\d{0,2}(?:\.\d{3})+|\d*)(?:,\d*)?"),
+}
+
+
+class Amounts(NamedTuple):
+    """For each distinct cell: its value (NaN if it has none), and what else it is."""
+
+    values: NDArray[np.float64]
+    marked: NDArray[np.bool_]  # Suppressed or not applicable.
+    unreadable: NDArray[np.bool_]
+    percent: NDArray[np.bool_]
+    notes: tuple[str, ...]
+
+
+def is_mark(text: str) -> bool:
+    return _MARK.fullmatch(text) is not None
+
+
+def _readings(text: str) -> dict[str, float]:
+    """The value of a text under each decimal mark that can read it."""
+    if not (match := _NUMBER.fullmatch(without_footnote(text))):
+        return {}
+    digits = re.sub(r"[ '’]", "", match["digits"])
+    sign = -1.0 if match["sign"] in ("-", "−") else 1.0
+    marks = [mark for mark, pattern in _GROUPED.items() if pattern.fullmatch(digits)]
+    if len(marks) == 2 and (match["power"] or digits != match["digits"]):
+        marks = [mark for mark in marks if mark in digits] or marks
+    other = {".": ",", ",": "."}
+    return {
+        m: sign * float(digits.replace(other[m], "").replace(m, ".") + (match["power"] or "")) for m in marks
+    }
+
+
+def is_number(text: str) -> bool:
+    return bool(_readings(text))
+
+
+def read_amounts(cells: Sequence[str | float], delimiter: str | None, decimal: str | None) -> Amounts:
+    """Read the distinct cells of a table's body under one decimal mark, found from them unless given."""
+    values = np.full(len(cells), np.nan)
+    marked, unreadable, percent = (np.zeros(len(cells), bool) for _ in range(3))
+    written: dict[int, dict[str, float]] = {}
+    for index, cell in enumerate(cells):
+        if not isinstance(cell, str) or (cell.isdigit() and cell.isascii()):
+            values[index] = float(cell)
+        elif readings := _readings(cell):
+            written[index], percent[index] = readings, cell.endswith("%")
+        elif cell:
+            (marked if is_mark(cell) else unreadable)[index] = True
+    notes: tuple[str, ...] = ()
+    if decimal is None:
+        texts = {str(cells[index]): readings for index, readings in written.items()}
+        decimal, notes = _decimal_mark(texts, values[values > 0], delimiter)
+    for index, readings in written.items():
+        values[index], unreadable[index] = readings.get(decimal, math.nan), decimal not in readings
+    unreadable |= np.isinf(values)
+    return Amounts(np.where(unreadable, np.nan, values), marked, unreadable, percent, notes)
+
+
+def _decimal_mark(
+    texts: dict[str, dict[str, float]], whole: NDArray[np.float64], delimiter: str | None
+) -> tuple[str, tuple[str, ...]]:
+    votes = [next(iter(readings)) for readings in texts.values() if len(readings) == 1]
+    doubtful = [text for text, readings in texts.items() if len(set(readings.values())) == 2]
+    if votes or not doubtful:
+        return max(".,", key=votes.count), ()  # Cells of the other kind are then named as unreadable.
+    example = doubtful[0]
+    sign = "," if "," in example else "."
+    as_thousands = "." if sign == "," else ","
+    if sign == "," and delimiter == ",":
+        return ".", ()
+    if not len(whole):
+        # Every count has the sign, so the choice changes only their unit.
+        mark = {";": ",", None: as_thousands}.get(delimiter, ".")
+    elif whole.max() < 1000 and len(doubtful) >= 5 and (whole % 1 == 0).all():
+        mark = as_thousands  # True decimals would not all have exactly three places.
+    elif sign == "." and delimiter == ",":
+        return ".", ()
+    else:
+        raise ScrappageError(
+            f"{example!r} may be {texts[example][as_thousands]:.0f} or {texts[example][sign]:g}. "
+            "Give the decimal mark: --decimal . or --decimal ,"
+        )
+    return mark, (f"{example!r} is read as {texts[example][mark]:g}; --decimal gives the other reading.",)

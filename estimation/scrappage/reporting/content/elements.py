@@ -1,0 +1,94 @@
+"""What a report is made of. It is built once, and then written as HTML, Markdown, text, tables or figures."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import pandas as pd
+
+from scrappage.reporting.content.columns import Column, Writer, columns_of
+
+Tone = Literal["", "answer", "refusal", "warning", "aside"]
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    tone: Tone = ""
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+    title: str = ""
+    tone: Tone = ""
+
+
+class Fact(NamedTuple):
+    label: str
+    value: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class Facts:
+    items: Sequence[Fact]
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """A table. CSV files and workbooks get all of `frame`; the other fields shape it for reading."""
+
+    name: str
+    frame: pd.DataFrame
+    title: str
+    note: str = ""
+    folded: bool = False
+    hidden: Sequence[str] = ()
+    most_rows: int | None = None
+    columns: Mapping[str, tuple[str, Writer]] = field(default_factory=dict)
+    marks: Sequence[str] = ()  # For each row: "", "strong" or "faint".
+
+    def written(self) -> list[Column]:
+        shown = self.frame.iloc[: self.most_rows].drop(columns=list(self.hidden), errors="ignore")
+        return columns_of(shown, self.columns)
+
+    @property
+    def footnote(self) -> str:
+        cut = self.most_rows is not None and len(self.frame) > self.most_rows
+        return f"{f'The first {self.most_rows} of {len(self.frame):,} rows.' * cut} {self.note}".strip()
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    draw: Callable[[], Any]  # Returns the axes.
+    caption: str
+    wide: bool = False
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence["Block"]
+    subtitle: str = ""
+    owner: str | None = None  # The class that the section is about.
+    folded: bool = False
+
+    def walk(self, owner: str | None = None) -> Iterator[tuple[str | None, "Block"]]:
+        """Every block at any depth, with the class that it is about."""
+        owner = owner if self.owner is None else self.owner
+        for block in self.blocks:
+            yield owner, block
+            if isinstance(block, Section):
+                yield from block.walk(owner)
+
+
+Block = Text | Bullets | Facts | Listing | Picture | Section
+
+
+def bullets(items: Sequence[str], title: str = "", tone: Tone = "", most: int = 40) -> list[Block]:
+    """No block for no items."""
+    distinct = list(dict.fromkeys(items))
+    more = [f"And {len(distinct) - most:,} more."] * (len(distinct) > most)
+    return [Bullets([*distinct[:most], *more], title, tone)] if distinct else []

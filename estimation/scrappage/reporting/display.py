@@ -1,0 +1,36 @@
+"""What the results' own `summary`, `plot` and `report` methods do, by the type of result."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from scrappage._files import PathLike
+from scrappage.forecasting.projection import Projection
+from scrappage.reporting.content import answers
+from scrappage.reporting.save import save_report
+from scrappage.reporting.writers.html import fragment
+from scrappage.reporting.writers.terminal import as_text
+from scrappage.tables.table import Audit
+
+
+@dataclass(frozen=True)
+class Display:
+    result: Any
+
+    def summary(self) -> str:
+        return as_text([*answers.overview(self.result), *answers.notes_of(self.result)])
+
+    def html(self) -> str:
+        return fragment(answers.overview(self.result))
+
+    def plot(self, *args: Any, **options: Any) -> Any:
+        from scrappage import plots  # Matplotlib is slow to load.
+
+        if isinstance(self.result, Audit):
+            return plots.audit(self.result, *args, **options)
+        if isinstance(self.result, Projection):
+            return plots.projection(self.result, *args, **options)
+        return plots.curves(self.result, *args, **options)
+
+    def report(self, path: PathLike, **options: Any) -> Path:
+        return save_report(self.result, path, **options)

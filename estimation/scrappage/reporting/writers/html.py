@@ -1,0 +1,54 @@
+"""Blocks as one HTML page that needs no script, network or other file."""
+
+import re
+from base64 import b64encode
+from collections.abc import Sequence
+from functools import cache
+from itertools import groupby
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+import scrappage
+from scrappage.reporting.content.elements import Block, Picture, Section
+
+_FLAG = re.compile(r"((?<!\S)--[a-z][a-z-]*(?: \S+=\S*\w)?)")  # Set apart, so that it can be copied whole.
+
+
+def _runs(blocks: Sequence[Block]) -> list[tuple[str, list[Block]]]:
+    """Neighbours of one kind together, so that pictures can sit side by side."""
+    return [(kind, list(run)) for kind, run in groupby(blocks, lambda block: type(block).__name__)]
+
+
+def _embedded(picture: Picture) -> str:
+    from scrappage.plots.style import image
+
+    return f"data:image/svg+xml;base64,{b64encode(image(picture.draw, 'svg')).decode()}"
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("scrappage.reporting"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(runs=_runs, embedded=_embedded, pieces=_FLAG.split)
+    return environment
+
+
+def page(document: Section) -> str:
+    contents = [
+        (f"s-{position}", block.title)
+        for position, block in enumerate((b for b in document.blocks if isinstance(b, Section)), 1)
+    ]
+    template = _environment().get_template("report.html")
+    return template.render(document=document, contents=contents, version=scrappage.__version__)
+
+
+def fragment(blocks: Sequence[Block]) -> str:
+    """Without the page's styles, which would leak into a notebook. MathJax is kept off users' text."""
+    body = _environment().get_template("blocks.html").module.show(blocks, 3, "s")  # type: ignore[attr-defined]
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

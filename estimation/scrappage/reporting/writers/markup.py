@@ -1,0 +1,92 @@
+"""Blocks as Markdown, and tables as LaTeX. Users' text stays text in both."""
+
+import re
+from collections.abc import Iterator, Mapping
+from html import escape
+
+from scrappage._words import one_line
+from scrappage.reporting.content.elements import Block, Bullets, Facts, Listing, Picture, Section, Text
+
+_MARKDOWN = re.compile(r"[\\`*\[\]|$~#]|(?<![^\W_])_|_(?![^\W_])|^[-+=](?=[\s=-]|$)")
+_LATEX = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    **{
+        character: f"{{{character}}}" for character in "[]*"
+    },  # After a line break these would be its options.
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "∞": r"$\infty$",
+    "Δ": r"$\Delta$",
+}
+
+
+def _plain(text: str) -> str:
+    text = escape(_MARKDOWN.sub(r"\\\g<0>", one_line(text).strip()), quote=False)
+    return re.sub(r"^\d+(?=[.)] )", r"\g<0>\\", text)  # Or it would start a numbered list.
+
+
+def markdown_table(listing: Listing) -> str:
+    columns = listing.written()
+    rows = [
+        [_plain(text) for text in row] for row in zip(*([c.heading, *c.cells] for c in columns), strict=True)
+    ]
+    for row, mark in zip(rows[1:], listing.marks, strict=False):
+        if mark == "strong" and row[0]:
+            row[0] = f"**{row[0]}**"
+    rows.insert(1, ["--:" if column.numeric else ":--" for column in columns])
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def _paragraphs(block: Block, level: int, links: Mapping[int, str]) -> Iterator[str]:
+    match block:
+        case Text(text, tone):
+            yield f"> **{_plain(text)}**" if tone in ("answer", "refusal") else _plain(text)
+        case Bullets(items, title):
+            yield from [f"**{_plain(title)}**"] * bool(title)
+            yield "\n".join(f"- {_plain(item)}" for item in items)
+        case Facts(items):
+            yield "\n".join(f"- {_plain(f.label)}: **{_plain(f.value)}** ({_plain(f.detail)})" for f in items)
+        case Listing():
+            title = f"<details><summary>{escape(block.title)}</summary>"
+            yield title if block.folded else f"**{_plain(block.title)}**"
+            yield from (markdown_table(block), _plain(block.footnote), "</details>" * block.folded)
+        case Picture(name, _, caption):
+            yield from (f"![{name}]({links[id(block)]})", f"*{_plain(caption)}*")
+        case Section(title, blocks, subtitle):
+            yield from (f"{'#' * level} {_plain(title)}", _plain(subtitle))
+            for inner in blocks:
+                yield from _paragraphs(inner, level + 1, links)
+
+
+def markdown(document: Section, links: Mapping[int, str]) -> str:
+    """`links` gives each picture's file, by the picture's id."""
+    return "\n\n".join(filter(None, _paragraphs(document, 1, links))) + "\n"
+
+
+def _tex(text: str) -> str:
+    return re.sub("-(?=-)", "-{}", "".join(_LATEX.get(character, character) for character in one_line(text)))
+
+
+def latex_table(listing: Listing) -> str:
+    """Needs the packages booktabs and longtable."""
+    columns = listing.written()
+    heading, *rows = (
+        " & ".join(map(_tex, row)) + r" \\"
+        for row in zip(*([c.heading, *c.cells] for c in columns), strict=True)
+    )
+    return "\n".join(
+        [
+            rf"\begin{{longtable}}{{{''.join('r' if column.numeric else 'l' for column in columns)}}}",
+            rf"\caption{{{_tex(f'{listing.title}. {listing.footnote}'.strip())}}} \\",
+            rf"\toprule {heading} \midrule \endfirsthead",
+            rf"\toprule {heading} \midrule \endhead",
+            *rows,
+            r"\bottomrule",
+            r"\end{longtable}",
+            "",
+        ]
+    )

@@ -1,0 +1,52 @@
+"""Blocks as plain text, for a terminal."""
+
+import textwrap
+from collections.abc import Iterable, Iterator
+
+from rich.cells import cell_len
+
+from scrappage._words import one_line
+from scrappage.reporting.content.elements import Block, Bullets, Listing, Section, Text
+
+_WIDTH = 100
+
+
+def _wrapped(text: str, lead: str = "") -> str:
+    wrapper = textwrap.TextWrapper(
+        _WIDTH, lead, " " * len(lead), break_long_words=False, break_on_hyphens=False
+    )
+    return wrapper.fill(one_line(text))
+
+
+def _table(listing: Listing) -> Iterator[str]:
+    padded = []
+    for heading, cells, numeric in listing.written():
+        # Some consoles cannot print these two.
+        texts = [
+            heading.replace("Δ", "d"),
+            *(cell.replace("∞", "inf") if numeric else cell for cell in cells),
+        ]
+        width = max(map(cell_len, texts))
+        gaps = [" " * (width - cell_len(text)) for text in texts]
+        padded.append([gap + text if numeric else text + gap for text, gap in zip(texts, gaps, strict=True)])
+    yield from ("  ".join(row).rstrip() for row in zip(*padded, strict=True))
+    if listing.footnote:
+        yield _wrapped(listing.footnote)
+
+
+def _paragraphs(blocks: Iterable[Block]) -> Iterator[str]:
+    for block in blocks:
+        if isinstance(block, Text):
+            yield _wrapped(block.text)
+        elif isinstance(block, Bullets):
+            yield "\n".join(
+                [*[f"{block.title}:"] * bool(block.title), *(_wrapped(i, "- ") for i in block.items)]
+            )
+        elif isinstance(block, Listing):
+            yield "\n".join(_table(block))
+        elif isinstance(block, Section):
+            yield from (one_line(block.title), *_paragraphs(block.blocks))
+
+
+def as_text(blocks: Iterable[Block]) -> str:
+    return "\n\n".join(_paragraphs(blocks))

@@ -1,0 +1,140 @@
+"""A Table as bare arrays, which are many times quicker than data frames to slice and send to workers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+
+from scrappage._errors import ScrappageError
+from scrappage._face import core
+from scrappage._types import Array
+from scrappage.tables.contents import Contents
+from scrappage.tables.steps import Steps, steps_between
+from scrappage.tables.table import Table
+
+# Column name -> values. "class" holds positions in `Register.classes`, in ascending order.
+Columns = dict[str, Array]
+YEARS_IN_A_KEY = 100_000  # More than any model year.
+_WHOLE = ("model_year", "year", "age")
+
+
+def take(columns: Columns, rows: Array | slice) -> Columns:
+    return {name: values[rows] for name, values in columns.items()}
+
+
+def cohort_key(columns: Columns) -> Array:
+    """One number for each class and model year."""
+    return columns["class"] * YEARS_IN_A_KEY + columns["model_year"]
+
+
+@dataclass(frozen=True)
+class Register:
+    cells: Columns
+    groups: Columns | None
+    sales: Columns | None
+    flows: Columns | None
+    classes: tuple[str, ...]
+    source: str
+
+    @classmethod
+    def of(cls, table: Table) -> "Register":
+        if not isinstance(table, Table):
+            raise ScrappageError(
+                f"Expected a Table, got {type(table).__name__}. Pass it through read_table first."
+            )
+        contents = core(table)
+        if contents not in _CONVERTED:
+            _CONVERTED[contents] = cls._converted(contents)
+        return _CONVERTED[contents]
+
+    @classmethod
+    def _converted(cls, table: Contents) -> "Register":
+        frames = (table.cells, table.groups, table.sales, table.flows)
+        if not table.class_columns:
+            cells, groups, sales, flows = (
+                None if f is None or f.empty else _columns(f, None) for f in frames
+            )
+            return cls(cells or _columns(table.cells, None), groups, sales, flows, (), table.source)
+        keys = class_keys(table)
+        groups, sales, flows = (None if f is None or f.empty else _columns(f, keys) for f in frames[1:])
+        labels = tuple(" / ".join(map(str, key)) for key in keys.itertuples(index=False))
+        return cls(_columns(table.cells, keys), groups, sales, flows, labels, table.source)
+
+    @property
+    def holds_rates(self) -> bool:
+        return "survival" in self.cells
+
+    @cached_property
+    def steps(self) -> Steps | None:
+        """From age 0 on; None if no cohort is counted twice."""
+        if self.holds_rates:
+            return None
+        steps = steps_between(self.cells)
+        steps = steps.only(steps.age >= 0)
+        return steps if len(steps.cohort) else None
+
+    def split(self) -> Iterator[tuple[str, "Register"]]:
+        for position, label in enumerate(self.classes):
+            parts = []
+            for columns in (self.cells, self.groups, self.sales, self.flows):
+                part = None
+                if columns is not None:
+                    part = take(columns, slice(*np.searchsorted(columns["class"], [position, position + 1])))
+                    part["class"] = np.zeros_like(part["class"])
+                parts.append(part)
+            cells, groups, sales, flows = parts
+            assert cells is not None
+            groups, sales, flows = (p if p and len(p["class"]) else None for p in (groups, sales, flows))
+            yield label, Register(cells, groups, sales, flows, (), self.source)
+
+    def where(self, rows: Array) -> "Register":
+        """Some of the cells, without the bands."""
+        return replace(self, cells=take(self.cells, rows), groups=None)
+
+    def sales_of(self, keys: Array) -> Array:
+        """Sales for each `cohort_key`; NaN where they are unknown or zero."""
+        if self.sales is None:
+            return np.full(len(keys), np.nan)
+        known = cohort_key(self.sales)
+        order = np.argsort(known)
+        position = order[np.searchsorted(known, keys, sorter=order).clip(max=len(known) - 1)]
+        sales = self.sales["sales"][position]
+        return np.where((known[position] == keys) & (sales > 0), sales, np.nan)
+
+
+_CONVERTED: WeakKeyDictionary[Contents, Register] = WeakKeyDictionary()
+
+
+def class_keys(table: Contents) -> pd.DataFrame:
+    """One row of class columns for each class."""
+    frames = [frame for frame in (table.cells, table.groups) if frame is not None]
+    distinct = [frame[list(table.class_columns)].drop_duplicates().astype(object) for frame in frames]
+    return pd.concat(distinct).drop_duplicates().reset_index(drop=True)
+
+
+def _columns(frame: pd.DataFrame, keys: pd.DataFrame | None) -> Columns:
+    if keys is None:
+        whole = frame.to_numpy(dtype=float).T  # One conversion costs less than a column at a time.
+        columns = {
+            name: row.astype(int) if name in _WHOLE else row
+            for name, row in zip(frame.columns.tolist(), whole, strict=True)
+        }
+        return columns | {"class": np.zeros(len(frame), dtype=int)}
+    numbers = [name for name in frame.columns if name not in keys]
+    shared = [name for name in keys.columns if name in frame]
+    if len(shared) == len(keys.columns):
+        rows = np.arange(len(frame))
+        position = pd.MultiIndex.from_frame(keys).get_indexer(pd.MultiIndex.from_frame(frame[shared]))
+    else:
+        # Sales that are not broken down by every class column apply to each class that they cover.
+        left = frame[shared].astype(object).assign(_row=np.arange(len(frame)))
+        right = keys[shared].assign(_position=np.arange(len(keys)))
+        pairs = left.merge(right, on=shared) if shared else left.merge(right, how="cross")
+        rows, position = pairs["_row"].to_numpy(), pairs["_position"].to_numpy()
+    order = np.argsort(position, kind="stable")[(position < 0).sum() :]
+    return {name: frame[name].to_numpy()[rows[order]] for name in numbers} | {
+        "class": position[order].astype(int)
+    }

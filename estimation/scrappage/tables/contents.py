@@ -1,0 +1,181 @@
+"""The core of a Table: its frames, and the ways of narrowing and describing them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scrappage._caller import option
+from scrappage._errors import ScrappageError
+from scrappage._notes import Note
+from scrappage._words import amount, listed, plural, year_range
+from scrappage.tables.selection import as_list, class_label, exclusion_mask, find_name, find_values, runs
+from scrappage.tables.tidy_csv import tidy_frame
+
+_FRAMES = ("cells", "groups", "sales", "flows", "left_out")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Contents:
+    # model_year, year, age (integers), count (float), then class columns (text);
+    # sorted by class columns, model_year, year. For rates: age, survival, and the years if given.
+    cells: pd.DataFrame
+    # Bands and open groups: first_model_year (NaN if open), last_model_year, year, count, class columns.
+    groups: pd.DataFrame | None = None
+    # model_year, sales, and those class columns that the sales are broken down by.
+    sales: pd.DataFrame | None = None
+    # model_year, year, inflow (used imports less exports in the year up to that census), class columns.
+    flows: pd.DataFrame | None = None
+    class_columns: tuple[str, ...] = ()
+    source: str = "a data frame"
+    notes: tuple[Note, ...] = ()
+    # reason, label, year, count, class columns.
+    left_out: pd.DataFrame | None = None
+    # Published totals that differ from their parts, for the audit.
+    mismatches: tuple[str, ...] = ()
+
+    @property
+    def holds_rates(self) -> bool:
+        return "survival" in self.cells.columns
+
+    def keys(self) -> list[tuple[str, ...]]:
+        columns = list(self.class_columns)
+        frames = [frame for frame in (self.cells, self.groups) if frame is not None]
+        keys = (frame[columns].drop_duplicates().itertuples(index=False, name=None) for frame in frames)
+        return sorted({key for some in keys for key in some})
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return tuple(map(class_label, self.keys())) if self.class_columns else ()
+
+    def where(self, conditions: Mapping[str, Any]) -> "Contents":
+        frames = {name: getattr(self, name) for name in _FRAMES}
+        remaining, keys = list(self.class_columns), self.keys() if self.class_columns else []
+        for given, wanted in conditions.items():
+            column = find_name("class column", given, remaining)
+            position = self.class_columns.index(column)
+            values = find_values(column, wanted, sorted({key[position] for key in keys}))
+            gone = [column] if len(values) == 1 else []
+            remaining = [name for name in remaining if name not in gone]
+            for name, frame in frames.items():
+                if frame is not None and column in frame:
+                    kept = frame[frame[column].isin(values)].drop(columns=gone).reset_index(drop=True)
+                    frames[name] = kept if len(kept) or name == "cells" else None
+        if frames["cells"].empty and frames["groups"] is None:
+            raise ScrappageError(f"No rows meet all of {dict(conditions)}. Loosen {option('where')}.")
+        return replace(self, class_columns=tuple(remaining), **frames)
+
+    def split(self) -> dict[str, "Contents"]:
+        if not self.class_columns:
+            return {}
+        keys = self.keys()
+        pieces = {name: self._pieces(getattr(self, name), keys) for name in _FRAMES}
+        no_cells = self.cells.iloc[:0].drop(columns=list(self.class_columns))
+        tables = {}
+        for index, key in enumerate(keys):
+            frames: dict[str, Any] = {name: pieces[name][index] for name in _FRAMES}
+            frames["cells"] = no_cells if frames["cells"] is None else frames["cells"]
+            tables[class_label(key)] = Contents(source=self.source, notes=self.notes, **frames)
+        return tables
+
+    def _pieces(self, frame: pd.DataFrame | None, keys: list[tuple[str, ...]]) -> list[pd.DataFrame | None]:
+        """The part of `frame` that belongs to each class."""
+        shared = [] if frame is None else [c for c in self.class_columns if c in frame]
+        if frame is None or not shared:
+            return [frame] * len(keys)
+        order, bounds = runs(frame, shared)
+        rest = frame.drop(columns=shared).take(order).copy()
+        found = {}
+        for key, (start, stop) in bounds.items():
+            found[key] = piece = rest.iloc[start:stop]
+            piece.index = pd.RangeIndex(stop - start)
+        positions = [self.class_columns.index(column) for column in shared]
+        return [found.get(tuple(key[p] for p in positions)) for key in keys]
+
+    def exclude(self, *selections: str | Mapping[str, Any]) -> "Contents":
+        frames = {"cells": self.cells, "groups": self.groups}
+        notes, removed = list(self.notes), [] if self.left_out is None else [self.left_out]
+        for selection in (one for given in selections for one in as_list(given)):
+            hits = 0
+            for name, frame in frames.items():
+                if frame is None:
+                    continue
+                mask = exclusion_mask(selection, frame, self.class_columns)
+                if mask.any():
+                    hits += int(mask.sum())
+                    removed.append(self._as_left_out(frame[mask]))
+                    frames[name] = frame[~mask].reset_index(drop=True)
+            if not hits:
+                raise ScrappageError(
+                    f"{option('exclude', selection)} matches no cell. The table holds {self.extent()}."
+                )
+            text = f"Excluded at your request: {selection} ({plural(hits, 'cell')})."
+            notes.append(Note("excluded", text, "exclude"))
+        cells, groups = frames["cells"], frames["groups"]
+        assert cells is not None
+        groups = None if groups is None or groups.empty else groups
+        if cells.empty and groups is None:
+            raise ScrappageError("The exclusions leave no cells. Exclude less.")
+        left_out = pd.concat(removed, ignore_index=True) if removed else None
+        return replace(self, cells=cells, groups=groups, notes=tuple(notes), left_out=left_out)
+
+    def _as_left_out(self, rows: pd.DataFrame) -> pd.DataFrame:
+        if "last_model_year" in rows:
+            label = list(map(year_range, rows["first_model_year"], rows["last_model_year"]))
+        else:
+            label = (
+                [f"age {v:g}" for v in rows["age"]] if self.holds_rates else rows["model_year"].astype(str)
+            )
+        columns = {
+            "reason": "excluded",
+            "label": label,
+            "year": rows["year"].astype("Int64") if "year" in rows else pd.array([None] * len(rows), "Int64"),
+            "count": rows["survival" if self.holds_rates else "count"],
+        }
+        return pd.DataFrame(columns | {column: rows[column] for column in self.class_columns})
+
+    def as_one_frame(self) -> pd.DataFrame:
+        return tidy_frame(self.cells, self.groups, self.sales, self.flows, self.class_columns)
+
+    def years(self, column: str) -> list[Any]:
+        frames = [frame for frame in (self.cells, self.groups) if frame is not None and column in frame]
+        return np.unique(np.concatenate([frame[column] for frame in frames])).tolist() if frames else []
+
+    def extent(self) -> str:
+        if self.holds_rates:
+            ages = self.years("age")
+            return f"{plural(len(self.cells), 'survival rate')} at ages {ages[0]:g} to {ages[-1]:g}"
+        model_years, years = self.years("model_year"), self.years("year")
+        parts = []
+        if model_years:
+            span = year_range(model_years[0], model_years[-1])
+            parts.append(f"{plural(len(self.cells), 'cell')} for model years {span}")
+        if self.groups is not None:
+            parts.append(plural(len(self.groups), "band or open group", "bands or open groups"))
+        censuses = plural(len(years), "census", "censuses")
+        return f"{' and '.join(parts)}, in {censuses} ({year_range(years[0], years[-1])})"
+
+    def left_out_by_reason(self) -> list[dict[str, Any]]:
+        if self.left_out is None:
+            return []
+        return [
+            {"reason": reason, "cells": len(rows), "count": float(rows["count"].sum())}
+            for reason, rows in self.left_out.groupby("reason", observed=True, sort=False)
+        ]
+
+    def lines(self) -> Iterable[str]:
+        yield f"{self.source}: {self.extent()}."
+        if classes := self.classes:
+            columns = ", ".join(self.class_columns)
+            yield f"{plural(len(classes), 'class', 'classes')} by {columns}: {listed(classes, 12, '; ')}."
+        if self.sales is not None:
+            years = self.sales["model_year"]
+            yield f"Sales for model years {year_range(years.min(), years.max())}."
+        if self.flows is not None:
+            yield f"Used imports and exports for {plural(len(self.flows), 'cell')}."
+        for row in self.left_out_by_reason():
+            of_vehicles = row["count"] and row["reason"] not in ("total", "share or average")
+            holding = f" summing to {amount(row['count'])}" if of_vehicles else ""
+            yield f"Left out ({row['reason']}): {plural(row['cells'], 'cell')}{holding}."
