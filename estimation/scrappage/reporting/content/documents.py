@@ -23,10 +23,10 @@ from scrappage.reporting.content import answers, evidence
 from scrappage.reporting.content.elements import Block, Listing, Picture, Section, Text, bullets
 from scrappage.reporting.content.overviews import (
     projection_overview,
-    replication_report,
     what_looks_wrong,
     what_was_read,
 )
+from scrappage.reporting.content.replication import replication_report
 from scrappage.tables.table import Audit, Table
 
 _ROWS = 15

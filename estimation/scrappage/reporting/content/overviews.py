@@ -1,15 +1,15 @@
-"""Tables, projections, the catalogue and the papers' replication, in words and tables."""
+"""Tables, projections and the catalogue, in words and tables."""
 
 import pandas as pd
 
 from scrappage._face import core
 from scrappage.curves.families import FAMILIES
-from scrappage.curves.published import PAPERS, published_curves
+from scrappage.curves.published import published_curves
 from scrappage.exports.export import CURVE_FORMATS, PROJECTION_FORMATS
 from scrappage.forecasting.projection import Projection
 from scrappage.reading.formats.files import datasets
-from scrappage.reporting.content.columns import Writer, fixed
-from scrappage.reporting.content.elements import Block, Listing, Section, Text, bullets
+from scrappage.reporting.content.columns import fixed
+from scrappage.reporting.content.elements import Block, Listing, Text, bullets
 from scrappage.tables.table import Audit, Table
 
 
@@ -60,28 +60,3 @@ def projection_overview(result: Projection) -> tuple[Text, Listing]:
     hidden = [f"{name}_{end}" for name in flows for end in ("lower", "upper")]
     hidden += ["net_inflow"] * (not totals["net_inflow"].fillna(0).any())
     return Text(core(result).headline(), "answer"), Listing("totals", totals, "Totals", hidden=hidden)
-
-
-def _reproduced(checks: pd.DataFrame) -> str:
-    return f"{(checks['verdict'] == 'reproduced').sum()} of {len(checks)} checks"
-
-
-def replication_report(checks: pd.DataFrame) -> Section:
-    blocks: list[Block] = [
-        Text(f"The papers' printed figures are reproduced in {_reproduced(checks)}.", "answer"),
-        Text(
-            "Each of our figures is computed from the paper's own inputs. A whole table is judged by the "
-            "cell that is furthest off. Where a figure is not reproduced, the fault may lie in the copy we "
-            "worked from and not in the printed paper."
-        ),
-    ]
-    for paper, own in checks.groupby("paper", sort=False):
-        marks = ["strong" * (verdict != "reproduced") for verdict in own["verdict"]]
-        columns: dict[str, tuple[str, Writer]] = {
-            name: (name.capitalize(), "{:z.5g}".format) for name in ("printed", "ours")
-        }
-        columns["difference"] = ("Difference", lambda value: f"{round(value, 9):z.2g}")
-        title = f"Reproduced in {_reproduced(own)}"
-        listing = Listing("replication", own, title, hidden=["paper"], columns=columns, marks=marks)
-        blocks.append(Section(PAPERS.get(str(paper), str(paper)), [listing]))
-    return Section("The five papers: their figures beside ours", blocks)
