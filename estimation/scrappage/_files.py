@@ -1,26 +1,51 @@
-"""Atomic writes: a file is either whole or untouched."""
+"""Writing files: each is either whole or untouched, and a table is safe to open in a spreadsheet.
 
+The command line loads this module before it knows its job, so heavy libraries are imported where they are
+used.
+"""
+
+import io
+import math
 import os
+import re
 import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from scrappage._errors import ScrappageError
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 PathLike = str | os.PathLike[str]
+
+FORMULA = re.compile(r"'*[=+\-@\t\r]")  # How text starts if a spreadsheet would run it, guarded or not.
+_CREATED = datetime(2000, 1, 1)  # A workbook's date is fixed, so that the same input gives the same bytes.
+_NARROWEST, _WIDEST = 12, 100  # A report's columns, in characters.
+
+
+def expanded(path: PathLike) -> Path:
+    """With `~` as the home folder. Unlike `Path.expanduser`, this lets a file be named "~draft.csv"."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which replaces `path` only if the block finishes."""
-    target = Path(path).resolve()
-    if target.exists() and not target.is_file():
-        raise ScrappageError(f"Cannot write {path}: it is not an ordinary file. Give a file name.")
-    scratch = target.with_name(f".{secrets.token_hex(6)}{target.suffix}")
+    target = expanded(path).resolve()
+    scratch = target.parent / f".{secrets.token_hex(6)}{target.suffix}"
     try:
-        scratch.touch()
+        overwriting = target.exists()
+        if overwriting and not target.is_file():
+            raise ScrappageError(f"Cannot write {path}: it is not an ordinary file. Give a file name.")
+        scratch.touch(0o600 if overwriting else 0o666)  # The old file may be private.
         yield scratch
+        if overwriting:
+            _copy_permissions(target, scratch)
         scratch.replace(target)
     except OSError as error:
         raise ScrappageError(
@@ -28,10 +53,66 @@ def replacing(path: PathLike) -> Iterator[Path]:
             "Check that the folder exists and is writable, and that the file is not open elsewhere."
         ) from error
     finally:
-        if scratch.exists():
+        with suppress(OSError):
             scratch.unlink()
 
 
-def write_text(path: PathLike, text: str) -> None:
+def _copy_permissions(old: Path, new: Path) -> None:
+    """The group and the mode, as far as the user's rights and the file system allow."""
+    if hasattr(os, "chown"):
+        with suppress(OSError):
+            os.chown(new, -1, old.stat().st_gid)
+    with suppress(OSError):
+        shutil.copymode(old, new)
+
+
+def write_bytes(path: PathLike, content: bytes) -> None:
     with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="")
+        scratch.write_bytes(content)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    write_bytes(path, text.encode())
+
+
+def guard(value: Any) -> Any:
+    """The value, with an apostrophe before any text that a spreadsheet would run as a formula."""
+    return f"'{value}" if isinstance(value, str) and FORMULA.match(value) else value
+
+
+def csv_bytes(frame: "pd.DataFrame") -> bytes:
+    text = {name: frame[name].astype(object).map(guard) for name in frame if frame[name].dtype.kind == "O"}
+    safe = frame.assign(**text).rename(columns=guard)
+    return safe.to_csv(index=False, lineterminator="\n", float_format="%.12g").encode()
+
+
+def workbook_bytes(sheets: Mapping[str, "pd.DataFrame"], *, styled: bool) -> bytes:
+    """An .xlsx file: `styled` for people to read, or else in pandas' own layout for other tools."""
+    import pandas as pd
+
+    buffer = io.BytesIO()
+    options = {"in_memory": styled, "strings_to_formulas": False, "strings_to_urls": False}
+    with pd.ExcelWriter(buffer, "xlsxwriter", engine_kwargs={"options": options}) as writer:
+        writer.book.set_properties({"created": _CREATED})
+        for name, frame in sheets.items():
+            if styled:
+                _add_styled_sheet(writer.book, name, frame)
+            else:
+                frame.to_excel(writer, sheet_name=name, index=False)
+                writer.sheets[name].autofit()
+            writer.sheets[name].freeze_panes(1, 0)
+    return buffer.getvalue()
+
+
+def _add_styled_sheet(book: Any, name: str, frame: "pd.DataFrame") -> None:
+    sheet, bold = book.add_worksheet(name), book.add_format({"bold": True, "bottom": 1})
+    for column, (heading, values) in enumerate(frame.items()):
+        sheet.write_string(0, column, str(heading), bold)
+        longest = len(str(heading))
+        for row, value in values.reset_index(drop=True).dropna().astype(object).items():
+            if isinstance(value, str) or value in (math.inf, -math.inf):  # A cell cannot hold infinity.
+                sheet.write_string(row + 1, column, str(value))
+                longest = max(longest, len(str(value)))
+            else:
+                sheet.write(row + 1, column, value)
+        sheet.set_column(column, column, min(max(longest + 2, _NARROWEST), _WIDEST))

@@ -8,7 +8,7 @@ from scipy.stats import rv_continuous
 from scrappage._types import Array
 from scrappage.curves.curve import Curve
 
-_FAR = 1e9
+_FAR = 1e9  # An age that stands for infinity.
 
 
 class Lifetime(rv_continuous):
@@ -31,7 +31,7 @@ class Lifetime(rv_continuous):
         return np.where(left > 0, np.nan_to_num(self.curve.hazard(age)), 0.0) * left
 
     def _ppf(self, share: Array) -> Array:
-        # Bisection in ln(1 + age), for all shares at once.
+        # Bisection in ln(1 + age), for all shares at once; 48 halvings leave an error below 1e-13.
         low, high = np.zeros(np.shape(share)), np.full(np.shape(share), np.log1p(min(self.b, _FAR)))
         for _ in range(48):
             middle = (low + high) / 2
@@ -42,6 +42,6 @@ class Lifetime(rv_continuous):
     def _munp(self, order: int) -> float:
         # From S itself, so that the masses at age 0 and at a cut count too.
         if self.b == np.inf and order * np.log(_FAR) + np.log(self.curve.survival(_FAR) + 1e-300) > -3:
-            return np.inf
+            return np.inf  # age^order S(age) has not died away, so the integral diverges.
         ages = np.expm1(np.linspace(0, np.log1p(min(self.b, _FAR)), 40_001))
         return float(np.trapezoid(order * ages ** (order - 1) * self.curve.survival(ages), ages))

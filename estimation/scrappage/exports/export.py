@@ -1,25 +1,26 @@
 """`export`: a curve or a projection in the form that another tool expects."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from inspect import signature
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from scrappage._caller import either, option
 from scrappage._errors import ScrappageError, unknown
-from scrappage._files import PathLike, replacing, write_text
-from scrappage.exports import moves, schedules
-from scrappage.exports import nearest_formula as approximations
-from scrappage.exports import objects as lifetimes
+from scrappage._face import Face, core
+from scrappage._files import PathLike, csv_bytes, workbook_bytes, write_bytes
+from scrappage._notes import texts
+from scrappage.exports import moves, nearest_formula, objects, schedules
 from scrappage.exports.conventions import Made, Reading
 from scrappage.forecasting.cohorts import Curves
 from scrappage.forecasting.projection import Projection, as_html
-from scrappage.tables.tidy_csv import guard
 
-_READING = ("max_age", "timing", "normalise", "tail")
-_ALWAYS_CUT = ("max_age", "timing", "normalise")
+_NO_TAIL = ("max_age", "timing", "normalise")  # For tools that have their own rule for the oldest ages.
+_WITH_TAIL = (*_NO_TAIL, "tail")
 
 
 class Format(NamedTuple):
@@ -35,47 +36,61 @@ class Format(NamedTuple):
 
 def _stock(projection: Projection) -> Made:
     """Counts by model year, year and class."""
-    return Made(frame := projection.to_frame(), list(projection.notes), frame)
+    return Made(projection.to_frame(), core(projection).notes)
 
 
 def _totals(projection: Projection) -> Made:
     """Stock, flows and mean age by year and class, with bands."""
-    return Made(frame := projection.totals(by_class=True).reset_index(), list(projection.notes), frame)
+    return Made(projection.totals(by_class=True).reset_index(), core(projection).notes)
 
 
 CURVE_FORMATS = {
-    "schedule": Format(schedules.schedule, _READING),
-    "moves": Format(moves.steady_moves, _READING),
-    "omega": Format(schedules.omega, _ALWAYS_CUT),
-    "flodym": Format(lifetimes.flodym, _READING),
-    "odym": Format(schedules.odym, _READING),
-    "gcam": Format(approximations.gcam, _ALWAYS_CUT),
-    "vein": Format(approximations.vein, _ALWAYS_CUT),
-    "scipy": Format(lifetimes.scipy, ("max_age", "normalise", "tail")),
+    "schedule": Format(schedules.schedule, ("model_years", *_WITH_TAIL)),
+    "moves": Format(moves.steady_moves, _WITH_TAIL),
+    "omega": Format(schedules.omega, _NO_TAIL),
+    "flodym": Format(objects.flodym, _WITH_TAIL),
+    "odym": Format(schedules.odym, _WITH_TAIL),
+    "gcam": Format(nearest_formula.gcam, ("model_years", *_NO_TAIL)),
+    "vein": Format(nearest_formula.vein, ("model_years", *_NO_TAIL)),
+    "scipy": Format(objects.scipy, ("max_age", "normalise", "tail")),
 }
 PROJECTION_FORMATS = {"stock": Format(_stock), "totals": Format(_totals), "moves": Format(moves.moves)}
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Export:
-    """What `export` made, and what its reader should know."""
+class Export(Face[Made]):
+    """A curve or a projection in another tool's format, with what its reader should know. Made by `export`.
 
-    format: str
-    _made: Made
+    Examples:
+        >>> import scrappage as sc
+        >>> made = sc.export(sc.published("mitchell/lcv"), "schedule", max_age=30)
+        >>> made.format, len(made.value)
+        ('schedule', 31)
+    """
+
+    @property
+    def format(self) -> str:
+        """The format's name."""
+        return self._core.format
 
     @property
     def value(self) -> Any:
         """A DataFrame; but an array for "odym", a class for "flodym" and a distribution for "scipy"."""
-        value = self._made.value
-        return value if self._made.sheet is None else value.copy()
+        value = self._core.sheet if self._core.value is None else self._core.value
+        return value.copy() if isinstance(value, pd.DataFrame | np.ndarray) else value
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(self._made.notes)
+        """The conventions used, and what to beware of."""
+        return texts(self._core.notes)
 
     def save(self, path: PathLike) -> None:
-        """Write a .csv or .xlsx file."""
-        sheet, first_line = self._made.sheet, self._made.first_line
+        """Write the export to a file.
+
+        Args:
+            path: A .csv file, or an .xlsx file, which gets the notes on a second sheet. OMEGA takes only
+                .csv.
+        """
+        sheet, first_line = self._core.sheet, self._core.first_line
         if sheet is None:
             raise ScrappageError(
                 f"The {self.format} format is a Python object, not a file. "
@@ -85,58 +100,55 @@ class Export:
         if suffix not in allowed:
             raise ScrappageError(f"Cannot write {path}: give a name that ends in {' or '.join(allowed)}.")
         if suffix == ".csv":
-            write_text(path, f"{first_line}\n" * bool(first_line) + _csv(sheet))
+            write_bytes(path, first_line.encode() + csv_bytes(sheet))
         else:
             name = "sourceTypeAgeDistribution" if self.format == "moves" else self.format
-            _workbook(path, {name: sheet, "notes": pd.DataFrame({"note": self.notes})})
+            sheets = {name: sheet, "notes": pd.DataFrame({"note": self.notes})}
+            write_bytes(path, workbook_bytes(sheets, styled=False))
 
     def __repr__(self) -> str:
         return "\n".join([f"Export for {self.format}", repr(self.value), *(f"Note: {n}" for n in self.notes)])
 
     def _repr_html_(self) -> str | None:
-        sheet = self._made.sheet
+        sheet = self._core.sheet
         return None if sheet is None else as_html(f"Export for {self.format}", sheet, self.notes)
 
 
-def _csv(frame: pd.DataFrame) -> str:
-    text = {name: frame[name].map(guard) for name in frame if pd.api.types.is_string_dtype(frame[name])}
-    guarded = frame.assign(**text).rename(columns=lambda name: guard(str(name)))
-    return guarded.to_csv(index=False, lineterminator="\n", float_format="%.12g")
-
-
-def _workbook(path: PathLike, sheets: dict[str, pd.DataFrame]) -> None:
-    options = {"options": {"strings_to_formulas": False, "strings_to_urls": False}}
-    with replacing(path) as scratch, pd.ExcelWriter(scratch, "xlsxwriter", engine_kwargs=options) as book:
-        book.book.set_properties({"created": pd.Timestamp("2000-01-01")})  # The same input, the same bytes.
-        for name, frame in sheets.items():
-            frame.to_excel(book, sheet_name=name, index=False, freeze_panes=(1, 0))
-            book.sheets[name].autofit()
-
-
 def export(source: Curves | Projection, format: str, path: PathLike | None = None, **options: Any) -> Export:
-    """Put a curve, curves by class, or a projection in `format`, and write it if given a `path`.
+    """Put a curve or a projection in the form that another tool expects.
 
-    Curves go to "schedule", "moves", "omega", "flodym", "odym", "gcam", "vein" and "scipy"; projections to
-    "stock", "totals" and "moves". Options that most curve formats share:
+    Args:
+        source: A curve, a mapping from class to curve, or a projection.
+        format: For curves, "schedule", "moves", "omega", "flodym", "odym", "gcam", "vein" or "scipy".
+            For a projection, "stock", "totals" or "moves".
+        path: A .csv or .xlsx file to write. By default nothing is written.
+        **options: The format's own, such as `years` and `source_type` for "moves", and those that most share.
+            `max_age` (40) is the last age listed. With `timing`, age a holds S(a) at "census" (the default),
+            S(a + 0.5) at "mid-year" and S(a + 1) at "full-year". `normalise=True` divides by S(0).
+            `tail` is "keep" (the default), or "cut" to scrap all that outlives `max_age`.
 
-    - `max_age` (40): the last age listed.
-    - `timing`: age a holds S(a) at "census" (default), S(a + 0.5) at "mid-year", S(a + 1) at "full-year".
-    - `normalise` (False): divide by S(0).
-    - `tail`: "keep" the curve beyond `max_age` (the default), or "cut" it there.
+    Returns:
+        The export, with its `value` and `notes`.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> made = sc.export(sc.Curve("life-table", q1=0.1), "schedule", "cars.csv", max_age=2)
+        >>> made.value["survival"].round(2).tolist()
+        [1.0, 0.9, 0.81]
     """
-    formats = PROJECTION_FORMATS if isinstance(source, Projection) else CURVE_FORMATS
+    what = "projection" if isinstance(source, Projection) else "curve"
+    formats = PROJECTION_FORMATS if what == "projection" else CURVE_FORMATS
     if not isinstance(format, str) or format not in formats:
-        raise unknown(
-            f"format for a {'projection' if isinstance(source, Projection) else 'curve'}", format, formats
-        )
+        raise unknown(f"format for a {what}", format, formats)
     chosen, options = formats[format], {name: value for name, value in options.items() if value is not None}
     if strangers := [name for name in options if name not in chosen.options]:
-        raise unknown(f"{format} option", strangers[0], chosen.options)
-    if missing := [name for name, required in chosen.options.items() if required and name not in options]:
-        raise ScrappageError(f"The {format} format needs {' and '.join(missing)}, such as range(2020, 2051).")
+        raise unknown(f"{format} option", option(strangers[0]), map(option, chosen.options))
+    if chosen.options.get("years") and "years" not in options:  # No other option is ever required.
+        example = either("years=range(2020, 2051)", "--years 2020-2050")
+        raise ScrappageError(f"The {format} format needs years, such as {example}.")
     shared = {name: options.pop(name) for name in chosen.reading if name in options}
     made = chosen.make(source if isinstance(source, Projection) else Reading(source, **shared), **options)
-    result = Export(format, made)
+    result = Export(replace(made, format=format))
     if path is not None:
         result.save(path)
     return result

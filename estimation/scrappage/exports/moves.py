@@ -5,10 +5,12 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
+from scrappage._caller import option
 from scrappage._errors import ScrappageError, unknown
 from scrappage._face import core
+from scrappage._notes import Note, caution
 from scrappage._types import Array
-from scrappage.exports.conventions import TIMINGS, Made, Reading, years_listed
+from scrappage.exports.conventions import TIMINGS, Made, Reading, Years, one_or_many, years_listed
 from scrappage.forecasting.accounting import shares, with_open_age
 from scrappage.forecasting.cohorts import of_cohort, varies
 from scrappage.forecasting.inputs import is_number
@@ -29,9 +31,10 @@ SOURCE_TYPES = {
     61: "combination short-haul truck",
     62: "combination long-haul truck",
 }
-_YEARS = (1990, 2060)
+_YEARS = (1990, 2060)  # The first and last that MOVES accepts.
 _PARTS = 10**8  # Fractions are whole multiples of one part in this many.
-_STEADY_AGES = 201
+_STEADY_AGES = 201  # Ages 0 to 200 stand for all ages.
+_NEARLY_EMPTY = 0.25  # The share of the newest model year that is registered by the census.
 
 SourceTypes = int | Iterable[int] | Mapping[str, int | Iterable[int]] | None
 
@@ -40,24 +43,23 @@ def moves(
     projection: Projection,
     *,
     source_type: SourceTypes = None,
-    years: int | Iterable[int] | None = None,
+    years: Years | None = None,
     max_age: int = 40,
     timing: str = "census",
 ) -> Made:
     """EPA MOVES's age distribution table."""
     if timing not in TIMINGS:
         raise unknown("timing", timing, TIMINGS)
-    later = TIMINGS[timing]
-    default = projection.years[-1] - bool(later)
-    wanted = years_listed(
-        "For MOVES, each year", core(projection).checked_years(default if years is None else years), *_YEARS
-    )
-    if later and wanted[-1] not in projection.years[:-1]:
+    later, run = TIMINGS[timing], core(projection)
+    if years is None:
+        years = run.years[-1] - 1 if later else run.years[-1]
+    wanted = years_listed("For MOVES, each year", run.checked_years(years), *_YEARS)
+    if later and wanted[-1] == run.years[-1]:
         raise ScrappageError(
-            f"timing={timing!r} looks ahead to the next census: project to {wanted[-1] + 1}."
+            f"{option('timing', timing)} needs the next census: project to {wanted[-1] + 1}."
         )
     stocks = {}
-    for part in core(projection).parts:
+    for part in run.parts:
         rows = np.array(wanted) - part.fleet.years[0]
         stocks[part.fleet.label] = stock = part.ledger.stock[rows]
         if later:
@@ -65,25 +67,25 @@ def moves(
             ahead = np.roll(part.ledger.stock[rows + 1], -1, axis=-1)
             ahead[:, 0], ahead[:, -1] = ahead[:, 0] + ahead[:, -1], 0.0
             stock += later * (ahead - stock)
-    notes = [f"The distribution is that of {f'{later:g} year after ' * bool(later)}each year's census date."]
-    if not later and any(part.fleet.filled[0] < 0.25 for part in core(projection).parts):
-        notes.append(
+    when = f"{later:g} year after" if later else "at"
+    notes = [Note("age-convention", f"This is the fleet {when} each year's census date.", "timing")]
+    if not later and any(part.fleet.filled[0] < _NEARLY_EMPTY for part in run.parts):
+        text = (
             "The census falls early in the model year, so age 0 is nearly empty. "
-            'timing="mid-year" gives the fleet six months later.'
+            f"{option('timing', 'mid-year')} gives the fleet six months later."
         )
-    return _table(stocks, wanted, source_type, max_age, [*notes, *projection.notes])
+        notes.append(caution("early-census", text, "timing"))
+    return _table(stocks, wanted, source_type, max_age, [*notes, *run.notes])
 
 
 def steady_moves(
-    reading: Reading,
-    *,
-    years: int | Iterable[int],
-    source_type: SourceTypes = None,
-    sales_growth: float = 0.0,
+    reading: Reading, *, years: Years, source_type: SourceTypes = None, sales_growth: float = 0.0
 ) -> Made:
     """EPA MOVES's age distribution table, for a fleet whose sales have always grown at one rate."""
     if not (is_number(sales_growth) and abs(sales_growth) < 0.5):
-        raise ScrappageError(f"sales_growth is a yearly rate, such as 0.02; got {sales_growth!r}.")
+        raise ScrappageError(
+            f"Give a yearly rate, such as {option('sales_growth', 0.02)}; got {sales_growth!r}."
+        )
     wanted, ages, stocks = years_listed("For MOVES, each year", years, *_YEARS), np.arange(_STEADY_AGES), {}
     for label, curve in reading.curves.items():
         cohort = np.array(wanted)[:, None] - ages
@@ -94,13 +96,14 @@ def steady_moves(
         if (shares(stocks[label])[:, 100:].sum(axis=-1) > 0.01).any():
             raise ScrappageError(
                 "Under this curve old vehicles pile up, so a steady fleet would hold many aged over 100. "
-                'Give tail="cut" to scrap all beyond max_age, or export a projection of a real census.'
+                f"Give {option('tail', 'cut')} to scrap all beyond the last age, or export a projection."
             )
     steady = (
         f"This is a steady fleet with sales growing {sales_growth:.1%} a year, and any net inflow. "
         "For a real fleet, export a projection."
     )
-    notes = [steady, *reading.notes(cohorts_named=True, carries_inflow=True)]
+    notes = reading.notes(by_cohort=True, carries_inflow=True)
+    notes.insert(0, Note("steady-fleet", steady, "sales_growth"))
     return _table(stocks, wanted, source_type, reading.max_age, notes)
 
 
@@ -110,16 +113,14 @@ def _classes_by_type(source_type: SourceTypes, labels: list[str]) -> dict[int, l
     for label, types in given.items():
         if label not in labels:
             raise unknown("class", label, labels)
-        for each in dict.fromkeys(
-            types if isinstance(types, Iterable) and not isinstance(types, str) else [types]
-        ):
+        for each in dict.fromkeys(one_or_many(types)):
             if each not in SOURCE_TYPES:
                 choices = ", ".join(f"{number} {name}" for number, name in SOURCE_TYPES.items())
-                problem = "MOVES needs a source_type" if each is None else f"{each!r} is not a source_type"
-                raise ScrappageError(f"{problem}. Give one, or one for each class, from: {choices}.")
+                problem = "MOVES needs a source type" if each is None else f"{each!r} is not a source type"
+                raise ScrappageError(f"{problem}. Give {option('source_type')} from: {choices}.")
             classes.setdefault(int(each), []).append(label)
     if not classes:
-        raise ScrappageError("source_type is empty. Give a MOVES source type, such as 21 for passenger cars.")
+        raise ScrappageError(f"Give at least one source type, such as {option('source_type', 21)} for cars.")
     return dict(sorted(classes.items()))
 
 
@@ -131,10 +132,10 @@ def _fractions(counts: Array) -> Array:
 
 
 def _table(
-    stocks: dict[str, Array], years: list[int], source_type: SourceTypes, max_age: int, notes: list[str]
+    stocks: dict[str, Array], years: list[int], source_type: SourceTypes, max_age: int, notes: list[Note]
 ) -> Made:
     if max_age not in (30, 40):
-        raise ScrappageError(f"max_age must be 30 (MOVES3 and 4) or 40 (MOVES5); got {max_age!r}.")
+        raise ScrappageError(f"{option('max_age')} must be 30 (MOVES3, 4) or 40 (MOVES5); got {max_age!r}.")
     classes, frames = _classes_by_type(source_type, list(stocks)), []
     index = pd.MultiIndex.from_product([years, range(int(max_age) + 1)], names=["yearID", "ageID"])
     for number, labels in classes.items():
@@ -143,8 +144,8 @@ def _table(
             raise ScrappageError(f"Source type {number} has no vehicles in some years. Leave those out.")
         frames.append(pd.DataFrame({"ageFraction": _fractions(counts).ravel()}, index=index))
         if len(labels) > 1:
-            notes.append(f"Source type {number} is the sum of: {'; '.join(labels)}.")
+            notes.append(Note("classes-added", f"Source type {number} is the sum of: {'; '.join(labels)}."))
     if unused := [label for label in stocks if not any(label in labels for labels in classes.values())]:
-        notes.append(f"Left out for want of a source type: {'; '.join(unused)}.")
-    frame = pd.concat(frames, keys=list(classes), names=["sourceTypeID"]).reset_index()
-    return Made(frame, notes, frame)
+        text = f"These classes have no source type, and are left out: {'; '.join(unused)}."
+        notes.append(caution("classes-left-out", text, "source_type"))
+    return Made(pd.concat(frames, keys=list(classes), names=["sourceTypeID"]).reset_index(), notes)

@@ -1,12 +1,13 @@
 """Formats that take only their own formula: the nearest one by least squares, and how far off it is."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from scrappage._notes import Note
 from scrappage._types import Array
 from scrappage.curves.curve import Curve
 from scrappage.exports.conventions import Made, Reading
@@ -17,19 +18,16 @@ _GCAM_LAST_SHARE = 0.005  # GCAM's cut-off is put at the first age with less tha
 class Formula(NamedTuple):
     survival: Callable[[Array, float, float], Array]
     start: Callable[[float, float], tuple[float, float]]  # From a rough median and a Weibull shape.
-    low: tuple[float, float] = (1e-6, 1e-6)
-    high: tuple[float, float] = (np.inf, np.inf)
+    bounds: tuple[Any, Any] = (1e-6, np.inf)  # Lower and upper, as SciPy takes them.
 
 
+# At its median m, a Weibull of shape k falls as fast as a logistic of steepness 2 ln(2) k/m, or 1.4 k/m.
 _GCAM = Formula(lambda t, half, steep: expit(steep * (half - t)), lambda m, k: (m, 1.4 * k / m))
 _VEIN = {
     "weibull": Formula(lambda t, a, b: np.exp(-((t / a) ** b)), lambda m, k: (m, k)),
     "weibull2": Formula(lambda t, a, b: np.exp(-(((t + b) / a) ** b)), lambda m, k: (m + k, k)),
     "gompertz": Formula(
-        lambda t, a, b: -np.expm1(-np.exp(a + b * t)),
-        lambda m, k: (k, -k / m),
-        (-np.inf, -np.inf),
-        (np.inf, 0),
+        lambda t, a, b: -np.expm1(-np.exp(a + b * t)), lambda m, k: (k, -k / m), (-np.inf, [np.inf, 0])
     ),
     "double_logistic": Formula(
         lambda t, a, b: expit(-a * (t + b)) + expit(a * (b - t)), lambda m, k: (1.4 * k / m, m)
@@ -40,16 +38,12 @@ _VEIN = {
 def _nearest(formula: Formula, times: Array, wanted: Array) -> tuple[float, float]:
     from scipy.optimize import least_squares
 
+    def misses(values: Array) -> Array:
+        return formula.survival(times, *values) - wanted
+
+    starts = [formula.start(max(wanted.sum(), 1.0), shape) for shape in (1.0, 3.0, 8.0)]  # Gentle to steep.
     with np.errstate(all="ignore"):
-        fits = [
-            least_squares(
-                lambda values: formula.survival(times, *values) - wanted,
-                formula.start(max(wanted.sum(), 1.0), shape),
-                bounds=(formula.low, formula.high),
-                x_scale="jac",
-            )
-            for shape in (1.0, 3.0, 8.0)
-        ]
+        fits = [least_squares(misses, start, bounds=formula.bounds, x_scale="jac") for start in starts]
     # Rounded here, so that the error reported is that of the figures a user copies.
     first, second = (float(f"{value:.6g}") for value in min(fits, key=lambda fit: fit.cost).x)
     return first, second
@@ -59,14 +53,12 @@ def _errors(found: Array, wanted: Array) -> dict[str, float]:
     return {"max_error": np.abs(found - wanted).max(), "rms_error": np.sqrt(np.mean((found - wanted) ** 2))}
 
 
-def _made(reading: Reading, rows: list[dict[str, Any]], cohorts_named: bool, *notes: str) -> Made:
+def _made(reading: Reading, rows: list[dict[str, Any]], note: Note) -> Made:
     frame = pd.DataFrame(rows)
     names = [name for name in ("vehicle_class", "model_year") if name in frame]
     worst = frame.groupby(names)["max_error"].min().max() if names else frame["max_error"].min()
-    error = (
-        f"The nearest formula misses survival by up to {100 * worst:.2f} points at ages 0-{reading.max_age}."
-    )
-    return Made(frame, [error, *notes, *reading.notes(cohorts_named=cohorts_named)], frame)
+    text = f"The nearest formula is off by up to {worst:.2%} of a cohort at ages 0-{reading.max_age}."
+    return Made(frame, [Note("formula-error", text), note, *reading.notes()])
 
 
 def _gcam_row(reading: Reading, curve: Curve) -> dict[str, float]:
@@ -78,17 +70,16 @@ def _gcam_row(reading: Reading, curve: Curve) -> dict[str, float]:
     return {"lifetime": lifetime, "half.life": half_life, "steepness": steepness} | _errors(found, wanted)
 
 
-def gcam(reading: Reading, *, model_years: Iterable[int] | None = None) -> Made:
+def gcam(reading: Reading) -> Made:
     """Lifetime, half-life and steepness of GCAM's s-curve shutdown decider."""
-    rows = [key | _gcam_row(reading, curve) for key, curve in reading.each(model_years)]
-    cut = "GCAM retires all that is left at `lifetime`."
-    return _made(reading, rows, model_years is not None, cut)
+    rows = [key | _gcam_row(reading, curve) for key, curve in reading.each()]
+    return _made(reading, rows, Note("tail-cut", "GCAM retires all that is left at `lifetime`."))
 
 
-def vein(reading: Reading, *, model_years: Iterable[int] | None = None) -> Made:
+def vein(reading: Reading) -> Made:
     """Parameters for each type of VEIN's age(), the best first."""
     ages, rows = np.arange(reading.max_age + 1), []
-    for key, curve in reading.each(model_years):
+    for key, curve in reading.each():
         wanted = reading.survival(curve, ages)
         types: list[dict[str, Any]] = []
         for name, formula in _VEIN.items():
@@ -99,4 +90,4 @@ def vein(reading: Reading, *, model_years: Iterable[int] | None = None) -> Made:
             types.append(key | {"type": name, "a": a, "b": b} | errors | {"call": call})
         rows += sorted(types, key=lambda row: row["max_error"])
     origin = "VEIN gives its newest cohort age 1, so its formula at a + 1 is matched to the curve at a."
-    return _made(reading, rows, model_years is not None, origin)
+    return _made(reading, rows, Note("age-convention", origin))

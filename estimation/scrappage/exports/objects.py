@@ -4,11 +4,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from scrappage._caller import option
 from scrappage._errors import ScrappageError
 from scrappage._types import Array
 from scrappage._words import quoted
 from scrappage.exports.conventions import Made, Reading
-from scrappage.exports.schedules import only_curve
 from scrappage.forecasting.cohorts import NO_CLASS, of_cohort
 
 _INFLOW_AT = {"census": "end", "mid-year": "middle", "full-year": "start"}
@@ -55,23 +55,20 @@ def flodym(reading: Reading) -> Made:
                     left[here] = of_cohort(curves[name], year).survival(clock[here])
             return left * (clock <= end)
 
-    return Made(CurveLifetime, reading.notes(cohorts_named=True))
+    return Made(None, reading.notes(by_cohort=True), CurveLifetime)
 
 
 def scipy(reading: Reading) -> Made:
     """A frozen SciPy distribution of lifetimes, for sampling."""
-    from scrappage.exports.distribution import Lifetime
+    from scrappage.exports.distribution import Lifetime  # scipy.stats is slow to load.
 
-    curve = only_curve(reading, "A distribution")
+    curve = reading.only_curve("A distribution")
     end = float(reading.max_age) if reading.tail == "cut" else np.inf
     if end == np.inf and curve.never_scrapped > 0:
         raise ScrappageError(
             f"The curve never scraps {curve.never_scrapped:.1%} of a cohort, so its lifetimes are not a "
-            'distribution. Give tail="cut" to scrap those at max_age.'
+            f"distribution. Give {option('tail', 'cut')} to scrap those at age {reading.max_age}."
         )
     if (curve.scrappage_rate(np.arange(201.0)) < -1e-12).any():
-        raise ScrappageError(
-            "Survival rises in this scenario, so it is not a distribution. Drop the scenario."
-        )
-
-    return Made(Lifetime(curve, a=0.0, b=end, name="lifetime")(), reading.notes(cohorts_named=False))
+        raise ScrappageError("Survival rises in this scenario, so it is no distribution. Drop the scenario.")
+    return Made(None, reading.notes(), Lifetime(curve, a=0.0, b=end, name="lifetime")())

@@ -5,21 +5,15 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from scrappage._files import FORMULA, guard
 from scrappage._words import year_range
-
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
-
-
-def guard(text: str) -> str:
-    """Text that a spreadsheet will not run as a formula."""
-    return f"'{text}" if _FORMULA.match(text) else text
 
 
 def unguard(text: str) -> str:
     """Text without the guards that keep a spreadsheet from running or reformatting it."""
     if text.startswith('="') and text.endswith('"'):
         return text[2:-1]
-    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+    return text[1:] if text.startswith("'") and FORMULA.match(text) else text
 
 
 def tidy_frame(

@@ -1,17 +1,18 @@
 """A report's tables as CSV, Markdown, LaTeX or one workbook."""
 
-import io
-import math
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
+from scrappage._files import csv_bytes, workbook_bytes
 from scrappage.reporting.content.elements import Bullets, Listing, Section, Text
 from scrappage.reporting.writers import markup
-from scrappage.tables.tidy_csv import guard
+
+
+def _with_class(frame: pd.DataFrame, label: str | None) -> pd.DataFrame:
+    """With the class as the first column, if there is one."""
+    return frame if label is None else frame.assign(**{"class": label}).set_index("class").reset_index()
 
 
 def _listings(document: Section) -> list[Listing]:
@@ -22,12 +23,7 @@ def _listings(document: Section) -> list[Listing]:
             found.setdefault(block.name, []).append((owner, block))
     listings = []
     for name, owned in found.items():
-        frames = [
-            one.frame
-            if owner is None
-            else one.frame.assign(**{"class": owner}).set_index("class").reset_index()
-            for owner, one in owned
-        ]
+        frames = [_with_class(one.frame, owner) for owner, one in owned]
         whole = replace(owned[0][1], frame=pd.concat(frames, ignore_index=True), most_rows=None, folded=False)
         stacked = replace(whole, title=name.replace("-", " ").capitalize(), note="", marks=())
         listings.append(stacked if len(owned) > 1 else whole)
@@ -46,48 +42,16 @@ def _answer(document: Section) -> Listing:
     return Listing("answer", frame, "The answer, cautions and notes")
 
 
-def _csv(frame: pd.DataFrame) -> bytes:
-    def guarded(value: Any) -> Any:
-        return guard(value) if isinstance(value, str) else value
-
-    text = {name: frame[name].astype(object).map(guarded) for name in frame if frame[name].dtype.kind == "O"}
-    safe = frame.assign(**text).rename(columns=guarded)
-    return str(safe.to_csv(index=False, lineterminator="\n", float_format="%.12g")).encode()
-
-
-def _workbook(listings: list[Listing]) -> bytes:
-    from xlsxwriter import Workbook
-
-    buffer = io.BytesIO()
-    with Workbook(buffer, {"in_memory": True}) as book:
-        book.set_properties({"created": datetime(2000, 1, 1)})  # The same input, the same bytes.
-        bold = book.add_format({"bold": True, "bottom": 1})
-        for listing in listings:
-            sheet = book.add_worksheet(listing.name)
-            for column, (name, values) in enumerate(listing.frame.items()):
-                sheet.write_string(0, column, str(name), bold)
-                longest = len(str(name))
-                for row, value in enumerate(values.tolist(), 1):
-                    if isinstance(value, str) or (value is not pd.NA and value in (math.inf, -math.inf)):
-                        sheet.write_string(row, column, str(value))
-                        longest = max(longest, len(str(value)))
-                    elif not pd.isna(value):
-                        sheet.write(row, column, value)
-                sheet.set_column(column, column, min(max(longest + 2, 12), 100))
-            sheet.freeze_panes(1, 0)
-    return buffer.getvalue()
-
-
 def table_files(document: Section, path: Path) -> dict[Path, bytes]:
     tables, suffix = _listings(document), path.suffix.lower()
     if suffix == ".csv":
-        return {path: _csv((tables or [_answer(document)])[0].frame)}
+        return {path: csv_bytes((tables or [_answer(document)])[0].frame)}
     if suffix == ".tex":
         preamble = "% Needs \\usepackage{booktabs,longtable}\n"
         return {path: "\n".join([preamble, *map(markup.latex_table, tables)]).encode()}
     listings = [_answer(document), *tables]
     if suffix == ".xlsx":
-        return {path: _workbook(listings)}
+        return {path: workbook_bytes({listing.name: listing.frame for listing in listings}, styled=True)}
     if suffix == ".md":
         return {path: markup.markdown(replace(document, blocks=listings), {}).encode()}
-    return {path / f"{listing.name}.csv": _csv(listing.frame) for listing in listings}
+    return {path / f"{listing.name}.csv": csv_bytes(listing.frame) for listing in listings}

@@ -8,6 +8,8 @@ import pytest
 from scipy import stats
 
 import scrappage as sc
+from scrappage._caller import speaking_in
+from scrappage._face import core
 from scrappage.curves.curve import curve_from
 from scrappage.curves.families import family_named
 from scrappage.curves.model import Model
@@ -44,7 +46,7 @@ def test_timing_and_normalising(timing, later, normalise):
     wanted = RIGID.survival(np.arange(41) + later) / (RIGID.survival(0) if normalise else 1)
     assert made.value["survival"].tolist() == pytest.approx(wanted)
     assert made.value["one_year_survival"].cumprod().tolist() == pytest.approx(wanted)
-    assert any("not rescaled" in note for note in made.notes) != normalise
+    assert any("normalise=True rescales" in note for note in made.notes) != normalise
 
 
 def test_inflow_is_carried_or_its_absence_stated():
@@ -174,12 +176,12 @@ def test_moves_for_2035_from_the_abs_files(shared_data, tmp_path, max_age):
     ("source", "name", "options", "message"),
     [
         (WEIBULL, "omeg", {}, "Did you mean 'omega'"),
-        (WEIBULL, "gcam", {"tail": "cut"}, "Unknown gcam option 'tail'"),
+        (WEIBULL, "gcam", {"tail": "cut"}, "Unknown gcam option 'tail='"),
         (WEIBULL, "odym", {}, "needs years"),
         (WEIBULL, "schedule", {"timing": "noon"}, "Unknown timing"),
         (WEIBULL, "schedule", {"path": "cars.txt"}, r"\.csv or \.xlsx"),
         (WEIBULL, "flodym", {"path": "cars.csv"}, "Python object"),
-        (WEIBULL, "moves", {"years": 2030}, "needs a source_type"),
+        (WEIBULL, "moves", {"years": 2030}, "needs a source type. Give source_type="),
         (WEIBULL, "moves", {"years": 2061, "source_type": 21}, "1990 to 2060"),
         (WEIBULL, "moves", {"years": 2030, "source_type": 21, "max_age": 35}, "30 .* or 40"),
         (PLATEAU, "moves", {"years": 2030, "source_type": 21}, "pile up"),
@@ -197,3 +199,26 @@ def test_refusals_write_nothing(source, name, options, message, tmp_path, monkey
 def test_the_scipy_distribution_can_be_sent_to_another_process():
     lifetime = sc.export(sc.Curve("exponential", c=0.1), "scipy").value
     assert pickle.loads(pickle.dumps(lifetime)).median() == pytest.approx(10 * np.log(2))
+
+
+def test_the_core_has_the_sheet_and_a_record_for_each_note():
+    made = sc.export(RIGID, "omega", max_age=30)
+    records = {(note.kind, note.severity, note.option) for note in core(made).notes}
+    assert {("starts-below-one", "caution", "normalise"), ("tail-cut", "caution", "max_age")} <= records
+    assert made.notes == tuple(note.text for note in core(made).notes)
+    assert core(made).format == "omega" and core(made).sheet.equals(made.value)
+
+
+@pytest.mark.parametrize(
+    ("flags", "tail", "timing"),
+    [(None, "tail='cut'", "timing='mid-year'"), ({}, "--tail cut", "--timing mid-year")],
+)
+def test_advice_is_spelt_for_the_caller(flags, tail, timing):
+    projection = sc.project(
+        pd.DataFrame({"model_year": [2019, 2020], "year": 2020, "count": 9}), STEPS, to=2021
+    )
+    with speaking_in(flags):
+        with pytest.raises(sc.ScrappageError, match=tail):
+            sc.export(PLATEAU, "moves", years=2030, source_type=21)
+        with pytest.raises(sc.ScrappageError, match=timing):
+            sc.export(projection, "moves", years=2021, source_type=21, timing="mid-year")
