@@ -27,9 +27,9 @@ from .fitting.fit import fit as fit
 from .fitting.uncertainty.bootstrap import Bootstrap as Bootstrap
 from .forecasting.drivers import project as project
 from .forecasting.projection import Projection as Projection
-from .papers.preparations import on_road_stock as on_road_stock
-from .papers.preparations import reclassify_sales as reclassify_sales
-from .papers.preparations import scrappage_totals as scrappage_totals
+from .papers.greenspan_cohen_sales import on_road_stock as on_road_stock
+from .papers.greenspan_cohen_sales import scrappage_totals as scrappage_totals
+from .papers.mitchell import reclassify_sales as reclassify_sales
 from .reading.formats.files import datasets as datasets
 from .reading.read import read_table as read_table
 from .reading.series import read_series as read_series

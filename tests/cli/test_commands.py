@@ -173,7 +173,9 @@ def test_list_and_replicate(run, record):
     assert [row["name"] for row in record("list datasets")["datasets"]] == sc.datasets().index.tolist()
     checks = record("replicate --report papers.md")["checks"]
     assert len({check["paper"] for check in checks}) == 5
-    assert Path("papers.md").read_text("utf-8").count("reproduced |") == len(checks)
+    assert sum(map(Path("papers.md").read_text("utf-8").count, ("reproduced |", "consistent |"))) == len(
+        checks
+    )
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from scipy import optimize, stats
 
 import scrappage as sc
 from scrappage.curves.families import FAMILIES
-from scrappage.papers.refits import greenspan_cohen_refit
+from scrappage.papers.greenspan_cohen_sales import table_3_refit
 
 WEIBULL = sc.Curve("weibull", a=3 / 12**3, b=3)
 UNEVEN = [2000, 2001, 2003, 2006, 2007, 2011, 2013, 2014]
@@ -161,7 +161,7 @@ def test_helds_rates_give_the_published_weibull(shared_data):
 
 
 def test_greenspan_cohen_is_their_pooled_regression():
-    printed, fit = sc.papers.table("greenspan-cohen-table-3"), greenspan_cohen_refit()
+    printed, fit = sc.papers.table("greenspan-cohen-table-3"), table_3_refit()
     assert (fit.n_cells, fit.n_parameters) == (309, 32)
     np.testing.assert_allclose(fit.params["estimate"], printed["estimate"], rtol=1e-5)
     np.testing.assert_allclose(fit.params["se"], printed["se"], rtol=5e-4)

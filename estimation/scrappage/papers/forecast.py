@@ -10,7 +10,16 @@ from scrappage.forecasting.projection import Projection, as_html
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
-    """A run of one of the papers' systems: its own quantities by year, and the fleet behind them."""
+    """A run of one of the papers' systems. Made by `ward_thompson`, `greenspan_cohen` and `kulash`.
+
+    Attributes:
+        projection: The fleet behind the forecast, which can be plotted or exported.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> sc.papers.ward_thompson().projection.years
+        range(1977, 1986)
+    """
 
     _title: str
     _frame: pd.DataFrame
@@ -18,9 +27,15 @@ class Forecast:
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """What was assumed, and what to beware of."""
         return self.projection.notes
 
     def to_frame(self) -> pd.DataFrame:
+        """The forecast.
+
+        Returns:
+            The system's own quantities, by year.
+        """
         return self._frame.copy()
 
     def __repr__(self) -> str:

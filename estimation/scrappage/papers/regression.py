@@ -1,7 +1,7 @@
-"""The papers' regressions on a user's own series, and the split of scrappage that they explain."""
+"""What the papers' regressions share: least squares by year, and the split of scrappage that they explain."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,20 +9,37 @@ import pandas as pd
 
 from scrappage._errors import ScrappageError
 from scrappage._face import core
+from scrappage._notes import Note, caution, texts
 from scrappage._words import spans
+from scrappage.curves.curve import Curve
 from scrappage.forecasting.cohorts import NO_CLASS, Curves, by_class, log_survival
 from scrappage.forecasting.filling import entry_pattern
-from scrappage.forecasting.inputs import as_frame, as_yearly, columns_in, whole_number
+from scrappage.forecasting.inputs import as_yearly, whole_number
 from scrappage.forecasting.projection import as_html
-from scrappage.papers.greenspan_cohen_sales import LAG, with_lags
 from scrappage.reading.read import read_table
+from scrappage.tables.contents import Contents
 from scrappage.tables.steps import steps_between
-from scrappage.tables.yearly import by_year, checked_covariates, values_in
+from scrappage.tables.yearly import checked_covariates, values_in
+
+_LOW_DURBIN_WATSON = 1.2  # About the 5% bound for twenty years and one variable.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Regression:
-    """Ordinary least squares on yearly values, with textbook errors as in the papers."""
+    """Ordinary least squares on yearly values, with textbook errors as in the papers.
+
+    Attributes:
+        r_squared: The share of the variance that is explained.
+        adjusted_r_squared: The same, allowing for the number of variables.
+        durbin_watson: Near 2 if the residuals of neighbouring years are uncorrelated.
+        residual_error: The residuals' estimated standard deviation.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> fit = sc.papers.regress_vintages({1970: 1.0, 1971: 2.1, 1972: 2.9, 1973: 4.0})
+        >>> round(fit.coefficients["trend"], 2)
+        0.98
+    """
 
     _subject: str
     _params: pd.DataFrame
@@ -31,8 +48,13 @@ class Regression:
     adjusted_r_squared: float
     durbin_watson: float
     residual_error: float
-    notes: tuple[str, ...] = ()
-    _settings: Mapping[str, float] = field(default_factory=dict)
+    _notes: Sequence[Note]
+    _settings: Mapping[str, float]  # Coefficients that the system needs, besides those estimated.
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What to beware of."""
+        return texts(self._notes)
 
     @property
     def params(self) -> pd.DataFrame:
@@ -41,6 +63,7 @@ class Regression:
 
     @property
     def residuals(self) -> pd.Series:
+        """By year: observed less fitted."""
         return self._residuals.copy()
 
     @property
@@ -56,6 +79,11 @@ class Regression:
         )
 
     def summary(self) -> str:
+        """The regression as text.
+
+        Returns:
+            A headline, `params` and the notes.
+        """
         table = self._params.to_string(float_format="{:.4g}".format)
         return "\n".join([self._headline(), table, *(f"Note: {note}" for note in self.notes)])
 
@@ -65,15 +93,18 @@ class Regression:
         return as_html(self._headline(), self._params, self.notes)
 
 
-def _outcome(source: Any, name: str) -> pd.Series:
+def outcome_of(source: Any, name: str) -> pd.Series:
     given = as_yearly(source, name)
     if isinstance(given, float):
         raise ScrappageError(f"{name} must be a series by year, not one number.")
     return values_in(given, sorted(set(given.dropna().index)))[name]
 
 
-def _regress(subject: str, outcome: pd.Series, variables: pd.DataFrame) -> Regression:
-    from statsmodels.regression.linear_model import OLS
+def regress(
+    subject: str, outcome: pd.Series, variables: pd.DataFrame, prefix: str = "", **settings: float
+) -> Regression:
+    """`prefix` and `settings` put the coefficients in the form that a forecasting system takes."""
+    from statsmodels.regression.linear_model import OLS  # Slow to load.
 
     if "constant" in variables:
         raise ScrappageError("A constant is always included. Drop or rename the column named constant.")
@@ -94,89 +125,63 @@ def _regress(subject: str, outcome: pd.Series, variables: pd.DataFrame) -> Regre
         adjacent = np.diff(outcome.index) == np.diff(outcome.index).min()
         steps = np.diff(fit.resid)[adjacent]
         durbin_watson = float(np.mean(steps**2) * (len(outcome) - 1) / fit.ssr)
-    notes = [] if adjacent.all() else ["The years have gaps; Durbin-Watson uses only the nearest pairs."]
-    if durbin_watson < 1.2:
-        notes.append("The residuals are serially correlated, so these t statistics overstate the evidence.")
-    return Regression(
-        subject,
-        pd.DataFrame(columns | {"lower": lower, "upper": upper}, index=design.columns),
-        pd.Series(fit.resid, index=outcome.index, name="residual"),
-        float(fit.rsquared),
-        float(fit.rsquared_adj),
-        durbin_watson,
-        float(np.sqrt(fit.scale)),
-        tuple(notes),
-    )
-
-
-def regress_vintages(coefficients: Any, variables: Any = None, *, trend: bool = True) -> Regression:
-    """Greenspan and Cohen's second stage: one coefficient for each model year, on variables by model year.
-
-    `trend` adds the years since the first model year, as in the paper.
-    """
-    outcome = _outcome(coefficients, "estimate")
-    design = pd.DataFrame(index=outcome.index)
-    if variables is not None:
-        design = values_in(as_frame(variables, "variable"), outcome.index)
-    if trend:
-        design = design.assign(trend=outcome.index - outcome.index.min())
-    return _regress("The vintage coefficient", outcome, design)
-
-
-def regress_cyclical_scrappage(cyclical: Any, economy: Any) -> Regression:
-    """Greenspan and Cohen's equation: cyclical scrappage on every column of `economy`.
-
-    A column named unemployment enters with its lag too, so it must start a year earlier.
-    """
-    outcome, frame = _outcome(cyclical, "cyclical"), by_year(as_frame(economy, "unemployment"))
-    lagged = ["unemployment" + LAG] if "unemployment" in frame else []
-    names = list(dict.fromkeys([*frame.columns, *lagged]))
-    return _regress("Cyclical scrappage", outcome, with_lags(frame, names, list(outcome.index)))
-
-
-def regress_old_scrappage(rate: Any, economy: Any) -> Regression:
-    """Kulash's equation 10: the scrappage rate of old vehicles on unemployment and, if given, price_index."""
-    outcome, frame = _outcome(rate, "rate"), by_year(as_frame(economy, "unemployment"))
-    names = ["price_index", "unemployment"] if "price_index" in frame else ["unemployment"]
-    fit = _regress("The scrappage rate", outcome, columns_in(frame, names, outcome.index))
-    settings = {"scrappage_mean": float(outcome.mean()), "scrappage_price_index": 0.0}
-    return replace(fit, _params=fit._params.add_prefix("scrappage_", axis=0), _settings=settings)
+    notes = []
+    if not adjacent.all():
+        notes.append(Note("years-missing", "The years have gaps; Durbin-Watson uses only the nearest pairs."))
+    if durbin_watson < _LOW_DURBIN_WATSON:
+        text = "The residuals are serially correlated, so these t statistics overstate the evidence."
+        notes.append(caution("serial-correlation", text))
+    params = pd.DataFrame(columns | {"lower": lower, "upper": upper}, index=prefix + design.columns)
+    residuals = pd.Series(fit.resid, index=outcome.index, name="residual")
+    r_squared, adjusted, error = float(fit.rsquared), float(fit.rsquared_adj), float(np.sqrt(fit.scale))
+    return Regression(subject, params, residuals, r_squared, adjusted, durbin_watson, error, notes, settings)
 
 
 def split_scrappage(table: Any, curve: Curves, *, min_age: int | None = None) -> pd.DataFrame:
-    """Scrappage in the year to each census: what the curve expects (engineering), and the rest (cyclical).
+    """Split scrappage into what the curve expects (engineering) and the rest (cyclical).
 
-    It covers the cohorts counted at both ends, from `min_age` at the earlier one; by default, those that have
-    finished filling. `at_risk` is their count and `rate` the total over it. Across a longer gap between
-    censuses, flows are yearly means. Known flows of used vehicles, or else the curve's, are taken out.
+    It covers the cohorts counted at both of two neighbouring censuses. Across a gap of several years, flows
+    are yearly means. Known flows of used vehicles, or else the curve's, are taken out.
+
+    Args:
+        table: Counts from two or more censuses: a Table, or anything that `read_table` takes.
+        curve: One curve, or a mapping from class to curve.
+        min_age: The least age at the earlier census. By default, the first at which cohorts have stopped
+            filling.
+
+    Returns:
+        By the later census's year: at_risk, total, engineering, cyclical, rate (total over at_risk), and any
+        class columns.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> list(sc.papers.split_scrappage("polk-1977", sc.published("ward-thompson/cars")))
+        ['at_risk', 'total', 'engineering', 'cyclical', 'rate']
     """
-    table = read_table(table)
-    if table.holds_rates or core(table).cells["year"].nunique() < 2:
+    table = core(read_table(table))
+    if table.holds_rates or table.cells["year"].nunique() < 2:
         raise ScrappageError("Scrappage is seen between censuses. Give counts from at least two.")
-    tables, frames = table.split() or {NO_CLASS: table}, []
-    curves = by_class(curve, list(tables))
-    for (label, part), key in zip(
-        tables.items(), core(table).keys() if table.class_columns else [()], strict=True
-    ):
-        steps, own = steps_between(core(part).cells, core(part).flows), curves[label]
-        ages = int(core(part).cells["age"].to_numpy().max(initial=0)) + 6
-        if min_age is None:
-            first = int(
-                (entry_pattern(core(part), own, max(core(part).years("year")), ages).filled < 1).sum()
-            )
-        else:
-            first = whole_number("min_age", min_age, 0, 200)
-        steps = steps.only(steps.age >= first)
-        older = steps.end - steps.cohort
-        staying = np.exp(log_survival(own, steps.cohort, older) - log_survival(own, steps.cohort, steps.age))
-        imported = np.cumprod(1 + own.net_inflow(np.arange(ages)) * (core(part).flows is None))
-        lost = steps.before - steps.after * imported[steps.age] / imported[older]
-        flows = {"total": lost / steps.gap, "engineering": steps.before * (1 - staying) / steps.gap}
-        frame = pd.DataFrame({"at_risk": steps.before} | flows).groupby(steps.end).sum().rename_axis("year")
-        frame = frame.assign(
-            cyclical=frame["total"] - frame["engineering"], rate=frame["total"] / frame["at_risk"]
-        )
-        frames.append(frame.assign(**dict(zip(table.class_columns, key, strict=True))))
-    if (result := pd.concat(frames)).empty:
+    parts = table.split() or {NO_CLASS: table}
+    curves, keys = by_class(curve, list(parts)), table.keys() if table.class_columns else [()]
+    result = pd.concat(
+        _split(part, curves[label], min_age).assign(**dict(zip(table.class_columns, key, strict=True)))
+        for (label, part), key in zip(parts.items(), keys, strict=True)
+    )
+    if result.empty:
         raise ScrappageError("No cohort of that age is counted at two censuses. Lower min_age.")
     return result
+
+
+def _split(table: Contents, curve: Curve, min_age: int | None) -> pd.DataFrame:
+    ages = int(table.cells["age"].to_numpy().max(initial=0)) + 6  # Room for the ages at which cohorts fill.
+    if min_age is None:
+        min_age = int((entry_pattern(table, curve, max(table.years("year")), ages).filled < 1).sum())
+    steps = steps_between(table.cells, table.flows)
+    steps = steps.only(steps.age >= whole_number("min_age", min_age, 0, 200))
+    older = steps.end - steps.cohort
+    staying = np.exp(log_survival(curve, steps.cohort, older) - log_survival(curve, steps.cohort, steps.age))
+    imported = np.cumprod(1 + curve.net_inflow(np.arange(ages))) if table.flows is None else np.ones(ages)
+    lost = steps.before - steps.after * imported[steps.age] / imported[older]
+    flows = {"total": lost / steps.gap, "engineering": steps.before * (1 - staying) / steps.gap}
+    frame = pd.DataFrame({"at_risk": steps.before} | flows).groupby(steps.end).sum().rename_axis("year")
+    return frame.assign(cyclical=frame.total - frame.engineering, rate=frame.total / frame.at_risk)

@@ -2,17 +2,16 @@
 
 import os
 import tomllib
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from scrappage._errors import ScrappageError
-from scrappage._files import PathLike
+from scrappage._face import Face
+from scrappage._files import PathLike, expanded
 from scrappage._types import Array
 from scrappage._words import listed, plural, quoted
 from scrappage.curves.published import DATASETS
@@ -20,7 +19,7 @@ from scrappage.forecasting.inputs import is_number, whole_number
 from scrappage.forecasting.projection import as_html
 
 MOST_PATHS = 1000
-_LARGEST_FILE = 5_000_000
+_LARGEST_FILE = 5_000_000  # Bytes; anything larger is some other file.
 _EXAMPLE = "golomb-bunch"
 _STRUCTURE = ("name", "parent", "year", "probability")
 
@@ -57,47 +56,64 @@ class Future(NamedTuple):
         return found
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class ScenarioTree:
-    """Every path through a tree. Made by `read_tree`."""
+class ScenarioTree(Face[tuple[Future, ...]]):
+    """Every path through a tree of possible futures. Made by `read_tree`.
 
-    _futures: tuple[Future, ...]
+    Examples:
+        >>> import scrappage as sc
+        >>> sc.papers.read_tree("golomb-bunch")
+        <ScenarioTree: 3 paths, 1975-1978>
+    """
 
     @property
     def probabilities(self) -> pd.Series:
-        """Of each path."""
-        return pd.Series({f.name: f.probability for f in self._futures}, name="probability").rename_axis(
-            "path"
-        )
+        """The probability of each path."""
+        chances = {future.name: future.probability for future in self._core}
+        return pd.Series(chances, name="probability").rename_axis("path")
 
     @property
     def years(self) -> range:
         """From the first node's year to the last for which a value is given."""
-        nodes = {node.name: node for future in self._futures for node in future.nodes}.values()
+        nodes = {node.name: node for future in self._core for node in future.nodes}.values()
         end = max(node.year + max(map(len, node.values.values()), default=1) for node in nodes)
         return range(min(node.year for node in nodes), end)
 
     def to_frame(self) -> pd.DataFrame:
-        """path, probability, year and each variable."""
+        """The values along every path.
+
+        Returns:
+            path, probability, year and each variable.
+        """
+        years = self.years
         frames = (
             pd.DataFrame({"path": f.name, "probability": f.probability, "year": years} | f.values(years))
-            for years in [self.years]
-            for f in self._futures
+            for f in self._core
         )
         return pd.concat(frames, ignore_index=True)
 
     def __repr__(self) -> str:
-        return f"<ScenarioTree: {plural(len(self._futures), 'path')}, {self.years[0]}-{self.years[-1]}>"
+        return f"<ScenarioTree: {plural(len(self._core), 'path')}, {self.years[0]}-{self.years[-1]}>"
 
     def _repr_html_(self) -> str:
         return as_html(repr(self).strip("<>"), self.to_frame(), ())
 
 
 def read_tree(source: PathLike | Mapping[str, Any] | ScenarioTree) -> ScenarioTree:
-    """Read a TOML file or mapping of [[node]] tables, or "golomb-bunch" (the report's example).
+    """Read a scenario tree.
 
     A node has a name, a year, a probability given its parent (1 by default), and a parent unless it is a
     root; several parents repeat it under each. Its other keys are variables, which hold until changed.
+
+    Args:
+        source: A TOML file of `[[node]]` tables, the same as a mapping, or "golomb-bunch" for their example.
+
+    Returns:
+        The tree, for `faps`.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> sc.papers.read_tree("golomb-bunch").probabilities.round(1).tolist()
+        [0.2, 0.3, 0.5]
     """
     if isinstance(source, ScenarioTree):
         return source
@@ -119,29 +135,25 @@ def read_tree(source: PathLike | Mapping[str, Any] | ScenarioTree) -> ScenarioTr
     while pending:
         path = pending.pop()
         pending += [(*path, child) for child in reversed(children[path[-1].name])]
-        futures += [] if children[path[-1].name] else [Future(path)]
+        if not children[path[-1].name]:
+            futures.append(Future(path))
     return ScenarioTree(tuple(futures))
 
 
 def _load(source: PathLike) -> dict[str, Any]:
     if not isinstance(source, str | os.PathLike):
-        raise ScrappageError(
-            f"Give the scenario tree as a TOML file or a mapping, not {type(source).__name__}."
-        )
+        raise ScrappageError(f"Give the tree as a TOML file or a mapping, not {type(source).__name__}.")
+    path = DATASETS / f"{_EXAMPLE}-tree.toml" if source == _EXAMPLE else expanded(source)
     try:
-        with (DATASETS / f"{_EXAMPLE}-tree.toml" if source == _EXAMPLE else Path(source)).open("rb") as file:
+        with path.open("rb") as file:
             content = file.read(_LARGEST_FILE + 1)
         if len(content) > _LARGEST_FILE:
             raise ValueError("it is far too large")
         return tomllib.loads(content.decode("utf-8-sig"))
     except OSError as error:
-        raise ScrappageError(
-            f"Cannot read the scenario tree {source}: {error.strerror}. Check the path."
-        ) from error
+        raise ScrappageError(f"Cannot read the tree {source}: {error.strerror}. Check the path.") from error
     except (ValueError, RecursionError) as error:
-        raise ScrappageError(
-            f"The scenario tree {source} is not valid TOML: {error}. Mend the file."
-        ) from error
+        raise ScrappageError(f"The tree {source} is not valid TOML: {error}. Correct the file.") from error
 
 
 def _node(entry: Any, position: int) -> Node:
@@ -149,23 +161,25 @@ def _node(entry: Any, position: int) -> Node:
         raise ScrappageError(f"Node number {position} needs a name and a year.")
     name, parent, probability = str(entry["name"]), entry.get("parent", []), entry.get("probability", 1.0)
     if not (is_number(probability) and 0 <= probability <= 1):
-        raise ScrappageError(
-            f"The probability of node {name!r} is {probability!r}. Give a number from 0 to 1."
-        )
+        raise ScrappageError(f"Node {name!r} needs a probability from 0 to 1, not {probability!r}.")
     values = {}
-    for key, value in entry.items():
-        parts = (
-            {f"{key}.{part}": v for part, v in value.items()} if isinstance(value, Mapping) else {key: value}
-        )
-        for variable, given in parts.items() if key not in _STRUCTURE else ():
-            series = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
-            if not (series and all(map(is_number, series))):
-                raise ScrappageError(f"In node {name!r}, {variable} must be a number or a list of numbers.")
-            values[variable] = [float(number) for number in series]
+    for variable, given in _variables(entry):
+        series = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
+        if not (series and all(map(is_number, series))):
+            raise ScrappageError(f"In node {name!r}, {variable} must be a number or a list of numbers.")
+        values[variable] = [float(number) for number in series]
     parents = tuple(dict.fromkeys(map(str, parent if isinstance(parent, list | tuple) else [parent])))
-    return Node(
-        name, parents, whole_number(f"The year of node {name!r}", entry["year"], 1, 9999), probability, values
-    )
+    year = whole_number(f"The year of node {name!r}", entry["year"], 1, 9999)
+    return Node(name, parents, year, probability, values)
+
+
+def _variables(entry: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """A table by class gives one variable for each: desired_share.small, and so on."""
+    for key in (key for key in entry if key not in _STRUCTURE):
+        if isinstance(entry[key], Mapping):
+            yield from ((f"{key}.{label}", value) for label, value in entry[key].items())
+        else:
+            yield key, entry[key]
 
 
 def _children(nodes: dict[str, Node]) -> dict[str | None, list[Node]]:
@@ -174,32 +188,27 @@ def _children(nodes: dict[str, Node]) -> dict[str | None, list[Node]]:
     for node in nodes.values():
         for parent in node.parents or (None,):
             if parent not in children:
-                raise ScrappageError(
-                    f"The parent {parent!r} of node {node.name!r} is missing. Add it, or mend the name."
-                )
+                raise ScrappageError(f"The parent {parent!r} of node {node.name!r} is missing. Add it.")
             children[parent].append(node)
     try:
         order = list(TopologicalSorter({name: node.parents for name, node in nodes.items()}).static_order())
     except CycleError as error:
-        raise ScrappageError(
-            f"The tree has a cycle: {listed(error.args[1], 12, ' > ')}. No node may descend from itself."
-        ) from error
+        cycle = listed(error.args[1], 12, " > ")
+        raise ScrappageError(f"The tree has a cycle: {cycle}. No node may descend from itself.") from error
     for parent, branches in children.items():
         total, names = sum(node.probability for node in branches), quoted(node.name for node in branches)
         if branches and abs(total - 1) > 1e-6:
             place = "the roots" if parent is None else f"the branches from node {parent!r}"
-            raise ScrappageError(
-                f"The probabilities of {place} ({names}) sum to {total:.7g}. Make them sum to 1."
-            )
+            raise ScrappageError(f"The probabilities of {place} ({names}) sum to {total:.7g}, not 1.")
         if early := [node.name for node in branches if parent is not None and node.year < nodes[parent].year]:
-            raise ScrappageError(f"Node {early[0]!r} is dated before its parent {parent!r}. Mend its year.")
+            raise ScrappageError(f"Node {early[0]!r} is dated before its parent {parent!r}. Change its year.")
     reaching: dict[str, int] = {}
     for name in order:
         reaching[name] = sum(reaching[parent] for parent in nodes[name].parents) or 1
     leaves = [name for name in nodes if not children[name]]
-    if (paths := sum(reaching[name] for name in leaves)) > MOST_PATHS:
+    if sum(reaching[name] for name in leaves) > MOST_PATHS:
         raise ScrappageError(
-            f"The tree has too many paths: {f'{paths:,}' if paths < 1e12 else 'over a trillion'}, ending at "
-            f"{quoted(leaves)}, and the limit is {MOST_PATHS:,}. Merge branches, or branch less often."
+            f"The tree has too many paths: over {MOST_PATHS:,}, ending at {quoted(leaves)}. "
+            "Merge branches, or branch less often."
         )
     return children

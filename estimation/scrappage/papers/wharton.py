@@ -1,4 +1,7 @@
-"""The Wharton model's sales, scrappage and share equations, as Golomb and Bunch print them."""
+"""The Wharton model's sales, scrappage and share equations, as Golomb and Bunch print them.
+
+In each, `x` holds the year's variables and `k` the coefficients.
+"""
 
 from collections.abc import Callable, Mapping
 
@@ -49,7 +52,7 @@ def solve(
     """
     scrapped = 0.0
     with np.errstate(all="ignore"):
-        for _ in range(2000):
+        for _ in range(2000):  # A solution that takes longer is on the edge of not existing.
             sold = sales_given(scrapped)
             scrapped, before = scrappage_given(sold), scrapped
             if not (scrapped < stock and np.isfinite(sold)):

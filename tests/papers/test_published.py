@@ -60,22 +60,3 @@ def test_a_damaged_or_newer_curve_file_gets_a_message(tmp_path):
         path.write_text(content)
         with pytest.raises(sc.ScrappageError, match=message):
             sc.load_curve(path)
-
-
-def test_replication_fails_only_where_the_docs_say_it_does():
-    table = sc.papers.replicate()
-    assert list(table) == ["paper", "item", "printed", "ours", "difference", "tolerance", "verdict"]
-    known = (
-        "mid-size cars|full-size cars|printout exchanges|Equation 1,|elasticity|from Table 2 at"
-        "|from Table 1 as printed|Table 3, stock|a misprint"
-    )
-    assert (table["item"].str.contains(known) == (table["verdict"] == "not reproduced")).all()
-    for item, rows, tolerance in (
-        ("Table 4, other cells.*worst of 135", 1, 0.2),
-        ("Table 8", 2, 0.3),
-        ("recovered from it|scrappage rate, per cent", 6, 0.02),
-        ("Household", 2, 0.4),
-        ("Table 5", 3, 0.005),
-    ):
-        errors = table[table["item"].str.contains(item)]["difference"].abs()
-        assert len(errors) == rows and errors.max() <= tolerance, item

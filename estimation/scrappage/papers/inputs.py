@@ -1,11 +1,16 @@
-"""A paper's coefficients, and the user's own in their place."""
+"""What the papers' models take from the user: coefficients in place of the printed ones, and yearly
+series."""
 
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+
 from scrappage._errors import ScrappageError, unknown
+from scrappage._words import listed
 from scrappage.curves.published import paper_table
 from scrappage.forecasting.inputs import is_number
+from scrappage.reading.series import read_series
 
 
 def checked_numbers(given: Any) -> dict[str, float]:
@@ -21,3 +26,10 @@ def coefficients_of(paper: str, own: Mapping[str, float] | None) -> dict[str, fl
     if strangers := [name for name in given if name not in printed]:
         raise unknown("coefficient", strangers[0], printed)
     return printed | given
+
+
+def one_series(source: Any, name: str) -> pd.Series:
+    frame = read_series(source)
+    if frame.shape[1] != 1:
+        raise ScrappageError(f"{name} must be one series by year. Give one of: {listed(frame.columns)}.")
+    return frame.iloc[:, 0]

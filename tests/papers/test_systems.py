@@ -4,6 +4,7 @@ import pytest
 
 import scrappage as sc
 from scrappage import papers
+from scrappage._face import core
 
 TENTH = sc.Curve("life-table", q1=0.1)
 CENSUS = pd.DataFrame({"model_year": [1965, 1970, 1974], "year": 1974, "count": [20.0, 40.0, 40.0]})
@@ -216,3 +217,22 @@ def test_the_reports_size_classes_take_table_6_by_default():
     left = result.to_frame().query("model_year == 1965 and year == 1975 and size == 'Luxury'")["count"]
     at_9, at_10 = 0.94 * np.exp(-0.0003 / 3.9 * np.array([9, 10]) ** 3.9) + 0.06
     assert left.item() == pytest.approx(20 * at_10 / at_9)
+
+
+def test_each_systems_own_note_has_a_kind_and_an_argument():
+    cyclical = {"unemployment": 5.0, "repair_to_new_price": 1.2, "gasoline_price": 100.0}
+    economy, tree = pd.DataFrame(cyclical, index=[1974, 1975]), {"node": [node("a", sales=0, scrappage=9)]}
+    projections = [
+        papers.ward_thompson().projection,
+        papers.greenspan_cohen(CENSUS, TENTH, to=1975, total_stock=0).projection,
+        papers.greenspan_cohen(CENSUS, TENTH, to=1975, total_stock=0, economy=economy).projection,
+        papers.kulash(SIZES, TENTH, to=1975, market=market(), unit=1e6).projection,
+        papers.faps(CENSUS, TENTH, tree=tree).expected,
+    ]
+    assert [(core(each).notes[0].kind, core(each).notes[0].option) for each in projections] == [
+        ("stock-trend", "total_stock"),
+        ("no-economy", "economy"),
+        ("other-unit", "coefficients"),
+        ("coefficient-assumed", "coefficients"),
+        ("tail-cut", "coefficients"),
+    ]
