@@ -43,10 +43,12 @@ def test_fit_gives_the_known_weibull(record):
 
 def test_json_is_strict_and_its_keys_are_stable(record):
     result = record("compare polk-1977 --models modified-weibull,exponential")
-    assert " ".join(result) == "kind recommendation best ranking tests backtest average failures notes data"
+    assert " ".join(result) == (
+        "kind recommendation best ranking tests backtest average failures notes note_kinds data"
+    )
     assert " ".join(result["best"]) == (
         "model reliable converged likelihood loglik cells ages_fitted interval_method parameters lifetimes "
-        "schedule effects changes cautions notes"
+        "schedule effects changes cautions caution_kinds notes note_kinds"
     )
     assert result["best"]["lifetimes"]["mean"]["estimate"] is None  # It is infinite.
 
@@ -90,7 +92,7 @@ def test_classes_together_and_in_groups(record, run, write_classes):
 
 
 def test_many_classes_become_groups(record, write_classes, monkeypatch):
-    monkeypatch.setattr("scrappage.comparison.compare.MOST_CLASSES", 2)
+    monkeypatch.setattr("scrappage.jobs.estimate.MOST_CLASSES", 2)
     write_classes({"a": 10, "b": 11, "c": 12})
     assert record("compare classes.csv --models weibull --jobs 1")["kind"] == "groups"
 
@@ -138,7 +140,10 @@ def test_an_unsupported_curve_is_never_saved_or_projected(run, write_classes):
 
 def test_inspect_shows_the_audit_and_writes_a_table_that_reads_back(run, record):
     assert "1966 in 1975" in " ".join(run("inspect polk-1977-as-printed").stdout.split())
-    assert record("inspect polk-1977 --min-age 2 --tidy tidy.csv")["findings"] is not None
+    findings = record("inspect polk-1977-as-printed")["findings"]
+    suspects = [cell for each in findings if each["kind"] == "suspect cell" for cell in each["cells"]]
+    assert {"model_year": 1966, "year": 1975} in suspects
+    assert record("inspect polk-1977 --min-age 2 --tidy tidy.csv")["findings"] == []
     expected = sc.read_table("polk-1977").to_frame().query("age >= 2")
     assert sc.read_table("tidy.csv").to_frame()["count"].tolist() == expected["count"].tolist()
 
@@ -243,7 +248,9 @@ def test_help_loads_nothing_heavy(run):
     command = [sys.executable, "-X", "importtime", "-m", "scrappage", "compare", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "Reading the table:" in done.stdout
-    assert not re.search(r"\| +(numpy|pandas|scipy|matplotlib|jinja2)$", done.stderr, re.MULTILINE)
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "typer" in loaded
+    assert not loaded & {"numpy", "pandas", "scipy", "matplotlib", "jinja2"}
     assert run("--version").stdout == f"scrappage {sc.__version__}\n"
 
 

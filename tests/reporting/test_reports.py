@@ -24,6 +24,11 @@ def prose(result, **options):
     return " ".join(as_text(document_of(result, **options).blocks).split())
 
 
+def trending(model_year):
+    """Lifetimes grow by 10% a decade."""
+    return sc.Curve("weibull", a=0.001 / 1.1 ** (0.3 * (model_year - 2000)), b=3.0)
+
+
 def test_the_report_opens_with_the_answer(polk):
     median = polk.best.lifetimes.loc["median"]
     headline = (
@@ -33,7 +38,13 @@ def test_the_report_opens_with_the_answer(polk):
     assert prose(polk).startswith(f"The answer {headline}")
     assert headline in " ".join(polk.summary().split())
     assert headline in polk._repr_html_()
+    assert polk.best.cautions
     assert all(caution in prose(polk) for caution in polk.best.cautions)
+
+
+def test_the_answer_names_the_families_that_fit_about_as_well():
+    result = sc.compare(sc.read_table("polk-1977"), ["logistic-hazard", "flog", "exponential"])
+    assert "These fit about as well: flog. They and logistic-hazard " in " ".join(result.summary().split())
 
 
 def test_the_report_holds_the_evidence(polk):
@@ -58,11 +69,18 @@ def test_an_effect_that_is_not_there_is_reported_as_such():
     noise = pd.Series([1, 2, 2, 1, 1, 2, 2, 1], range(2010, 2018), name="noise")
     text = prose(sc.compare(table, ["weibull"], effects=sc.Covariates(noise)))
     assert "No clear effect of noise" in text
-    assert re.search(r"the effects (do not )?improve the backtest: the error is [\d.]+% with them", text)
+    assert "Forecasting later censuses, the effects do not improve the backtest" in text
+
+
+def test_an_effect_that_is_there_improves_the_backtest():
+    text = prose(
+        sc.compare(sc.simulate(trending, years=range(2010, 2018)), ["weibull"], effects=sc.Vintage())
+    )
+    assert "Forecasting later censuses, the effects improve the backtest" in text
 
 
 def test_a_vintage_trend_is_put_in_words():
-    table = sc.simulate(lambda year: sc.Curve("weibull", a=0.001 / 1.1 ** (0.3 * (year - 2000)), b=3.0))
+    table = sc.simulate(trending)
     found = "A clear vintage trend: over ten model years, lifetime changes by +10.0%"
     assert found in prose(sc.fit(table, "weibull", effects=sc.Vintage()))
 
@@ -93,7 +111,8 @@ def test_no_lifetime_is_given_where_none_is_supported(imports, tmp_path, alone):
     assert {row["median"] for row in record["ranking"]} == {None}
     names = {path.stem for path in sc.save_tables(result, tmp_path / "tables")}
     assert not names & {"lifetimes", "schedule", "parameters", "all-parameters"}
-    assert alone or pd.read_csv(tmp_path / "tables" / "ranking.csv")["median"].isna().all()
+    if not alone:
+        assert pd.read_csv(tmp_path / "tables" / "ranking.csv")["median"].isna().tolist() == [True, True]
 
 
 def test_the_same_input_gives_the_same_bytes(tmp_path):

@@ -1,4 +1,4 @@
-"""Arguments in, files out; no statistics. Nothing heavy is imported until a command runs."""
+"""Flags in, text and files out; `jobs` does the work. Nothing heavy is imported until a command runs."""
 
 import io
 import os

@@ -1,9 +1,7 @@
 """Commands whose shared options are declared once, and which turn a user's mistake into one message."""
 
 import inspect
-import re
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable
 from dataclasses import is_dataclass
 from functools import wraps
 from typing import Any
@@ -11,10 +9,25 @@ from typing import Any
 import typer
 from typer.core import TyperCommand
 
-from scrappage._caller import speaking_in
+from scrappage._caller import option, speaking_in
 from scrappage._errors import ScrappageError
+from scrappage._words import one_line
 
-_ARGUMENT = re.compile(r"""\b(timing|tail)=["']([a-z-]+)["']""")  # As the library's messages spell a flag.
+
+def flag(heading: str, value: str | None, text: str, *short: str, default: Any = None) -> Any:
+    """The default of an argument that is a flag of the same name. With no `value` to show, it is a switch."""
+    shown: dict[str, Any] = {"metavar": value, "help": text, "rich_help_panel": heading}
+    return typer.Option(default if value else False, *short, show_default=False, **shown)
+
+
+def _named(parameter: inspect.Parameter) -> inspect.Parameter:
+    """Spell the flag as messages do, so that the two cannot differ."""
+    if isinstance(declared := parameter.default, typer.models.OptionInfo):
+        with speaking_in({}):
+            declared.param_decls = list(
+                dict.fromkeys([option(parameter.name), *(declared.param_decls or ())])
+            )
+    return parameter.replace(kind=parameter.KEYWORD_ONLY)
 
 
 class _Command(TyperCommand):
@@ -56,32 +69,12 @@ def command(app: typer.Typer, name: str) -> Callable[[Callable[..., None]], Call
                 tell(f"Error: {error}")
                 raise typer.Exit(2) from None
 
-        flat = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
-        run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
-        run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
-        app.command(name, cls=_Command)(run)
-        return function
+        run.__signature__ = inspect.Signature(list(map(_named, parameters)))  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return app.command(name, cls=_Command)(run)
 
     return register
 
 
 def tell(message: str) -> None:
-    from scrappage._words import one_line
-
-    typer.echo(_ARGUMENT.sub(r"--\1 \2", one_line(message)), err=True)
-
-
-def note(notes: Iterable[str], most: int = 20) -> None:
-    distinct = list(dict.fromkeys(notes))
-    for each in distinct[:most]:
-        tell(f"Note: {each}")
-    if len(distinct) > most:
-        tell(f"Note: there are {len(distinct) - most:,} more notes; a report has them all.")
-
-
-def working(what: str) -> AbstractContextManager[Any]:
-    """A spinner on standard error, in a terminal."""
-    from rich.console import Console
-
-    console = Console(stderr=True)
-    return console.status(what) if console.is_terminal else nullcontext()
+    typer.echo(one_line(message), err=True)

@@ -1,27 +1,29 @@
 """The options that several commands share, and the library's arguments that they stand for."""
 
-import glob
-from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Annotated, Any
+# ruff: noqa: RUF009 (Typer reads each flag from a field's default)
+from dataclasses import dataclass, field
+from typing import Any
 
-import typer
+from typer import Argument
 
 import scrappage as sc
+from scrappage._caller import option
 from scrappage._errors import ScrappageError
 from scrappage.cli import parsing
-from scrappage.cli.framework import note
+from scrappage.cli.framework import flag
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-
-def option(group: str, flag: str, value: str | None, text: str, *more: str) -> Any:
-    return typer.Option(flag, *more, metavar=value, help=text, rich_help_panel=group, show_default=False)
+# The headings in --help.
+READ, FIT, EFFECT, MANY = "Reading the table", "Fitting", "Effects", "Many groups, and the bootstrap"
+AHEAD, OUT, FORMAT = "The projection", "Output", "The format"
+JSON = flag(OUT, None, "Strict JSON on standard output.")
+Text = str | None
+Texts = list[str] | None
 
 
 def flags_given(options: Any, *names: str) -> list[str]:
-    values = {name: getattr(options, name) for name in names or [field.name for field in fields(options)]}
-    return [f"--{name.replace('_', '-')}" for name, v in values.items() if v is not None and v is not False]
+    """Those of `names`, or of all the options, that were typed."""
+    values = {name: getattr(options, name) for name in names} or vars(options)
+    return [option(name) for name, value in values.items() if value is not None and value is not False]
 
 
 def needs(flags: list[str], present: object, what: str) -> None:
@@ -34,195 +36,104 @@ def without_none(**arguments: Any) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if value is not None}
 
 
-def expanded(name: str) -> list[str]:
-    """Some shells leave patterns to the program. A file that has the very name comes first."""
-    return glob.glob(glob.escape(name)) or sorted(glob.glob(name)) or [name]  # noqa: PTH207
-
-
-def one_file(flag: str, name: str | None) -> str | None:
-    matches = [] if name is None else expanded(name)
-    if len(matches) > 1:
-        raise ScrappageError(f"{flag} takes one file, but {name} matches {len(matches)}. Name one.")
-    return matches[0] if matches else None
-
-
-R, F, E, W = "Reading the table", "Fitting", "Effects", "Many groups, and the bootstrap"
-Text = str | None
-Texts = list[str] | None
-Whole = int | None
-
-
 @dataclass
 class Reading:
-    table: Annotated[
-        list[str],
-        typer.Argument(metavar="TABLE", help="Files, patterns, or a bundled name such as polk-1977."),
-    ]
-    sheet: Annotated[Text, option(R, "--sheet", "NAME", "The workbook's sheet.")] = None
-    cell_range: Annotated[Text, option(R, "--range", "A6:K25", "The cells that hold the table.")] = None
-    column: Annotated[
-        Texts, option(R, "--column", "ROLE=NAME", "Roles: model_year, year, age, count, survival, class.")
-    ] = None
-    year: Annotated[
-        Text, option(R, "--year", "YEAR|FILE", "The census year, or a file with each class's.")
-    ] = None
-    age_origin: Annotated[
-        Whole,
-        option(
-            R,
-            "--age-origin",
-            "0|1",
-            "The table's age for the census year's own cohort. 1 also redates a census of 1 January to the "
-            "year before.",
-        ),
-    ] = None
-    decimal: Annotated[Text, option(R, "--decimal", ".|,", "The decimal mark.")] = None
-    sales: Annotated[Text, option(R, "--sales", "FILE", "New registrations by model year.")] = None
-    flows: Annotated[Text, option(R, "--flows", "FILE", "Known used imports and exports.")] = None
-    where: Annotated[Texts, option(R, "--where", "COLUMN=VALUE", "Keep only these rows. Repeatable.")] = None
-    by: Annotated[
-        Texts, option(R, "--by", "COLUMN", "Keep this class column; add up the rest. Repeatable.")
-    ] = None
-    exclude: Annotated[
-        Texts, option(R, "--exclude", "CELLS", "Such as year=2021 or model_year=1966,year=1975. Repeatable.")
-    ] = None
-    min_age: Annotated[
-        Whole, option(R, "--min-age", "AGE", "The first age used. Default: once cohorts stop filling.")
-    ] = None
+    table: list[str] = Argument(metavar="TABLE", help="Files, patterns, or a bundled name such as polk-1977.")
+    sheet: Text = flag(READ, "NAME", "The workbook's sheet.")
+    cell_range: Text = flag(READ, "A6:K25", "The cells that hold the table.")
+    columns: Texts = flag(READ, "ROLE=NAME", "Roles: model_year, year, age, count, survival, class.")
+    year: Text = flag(READ, "YEAR|FILE", "The census year, or a file with each class's.")
+    age_origin: int | None = flag(
+        READ,
+        "0|1",
+        "The table's age for the census year's own cohort. 1 also redates a census of 1 January to the "
+        "year before.",
+    )
+    decimal: Text = flag(READ, ".|,", "The decimal mark.")
+    sales: Text = flag(READ, "FILE", "New registrations by model year.")
+    flows: Text = flag(READ, "FILE", "Known used imports and exports.")
+    where: Texts = flag(READ, "COLUMN=VALUE", "Keep only these rows. Repeatable.")
+    by: Texts = flag(READ, "COLUMN", "Keep this class column; add up the rest. Repeatable.")
+    exclude: Texts = flag(READ, "CELLS", "Such as year=2021 or model_year=1966,year=1975. Repeatable.")
+    min_age: int | None = flag(READ, "AGE", "The first age used. Default: once cohorts stop filling.")
 
-    def files(self) -> list[str]:
-        return [
-            file
-            for name in (*self.table, self.year, self.sales, self.flows)
-            if name
-            for file in expanded(name)
-        ]
+    def inputs(self) -> list[str | None]:
+        return [*self.table, self.year, self.sales, self.flows]
 
-    def read(self) -> "sc.Table":
-        roles = parsing.pairs("--column", self.column, "ROLE=NAME, such as model_year=Baujahr")
-        return sc.read_table(
-            [file for name in self.table for file in expanded(name)],
-            sales=one_file("--sales", self.sales),
-            flows=one_file("--flows", self.flows),
-            sheet=self.sheet,
-            cell_range=self.cell_range,
-            columns={role: names if len(names) > 1 else names[0] for role, names in roles.items()},
-            year=one_file("--year", self.year),
-            age_origin=self.age_origin,
-            decimal=self.decimal,
-            where=parsing.pairs("--where", self.where, "COLUMN=VALUE, such as fuel=diesel"),
-            by=self.by or None,
-            exclude=self.exclude or None,
-        )
+    def arguments(self) -> dict[str, Any]:
+        """Those of `read_table`."""
+        roles = parsing.pairs("--column", self.columns, "ROLE=NAME, such as model_year=Baujahr")
+        return {name: value for name, value in vars(self).items() if name not in ("table", "min_age")} | {
+            "columns": {role: names if len(names) > 1 else names[0] for role, names in roles.items()},
+            "where": parsing.pairs("--where", self.where, "COLUMN=VALUE, such as fuel=diesel"),
+        }
 
 
 @dataclass
 class Fitting:
-    likelihood: Annotated[
-        Text, option(F, "--likelihood", "NAME", "transition, ratio or log-ratio. Default: as the data allow.")
-    ] = None
-    max_age: Annotated[Whole, option(F, "--max-age", "AGE", "The last age used.")] = None
-    intervals: Annotated[
-        Text, option(F, "--intervals", "KIND", "robust (default), profile, bootstrap or textbook.")
-    ] = None
-    groups: Annotated[
-        bool, option(W, "--groups", None, "One row for each class, in parallel. Default above 60 classes.")
-    ] = False
-    jobs: Annotated[Whole, option(W, "--jobs", "N", "Processes to use. Default: all cores.")] = None
-    scheduler: Annotated[Text, option(W, "--scheduler", "ADDRESS", "Run on this Dask cluster.")] = None
-    draws: Annotated[Whole, option(W, "--draws", "N", "Bootstrap draws. Default: 500.")] = None
-    seed: Annotated[Whole, option(W, "--seed", "N", "The bootstrap's seed. Default: 0.")] = None
-    resample: Annotated[
-        Text, option(W, "--resample", "UNIT", "What the bootstrap draws: census or cohort.")
-    ] = None
+    likelihood: Text = flag(FIT, "NAME", "transition, ratio or log-ratio. Default: as the data allow.")
+    max_age: int | None = flag(FIT, "AGE", "The last age used.")
+    intervals: Text = flag(FIT, "KIND", "robust (default), profile, bootstrap or textbook.")
+    groups: bool = flag(MANY, None, "One row for each class, in parallel. Default above 60 classes.")
+    jobs: int | None = flag(MANY, "N", "Processes to use. Default: all cores.")
+    scheduler: Text = flag(MANY, "ADDRESS", "Run on this Dask cluster.")
+    draws: int | None = flag(MANY, "N", "Bootstrap draws. Default: 500.")
+    seed: int | None = flag(MANY, "N", "The bootstrap's seed. Default: 0.")
+    resample: Text = flag(MANY, "UNIT", "What the bootstrap draws: census or cohort.")
 
     def __post_init__(self) -> None:
-        needs(
-            flags_given(self, "draws", "seed", "resample"),
-            self.intervals == "bootstrap",
-            "--intervals bootstrap",
-        )
+        given = flags_given(self, "draws", "seed", "resample")
+        needs(given, self.intervals == "bootstrap", "--intervals bootstrap")
 
-    def workers(self) -> "sc.Workers":
-        return sc.Workers(self.jobs, self.scheduler)
-
-    def chosen_intervals(self) -> "str | sc.Bootstrap":
+    def chosen_intervals(self, workers: "sc.Workers") -> "str | sc.Bootstrap":
         if self.intervals != "bootstrap":
             return self.intervals or "robust"
         return sc.Bootstrap(
-            workers=self.workers(), **without_none(draws=self.draws, seed=self.seed, by=self.resample)
+            workers=workers, **without_none(draws=self.draws, seed=self.seed, by=self.resample)
         )
 
 
 @dataclass
 class Effects:
-    vintage: Annotated[
-        Text,
-        option(E, "--vintage", "FORM", "trend or fixed; or, with fit, separate: a fit for each model year."),
-    ] = None
-    future: Annotated[Text, option(E, "--future", "RULE", "For later model years: last, mean or trend.")] = (
-        None
-    )
-    last: Annotated[
-        Whole, option(E, "--last", "N", "How many model years --future mean takes. Default: 10.")
-    ] = None
-    census_factors: Annotated[
-        bool, option(E, "--census-factors", None, "A free factor on the hazard for each census.")
-    ] = False
-    covariates: Annotated[Text, option(E, "--covariates", "FILE", "Variables by year, quarter or month.")] = (
-        None
-    )
-    covariate: Annotated[
-        Texts, option(E, "--covariate", "[LABEL=]NAME", "A heading or series ID in that file. Repeatable.")
-    ] = None
-    covariate_sheet: Annotated[Text, option(E, "--covariate-sheet", "NAME", "That file's sheet.")] = None
-    covariate_range: Annotated[Text, option(E, "--covariate-range", "A6:K25", "That file's cells.")] = None
-    covariate_where: Annotated[Texts, option(E, "--covariate-where", "COLUMN=VALUE", "That file's rows.")] = (
-        None
-    )
-    growth: Annotated[
-        bool, option(E, "--growth", None, "Use the covariates' per cent change on the year.")
-    ] = False
-    year_end: Annotated[
-        Whole, option(E, "--year-end", "MONTH", "Average the 12 months up to this one. Default: 12.")
-    ] = None
-    form: Annotated[
-        Text, option(E, "--form", "FORM", "Covariates move the hazard (default) or the slope.")
-    ] = None
-    from_age: Annotated[
-        Whole, option(E, "--from-age", "AGE", "Census factors or covariates act from this age on.")
-    ] = None
-    inflow: Annotated[bool, option(E, "--inflow", None, "Estimate a net inflow of used vehicles.")] = False
-    classes: Annotated[
-        bool, option(E, "--classes", None, "One fit to all classes, with a test that they differ.")
-    ] = False
-    separate: Annotated[
-        Text, option(E, "--separate", "WHAT", "What differs by class: lifetime (default), all, or a,b.")
-    ] = None
-    pooled: Annotated[
-        bool, option(E, "--pooled", None, "Let rare classes borrow strength from the rest.")
-    ] = False
+    vintage: Text = flag(EFFECT, "FORM", "trend or fixed; or, with fit, separate: a fit for each model year.")
+    future: Text = flag(EFFECT, "RULE", "For later model years: last, mean or trend.")
+    last: int | None = flag(EFFECT, "N", "How many model years --future mean takes. Default: 10.")
+    census_factors: bool = flag(EFFECT, None, "A free factor on the hazard for each census.")
+    covariates: Text = flag(EFFECT, "FILE", "Variables by year, quarter or month.")
+    covariate: Texts = flag(EFFECT, "[LABEL=]NAME", "A heading or series ID in that file. Repeatable.")
+    covariate_sheet: Text = flag(EFFECT, "NAME", "That file's sheet.")
+    covariate_range: Text = flag(EFFECT, "A6:K25", "That file's cells.")
+    covariate_where: Texts = flag(EFFECT, "COLUMN=VALUE", "That file's rows.")
+    growth: bool = flag(EFFECT, None, "Use the covariates' per cent change on the year.")
+    year_end: int | None = flag(EFFECT, "MONTH", "Average the 12 months up to this one. Default: 12.")
+    form: Text = flag(EFFECT, "FORM", "Covariates move the hazard (default) or the slope.")
+    from_age: int | None = flag(EFFECT, "AGE", "Census factors or covariates act from this age on.")
+    inflow: bool = flag(EFFECT, None, "Estimate a net inflow of used vehicles.")
+    classes: bool = flag(EFFECT, None, "One fit to all classes, with a test that they differ.")
+    separate: Text = flag(EFFECT, "WHAT", "What differs by class: lifetime (default), all, or a,b.")
+    pooled: bool = flag(EFFECT, None, "Let rare classes borrow strength from the rest.")
 
     def __post_init__(self) -> None:
-        of_file = (
-            "covariate",
-            "covariate_sheet",
-            "covariate_range",
-            "covariate_where",
-            "growth",
-            "year_end",
-            "form",
-        )
-        needs(flags_given(self, *of_file), self.covariates, "--covariates FILE")
+        in_file = ("covariate", "covariate_sheet", "covariate_range", "covariate_where")
+        needs(flags_given(self, *in_file, "growth", "year_end", "form"), self.covariates, "--covariates FILE")
         needs(flags_given(self, "future", "last"), self.vintage, "--vintage")
-        needs(
-            flags_given(self, "from_age"),
-            self.covariates or self.census_factors,
-            "--covariates or --census-factors",
-        )
+        by_year = self.covariates or self.census_factors
+        needs(flags_given(self, "from_age"), by_year, "--covariates or --census-factors")
         self.classes = self.classes or self.pooled or self.separate is not None
 
-    def chosen(self, table: "sc.Table") -> list[Any]:
+    def series_arguments(self) -> dict[str, Any]:
+        """Those of `read_covariates`."""
+        return without_none(
+            columns={name.split("=", 1)[0]: name.split("=", 1)[-1] for name in self.covariate or ()},
+            sheet=self.covariate_sheet,
+            cell_range=self.covariate_range,
+            where=parsing.pairs("--covariate-where", self.covariate_where, "COLUMN=VALUE"),
+            year_end=self.year_end,
+            growth=self.growth,
+        )
+
+    def chosen(self, series: Any) -> list[Any]:
+        """`series` is what was read from the covariates' file."""
         effects: list[Any] = []
         from_age = without_none(from_age=self.from_age)
         if self.vintage:
@@ -230,41 +141,80 @@ class Effects:
         if self.census_factors:
             effects.append(sc.CensusFactors(**from_age))
         if self.covariates:
-            effects.append(sc.Covariates(self._series(table), self.form or "hazard", **from_age))
+            effects.append(sc.Covariates(series, self.form or "hazard", **from_age))
         if self.classes:
             separate = self.separate or "lifetime"
             names = separate if separate in ("lifetime", "all") else parsing.listed([separate]) or []
             effects.append(sc.Classes(names, self.pooled))
-        return effects + [sc.Inflow()] * self.inflow
+        if self.inflow:
+            effects.append(sc.Inflow())
+        return effects
 
-    def _series(self, table: "sc.Table") -> "pd.DataFrame":
-        names = {name.split("=", 1)[0]: name.split("=", 1)[-1] for name in self.covariate or ()}
-        arguments = without_none(
-            sheet=self.covariate_sheet,
-            cell_range=self.covariate_range,
-            where=parsing.pairs("--covariate-where", self.covariate_where, "COLUMN=VALUE"),
-            year_end=self.year_end,
-            growth=self.growth,
-        )
-        # A fault in a year that the fit cannot need must not stop it, so ask for ever fewer years.
-        about, problem = table.to_dict(), ""
-        censuses, cohorts = about["years"], about["model_years"] or about["years"]
-        starts = (cohorts[0], censuses[0], censuses[0] + 1) if censuses else ()
-        for years in (None, *(range(start, censuses[-1] + 1) for start in starts if start <= censuses[-1])):
-            try:
-                series = sc.read_series(
-                    one_file("--covariates", self.covariates), names or None, years=years, **arguments
-                )
-            except ScrappageError as error:
-                problem = str(error)
-                continue
-            if not names and series.shape[1] > 3:
-                raise ScrappageError(
-                    f"{self.covariates} has {series.shape[1]} series. Choose with --covariate, from: "
-                    f"{', '.join(series.columns[:20])}{', ...' * (series.shape[1] > 20)}."
-                )
-            note(series.attrs["notes"])
-            return series
-        for flag in ("sheet", "range", "where"):
-            problem = problem.replace(f"--{flag}", f"--covariate-{flag}")
-        raise ScrappageError(problem)
+
+@dataclass
+class Outputs:
+    report: Text = flag(OUT, "FILE", "The report: .html, or .md with its figures.")
+    tables: Text = flag(OUT, "PATH", "All tables: .xlsx, .md, .tex or a folder of CSV. The main one: .csv.")
+    figures: Text = flag(OUT, "FOLDER", "Every figure, as a file of its own.")
+    figure_format: Text = flag(OUT, "NAME", "png (default), svg or pdf.")
+    json: bool = JSON
+
+    def __post_init__(self) -> None:
+        needs(flags_given(self, "figure_format"), self.figures, "--figures FOLDER")
+
+
+@dataclass
+class Curves:
+    overlay: Texts = flag(OUT, "CURVE", "Say what changed from a published or saved curve. Repeatable.")
+    save_curve: Text = flag(OUT, "FILE.json", "The curve; for several classes, FILE-<class>.json.")
+    save_average: Text = field(default=None, init=False)  # A flag only where several families are compared.
+
+
+@dataclass
+class ComparedCurves(Curves):
+    save_average: Text = flag(OUT, "FILE.json", "The averaged curve, likewise.")
+
+
+@dataclass
+class Exporting:
+    output: Text = flag(OUT, "FILE", "The export: .csv or .xlsx.", "-o")
+    max_age: int | None = flag(FORMAT, "AGE", "The last age listed. Default: 40.")
+    timing: Text = flag(FORMAT, "WHEN", "census (default), mid-year or full-year.")
+    years: Text = flag(FORMAT, "YEARS", "For moves and odym: 2035, or 2020-2050.")
+    source_type: Texts = flag(FORMAT, "[CLASS=]ID", "For moves: 21 for cars, and so on. Repeatable.")
+
+    def arguments(self) -> dict[str, Any]:
+        types = parsing.one_or_by_class("--source-type", self.source_type, parsing.number_or_name)
+        years = parsing.years("--years", self.years)
+        return without_none(max_age=self.max_age, timing=self.timing, years=years, source_type=types)
+
+
+@dataclass
+class CurveExporting:
+    normalise: bool = flag(FORMAT, None, "Divide by S(0).")
+    tail: Text = flag(FORMAT, "RULE", "keep (default) or cut what outlives --max-age.")
+    age_origin: int | None = flag(FORMAT, "0|1", "For schedule: the first age's number.")
+    model_years: Text = flag(FORMAT, "YEARS", "For a curve that differs by model year: 2020-2030.")
+    market_classes: Texts = flag(FORMAT, "[CLASS=]NAME", "For omega: its market classes. Repeatable.")
+    sales_growth: float | None = flag(FORMAT, "RATE", "For moves: yearly growth, such as 0.02.")
+
+    def arguments(self) -> dict[str, Any]:
+        markets = parsing.one_or_by_class("--market-classes", self.market_classes)
+        if isinstance(markets, dict):
+            markets = {market: label for label, names in markets.items() for market in names}
+        years = parsing.years("--model-years", self.model_years)
+        parsed = {"normalise": self.normalise or None, "model_years": years, "market_classes": markets}
+        return without_none(**vars(self) | parsed)
+
+
+@dataclass
+class Projecting:
+    to: int = flag(AHEAD, "YEAR", "The last year.", default=...)
+    curve: Texts = flag(
+        AHEAD, "[CLASS=]CURVE", "A saved file or published name. Default: the recommended curve."
+    )
+    future_sales: Text = flag(
+        AHEAD, "N|FILE", "Sales by model year. Default: --sales, then recent cohorts' mean."
+    )
+    total_stock: Text = flag(AHEAD, "N|FILE", "Or a target stock by year.")
+    format: Text = flag(FORMAT, "NAME", "For --output: stock (default), totals or moves.")

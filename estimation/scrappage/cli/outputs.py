@@ -2,122 +2,105 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Any
 
 import typer
+from rich.console import Console
 
 from scrappage._errors import ScrappageError
-from scrappage.cli.framework import tell, working
-from scrappage.cli.options import Text, flags_given, needs, option
+from scrappage._notes import Note, texts
+from scrappage._words import listed
+from scrappage.cli.framework import tell
+from scrappage.cli.options import Outputs
+from scrappage.reporting import save
+from scrappage.reporting.content.elements import Block
+from scrappage.reporting.json_records import as_json
+from scrappage.reporting.writers.table_files import table_files
+from scrappage.reporting.writers.terminal import as_text
+from scrappage.tables.table import Table
 
-if TYPE_CHECKING:
-    from scrappage.curves.curve import Curve
-    from scrappage.tables.table import Table
 
-OUT = "Output"
-Json = Annotated[bool, option(OUT, "--json", None, "Strict JSON on standard output.")]
+class Files:
+    """A command's inputs, and the outputs that it has promised."""
 
-
-class Guard:
-    """Knows a command's inputs, and the outputs that it has promised."""
-
-    def __init__(self, inputs: Iterable[str | Path | None]) -> None:
-        paths = (Path(name).expanduser() for name in inputs if name)
+    def __init__(self, inputs: Iterable[str | Path], outputs: Outputs | None = None) -> None:
+        paths = (Path(name).expanduser() for name in inputs)
         self._inputs = [path for path in paths if os.path.isfile(path)]  # noqa: PTH113 (Path.is_file can raise)
         self._promised: set[Path] = set()
+        if outputs:
+            self._figure_format = save.checked_format(outputs.figure_format or "png")
+            self._report = self.promise(outputs.report, save.REPORT_SUFFIXES)
+            self._tables = self.promise(outputs.tables, save.TABLE_SUFFIXES)
+            self._figures = self.promise(outputs.figures, None)
 
-    def promise(self, name: str | None, suffixes: Iterable[str] | None) -> None:
-        from scrappage.reporting.save import checked_path
-
+    def promise(self, name: str | None, suffixes: Iterable[str] | None) -> Path | None:
         if name is None:
-            return
-        path = checked_path(name, suffixes)
-        self.spare_inputs([path])
+            return None
+        path = save.checked_path(name, suffixes)
+        self._spare_inputs([path])
         if not os.access(path if path.is_dir() else path.parent, os.W_OK):
             raise ScrappageError(f"Cannot write {name}: its folder is not writable. Choose another.")
         if path.suffix and path.resolve() in self._promised:
             raise ScrappageError(f"Two outputs are both called {name}. Give each its own name.")
         self._promised.add(path.resolve())
+        return path if name else None
 
-    def spare_inputs(self, paths: Iterable[Path]) -> None:
+    def _spare_inputs(self, paths: Iterable[Path]) -> None:
         for path in paths:
             if os.path.isfile(path) and any(path.samefile(each) for each in self._inputs):  # noqa: PTH113
                 raise ScrappageError(
                     f"{path} is one of the inputs, and would be overwritten. Give another name."
                 )
 
+    def save(self, things: Mapping[Path, Any]) -> None:
+        """Curves, tables or exports, each by its own `save`."""
+        self._spare_inputs(things)
+        for path, thing in things.items():
+            thing.save(path)
+        _wrote(list(things))
 
-def wrote(paths: list[Path]) -> None:
+    def write_report(self, result: Any, overlay: Any = None, table: Table | None = None) -> None:
+        """Whichever of the report, its tables and its figures were asked for."""
+        if not (self._report or self._tables or self._figures):
+            return
+        batches = []
+        with working("Writing"):
+            document = save.document_for(result, overlay, table)
+            if self._report:
+                batches.append(save.report_files(document, self._report))
+            if self._tables:
+                batches.append(table_files(document, self._tables))
+            if self._figures:
+                batches.append(save.figure_files(document, self._figures, self._figure_format))
+        self._spare_inputs(path for files in batches for path in files)
+        for files in batches:
+            _wrote(save.write_all(files))
+
+
+def _wrote(paths: list[Path]) -> None:
     if paths:
-        tell(f"Wrote {paths[-1]}" + f" and {len(paths) - 1:,} more" * (len(paths) > 1))
+        tell(f"Wrote {listed(reversed(paths), 1)}")
 
 
 def print_json(record: Any) -> None:
-    from scrappage.reporting.json_records import as_json
-
     typer.echo(as_json(record))
 
 
-def print_blocks(blocks: Iterable[Any]) -> None:
-    from scrappage.reporting.writers.terminal import as_text
-
+def print_blocks(blocks: Iterable[Block]) -> None:
     typer.echo(as_text(blocks))
 
 
-@dataclass
-class Outputs:
-    report: Annotated[
-        Text, option(OUT, "--report", "FILE", "The report: .html, or .md with its figures.")
-    ] = None
-    tables: Annotated[
-        Text,
-        option(
-            OUT, "--tables", "PATH", "All tables: .xlsx, .md, .tex or a folder of CSV. The main one: .csv."
-        ),
-    ] = None
-    figures: Annotated[Text, option(OUT, "--figures", "FOLDER", "Every figure, as a file of its own.")] = None
-    figure_format: Annotated[Text, option(OUT, "--figure-format", "NAME", "png (default), svg or pdf.")] = (
-        None
-    )
-    json: Json = False
+def print_notes(notes: Iterable[Note], most: int = 20) -> None:
+    distinct = texts(dict.fromkeys(notes))
+    for text in distinct[:most]:
+        tell(f"Note: {text}")
+    if len(distinct) > most:
+        tell(f"Note: there are {len(distinct) - most:,} more notes; a report has them all.")
 
-    def check(self, guard: Guard) -> None:
-        from scrappage.reporting import save as report
 
-        needs(flags_given(self, "figure_format"), self.figures, "--figures FOLDER")
-        report.checked_format(self.figure_format or "png")
-        guard.promise(self.report, report.REPORT_SUFFIXES)
-        guard.promise(self.tables, report.TABLE_SUFFIXES)
-        guard.promise(self.figures, None)
-
-    def write(
-        self,
-        guard: Guard,
-        result: Any,
-        overlay: "Mapping[str, Curve] | None" = None,
-        table: "Table | None" = None,
-    ) -> None:
-        if not (self.report or self.tables or self.figures):
-            return
-        from scrappage.reporting import save as report
-        from scrappage.reporting.content.documents import document_of
-        from scrappage.reporting.writers.table_files import table_files
-
-        batches = []
-        with working("Writing"):
-            document = document_of(result, overlay, table)
-            if self.report:
-                batches.append(report.report_files(document, Path(self.report).expanduser()))
-            if self.tables:
-                batches.append(table_files(document, Path(self.tables).expanduser()))
-            if self.figures:
-                batches.append(
-                    report.figure_files(
-                        document, Path(self.figures).expanduser(), self.figure_format or "png"
-                    )
-                )
-        guard.spare_inputs(path for files in batches for path in files)
-        for files in batches:
-            wrote(report.write_all(files))
+def working(what: str) -> AbstractContextManager[Any]:
+    """A spinner on standard error, in a terminal."""
+    console = Console(stderr=True)
+    return console.status(what) if console.is_terminal else nullcontext()

@@ -1,7 +1,8 @@
 """Lists, pairs, years and numbers as they are typed."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 from scrappage._errors import ScrappageError
 
@@ -22,16 +23,18 @@ def pairs(flag: str, values: Iterable[str] | None, form: str) -> dict[str, list[
     return found
 
 
-def one_or_by_class(flag: str, values: list[str] | None) -> list[str] | dict[str, list[str]] | None:
+def one_or_by_class(flag: str, values: list[str] | None, convert: Callable[[str], Any] = str) -> Any:
     """Plain values, or CLASS=VALUE for each. Split at the last "=", so that a class's name may hold more."""
-    split = [value.rpartition("=") for value in values or ()]
+    if not values:
+        return None
+    split = [value.rpartition("=") for value in values]
     if not any(equals for _, equals, _ in split):
-        return listed(values)
+        return [convert(each) for each in listed(values) or ()]
     if not all(equals for _, equals, _ in split):
         raise ScrappageError(f"Give every {flag} as CLASS=VALUE, or none of them.")
     found: dict[str, list[str]] = {}
     for label, _, value in split:
-        found.setdefault(label, []).extend(listed([value]) or ())
+        found.setdefault(label, []).extend(map(convert, listed([value]) or ()))
     return found
 
 
@@ -45,6 +48,10 @@ def years(flag: str, text: str | None) -> list[int] | None:
             raise ScrappageError(f"{flag} takes years such as 2035, 2030,2035 or 2020-2050; got {text!r}.")
         found += range(int(match[1]), int(match[2] or match[1]) + 1)
     return found
+
+
+def number_or_name(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
 
 
 def number_or_file(text: str | None) -> float | str | None:

@@ -4,35 +4,31 @@ import numpy as np
 import pandas as pd
 
 from scrappage._face import core
-from scrappage._notes import texts
+from scrappage._notes import Note
+from scrappage.comparison.by_class import ClassComparisons
 from scrappage.comparison.comparison import Comparison
-from scrappage.fitting.cautions import objections as fit_objections
+from scrappage.comparison.groups import GroupFits
+from scrappage.fitting.cautions import objections
 from scrappage.fitting.fit import Fit
+
+Result = Fit | Comparison | ClassComparisons | GroupFits
 
 MOST_IN_FULL = 8  # With more classes than this, each is reported without its tests and backtests.
 _LIFETIMES = ["median", "median_lower", "median_upper", "mean"]
-_NEARLY_GONE = 0.02
+_NEARLY_GONE = 0.02  # Ages with a smaller share surviving are not worth drawing.
 
 
 def best_of(result: Fit | Comparison) -> Fit:
     return result.best if isinstance(result, Comparison) else result
 
 
-def objections(fit: Fit) -> tuple[str, ...]:
-    """Why the data do not support the curve. Its other cautions quote lifetimes, so are left out with it."""
-    return texts(fit_objections(core(fit)))
-
-
-def cautions(fit: Fit) -> tuple[str, ...]:
-    return objections(fit) or fit.cautions
+def cautions(fit: Fit) -> tuple[Note, ...]:
+    """Only the objections, if there are any: the other cautions quote lifetimes, which are then withheld."""
+    return objections(core(fit)) or tuple(note for note in core(fit.curve).notes if note.severity != "note")
 
 
 def ages_fitted(fit: Fit) -> tuple[int, int]:
     return core(fit).cells.ages
-
-
-def formula(fit: Fit) -> str:
-    return core(fit).model.family.formula
 
 
 def has_inflow(fit: Fit) -> bool:
@@ -58,8 +54,9 @@ def last_age(fit: Fit) -> int:
     """The oldest age worth drawing: some way beyond the data, but not along decades of an empty tail."""
     oldest, seen = ages_fitted(fit)[1], fit.observed["observed_survival"]
     present = seen.index[seen > _NEARLY_GONE].max() if (seen > _NEARLY_GONE).any() else oldest
-    wanted = min(max(1.6 * oldest, oldest + 5), 1.25 * present + 5, max(oldest + 5, 40), 80)
-    return int(5 * np.ceil(wanted / 5))
+    beyond_the_data, end_of_the_tail = max(1.6 * oldest, oldest + 5), 1.25 * present + 5
+    ceiling = np.clip(oldest + 5, 40, 80)
+    return int(5 * np.ceil(min(beyond_the_data, end_of_the_tail, ceiling) / 5))  # Up to a tick mark.
 
 
 def ranking(result: Comparison) -> pd.DataFrame:

@@ -106,3 +106,28 @@ def curves_for(label: str, curves: Mapping[str, Curve]) -> dict[str, Curve]:
         for name, curve in curves.items()
         if class_of(curve) in (None, label)
     }
+
+
+def split_class(name: str) -> tuple[str | None, str]:
+    """The two sides of CLASS=CURVE, unless the whole is a file's name."""
+    label, equals, rest = name.rpartition("=")
+    return (label, rest) if equals and not curve_paths(name) else (None, name)
+
+
+def curve_files(names: Iterable[str]) -> list[Path]:
+    return [path for name in names for path in curve_paths(split_class(name)[1])]
+
+
+def curves_by_class(names: Iterable[str]) -> dict[str | None, Curve]:
+    """From names, each perhaps CLASS=CURVE. A lone curve that is for every class is under None."""
+    found = [
+        (class_of(curve) if label is None else label, curve)
+        for label, name in map(split_class, names)
+        for curve in named_curves(name).values()
+    ]
+    curves = dict(found)
+    if len(found) > 1 and (None in curves or len(curves) < len(found)):
+        raise ScrappageError(
+            "Several curves need a class each, and no class may have two. Give them as CLASS=CURVE."
+        )
+    return curves

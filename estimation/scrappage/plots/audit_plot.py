@@ -1,5 +1,7 @@
 """The audit's picture: every cohort in every census, with the findings marked."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
@@ -61,10 +63,10 @@ def _draw_changes(ax: Axes, cells: pd.DataFrame, found: pd.DataFrame) -> None:
     )
     bar.set_label("Yearly change since the last census", fontsize=style.SMALL)
     bar.ax.tick_params(labelsize=style.SMALL)
-    size = float(np.clip(min(380 / len(cohorts), 130 / len(years)), 2.5, 6))
+    size = float(np.clip(min(380 / len(cohorts), 130 / len(years)), 2.5, 6))  # To fit one cell, in points.
     for kind, rows in found.dropna(subset="year").groupby("kind", sort=False):
         _mark(ax, rows["model_year"], pd.Series(np.searchsorted(years, rows["year"])), str(kind), size)
-    step = -(-len(years) // 16)
+    step = math.ceil(len(years) / 16)  # At most 16 years are labelled.
     ax.set_yticks(range(0, len(years), step), map(str, years[::step]))
     style.label_axes(ax, "Model year", "Census year")
 
@@ -82,9 +84,20 @@ def _draw_levels(ax: Axes, cells: pd.DataFrame, found: pd.DataFrame) -> None:
 
 
 def plot_audit(source: Audit | Table, ax: Axes | None = None, *, vehicle_class: str | None = None) -> Axes:
-    """Each cohort's change from census to census, with the audit's findings marked.
+    """Draw each cohort's change from census to census, with the audit's findings marked.
 
-    Of several classes it draws `vehicle_class`; by default the one with most findings.
+    Args:
+        source: A Table, or its Audit.
+        ax: Matplotlib axes to draw on. The default is new ones.
+        vehicle_class: Which of several classes to draw. The default is the one with most findings.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> sc.plots.audit(sc.read_table("polk-1977-as-printed")).get_ylabel()
+        'Census year'
     """
     audit = source.audit() if isinstance(source, Table) else source
     found, table = audit.findings.dropna(subset="model_year"), audit.table

@@ -1,5 +1,6 @@
 """Curves by age: against the observed values, against each other, and class by class."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from scrappage._caller import option
 from scrappage._errors import ScrappageError, unknown
 from scrappage._types import Array
 from scrappage.comparison.comparison import Comparison
@@ -42,12 +44,12 @@ def _finish(ax: Axes, kind: str, last: int, low: float, high: float) -> None:
         top = max(high, 1) * (1.04 if high < 1.2 else 1.25)
     else:
         top = min(high + 0.55 * (high - low) + 1e-6, max(1.04 * high, 1.04))
-    ax.set(xlim=(0, last), ylim=(low - 0.04 * (high - low) * (low < 0), top))
+    ax.set(xlim=(0, last), ylim=(low - 0.04 * (high - low) if low < 0 else low, top))
     if low < 0:
         ax.axhline(0, color=style.MUTED, linewidth=0.6, zorder=1)
     style.label_axes(ax, "Age (years)", _KINDS[kind][1], per_cent=True)
-    corner = "upper right" if kind != "scrappage" else "lower right" if -low > high else "upper left"
-    style.legend(ax, corner)
+    clear_of_the_rates = "lower right" if -low > high else "upper left"
+    style.legend(ax, clear_of_the_rates if kind == "scrappage" else "upper right")
 
 
 def _solid_rates(seen: pd.DataFrame) -> Array:
@@ -100,39 +102,33 @@ def _draw(
 ) -> Axes:
     column = _checked(kind)
     if kind == "inflow" and not has_inflow(fit):
-        raise ScrappageError("This fit has no inflow to plot. Fit it with the effect Inflow().")
+        raise ScrappageError(f"This fit has no inflow to plot. Fit it with {option('inflow')}.")
     ax, last = style.axes_for(ax), last_age(fit)
     ages = _ages(kind, last)
     shown = [] if kind == "inflow" else [_draw_observed(ax, fit, column, last)]
     if fit.reliable:
         label = ", ".join(filter(None, ["average" if instead else fit.model, whose(fit)]))
-        label += ", without inflow" * has_inflow(fit)
-        shown.append(
-            _draw_main(ax, instead or fit, column, ages, "net inflow" if kind == "inflow" else label)
-        )
+        if has_inflow(fit):
+            label = "net inflow" if kind == "inflow" else f"{label}, without inflow"
+        shown.append(_draw_main(ax, instead or fit, column, ages, label))
     else:
         rest = [fit.curve, *rest]
         shown += [curve.net_inflow(ages) for curve in rest if kind == "inflow"]
         ax.set_title("Not supported", loc="left", fontsize=9, color=style.RED, fontweight="bold", pad=4)
     for (name, curve), stroke in zip(named.items(), style.strokes(), strict=False):
         ax.plot(ages, getattr(curve, column)(ages), zorder=3, label=name, **stroke)
-    grey = "its members" if instead else "other families" if fit.reliable else "curves tried, not to be used"
-    _draw_greys(ax, rest, column, ages, grey)
+    others = "other families" if fit.reliable else "curves tried, not to be used"
+    _draw_greys(ax, rest, column, ages, "its members" if instead else others)
     values = np.concatenate([[0.0], *shown])
     _finish(ax, kind, last, max(np.nanmin(values), -1.0), np.nanmax(values))
     style.mark_data(ax, *ages_fitted(fit))
     return ax
 
 
-def plot_fit(fit: Fit, ax: Axes | None = None, kind: str = "survival") -> Axes:
-    return _draw(ax, kind, fit, {})
-
-
-def plot_comparison(result: Comparison, ax: Axes | None = None, kind: str = "survival") -> Axes:
+def _draw_comparison(result: Comparison, ax: Axes | None, kind: str) -> Axes:
     # The life table would only join up the observed values.
-    others = {
-        name: fit.curve for name, fit in result.fits.items() if name not in (result.best.model, LIFE_TABLE)
-    }
+    left_out = result.best.model, LIFE_TABLE
+    others = {name: fit.curve for name, fit in result.fits.items() if name not in left_out}
     if not result.best.reliable:
         tied = [curve for name, curve in others.items() if name in result.recommendation.tied]
         return _draw(ax, kind, result.best, {}, tied)
@@ -146,11 +142,16 @@ def plot_average(result: Comparison, kind: str) -> Axes:
     return _draw(None, kind, result.best, {}, members, result.average)
 
 
+def _last_age_for(median_life: float) -> int:
+    """Without data to go by: far enough for nearly all of a cohort to be gone."""
+    return int(np.clip(2.4 * median_life, 25, 60))
+
+
 def _draw_several(ax: Axes | None, kind: str, curves: Mapping[str, Curve]) -> Axes:
     """Each curve is faint beyond its own data. Among many, the extremes and the middle one are named."""
     column, ax = _checked(kind), style.axes_for(ax)
     lives = {name: curve.median_life for name, curve in curves.items()}
-    last = int(np.clip(2.4 * max((life for life in lives.values() if life < np.inf), default=0), 25, 60))
+    last = _last_age_for(max((life for life in lives.values() if life < np.inf), default=0))
     ages, named = _ages(kind, last), list(curves)
     if len(named) > _MOST_NAMED:
         order = sorted(named, key=lives.__getitem__)
@@ -158,10 +159,8 @@ def _draw_several(ax: Axes | None, kind: str, curves: Mapping[str, Curve]) -> Ax
         _draw_greys(ax, [c for name, c in curves.items() if name not in named], column, ages, "others")
     high = 0.0
     for name, stroke in zip(named, style.strokes(lead=True), strict=False):
-        values, (youngest, oldest) = (
-            getattr(curves[name], column)(ages),
-            curves[name].ages_fitted or (0, last),
-        )
+        values = getattr(curves[name], column)(ages)
+        youngest, oldest = curves[name].ages_fitted or (0, last)
         inside = (ages >= youngest) & (ages <= oldest)
         ax.plot(ages, values, alpha=0.3, zorder=3, **stroke)
         ax.plot(ages[inside], values[inside], label=name, zorder=3, **stroke)
@@ -173,15 +172,27 @@ def _draw_several(ax: Axes | None, kind: str, curves: Mapping[str, Curve]) -> Ax
 
 
 def curves(source: Any, ax: Axes | None = None, *, kind: str = "survival", overlay: Any = None) -> Axes:
-    """The "survival", "scrappage" rate or net "inflow" by age.
+    """Draw curves by age.
 
-    A Fit or Comparison is drawn against the observed values, with a 95% band. `source` may also be the
-    result of `compare` for several classes, or curves. Curves, here and in `overlay`, are Curves, published
-    names or saved files: one, a list, or a mapping from labels.
+    Args:
+        source: A Fit or Comparison, which is drawn against the observed values with a 95% band; the result
+            of `compare` for several classes; or curves, as for `overlay`.
+        ax: Matplotlib axes to draw on. The default is new ones.
+        kind: "survival", the "scrappage" rate, or net "inflow".
+        overlay: Curves to add: Curves, published names or saved files. Give one, a list, or a mapping from
+            labels.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> sc.plots.curves(["mitchell/lcv", "mitchell/rigid"], kind="scrappage").get_ylabel()
+        'Scrappage rate in the year'
     """
     extra = named_curves(overlay)
     if isinstance(source, Comparison) and not extra:
-        return plot_comparison(source, ax, kind)
+        return _draw_comparison(source, ax, kind)
     if isinstance(source, Fit | Comparison):
         return _draw(ax, kind, best_of(source), extra)
     if isinstance(source, Mapping) and all(isinstance(each, Fit | Comparison) for each in source.values()):
@@ -189,7 +200,7 @@ def curves(source: Any, ax: Axes | None = None, *, kind: str = "survival", overl
     if not (chosen := named_curves(source) | extra):
         raise ScrappageError("There is no curve that the data support, so none to draw.")
     if isinstance(source, Curve) and not extra:
-        ax, last = style.axes_for(ax), int(np.clip(2.4 * source.median_life, 25, 60))
+        ax, last = style.axes_for(ax), _last_age_for(source.median_life)
         values = _draw_main(ax, source, _checked(kind), _ages(kind, last), next(iter(chosen)))
         _finish(ax, kind, last, min(values.min(), 0), values.max())
         if source.ages_fitted:
@@ -199,10 +210,24 @@ def curves(source: Any, ax: Axes | None = None, *, kind: str = "survival", overl
 
 
 def families(result: Comparison, ax: Axes | None = None) -> Axes:
-    """One small panel for each family, in rank order: its scrappage rate by age against the observed rate."""
+    """Draw one small panel for each family, in rank order: its scrappage rate against the observed rate.
+
+    Args:
+        result: A Comparison.
+        ax: Matplotlib axes to draw on. The default is new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> result = sc.compare(sc.read_table("polk-1977"), ["exponential", "weibull"])
+        >>> [text.get_text() for text in sc.plots.families(result).texts[:2]]
+        ['weibull', 'exponential']
+    """
     fits, last = result.fits, last_age(result.best)
     across = min(5, len(fits))
-    down = -(-len(fits) // across)
+    down = math.ceil(len(fits) / across)
     ax = style.axes_for(ax, (2 * style.WIDTH, 0.3 + 1.25 * down), (0.05,) * 4)
     seen, ages = result.best.observed["observed_scrappage_rate"].loc[:last].dropna(), _ages("scrappage", last)
     solid, oldest = _solid_rates(result.best.observed.loc[:last]), min(ages_fitted(result.best)[1], last)
@@ -217,11 +242,8 @@ def families(result: Comparison, ax: Axes | None = None) -> Axes:
     dots = []
     for position, (name, fit) in enumerate(fits.items()):
         colour = style.BLUE if fit is result.best and fit.reliable else style.RED
-        ax.fill(
-            *place(position, [oldest, last, last, oldest], [low, low, top, top]),
-            color=style.SHADE,
-            linewidth=0,
-        )
+        beyond_the_data = place(position, [oldest, last, last, oldest], [low, low, top, top])
+        ax.fill(*beyond_the_data, color=style.SHADE, linewidth=0)
         ax.plot(*place(position, [0, 0, last], [top, 0, 0]), color=style.GREY, linewidth=0.7)
         rates = pd.Series(fit.curve.scrappage_rate(ages), ages)
         if has_effects(fit):  # Its curve is for one model year or state, and the observed rates mix them all.
@@ -231,7 +253,8 @@ def families(result: Comparison, ax: Axes | None = None) -> Axes:
         dots.append(place(position, seen.index, seen))
     ax.plot(*np.concatenate(dots, axis=1), ".", color=style.INK, markersize=3.5, markeredgewidth=0)
     scale = f"Each panel: age 0 to {last} across, scrappage rate {low:z.0%} to {top:.0%} up."
-    scale += f" Shaded: beyond the data, which end at age {oldest:g}." * (oldest < last)
+    if oldest < last:
+        scale += f" Shaded: beyond the data, which end at age {oldest:g}."
     ax.text(0, 0.8 - down, scale, fontsize=style.SMALL, color=style.MUTED)
     ax.set(xlim=(-0.02, max(across, 3)), ylim=(0.75 - down, 0.95))
     ax.set_axis_off()

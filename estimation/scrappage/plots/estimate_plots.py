@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from scrappage._caller import option
 from scrappage._errors import ScrappageError, unknown
 from scrappage.comparison.backtest import BASELINE, RECOMMENDED, WITHOUT_EFFECTS, Backtest
 from scrappage.comparison.by_class import ClassComparisons
 from scrappage.comparison.comparison import Comparison
 from scrappage.comparison.groups import GroupFits
-from scrappage.comparison.reported import best_of, objections, ranking, varies_by
+from scrappage.comparison.reported import best_of, cautions, ranking, varies_by
 from scrappage.fitting.fit import Fit
 from scrappage.plots import style
 
@@ -22,23 +23,29 @@ _MOST_DOTS = 1500  # More are drawn as an image, which keeps a vector file small
 
 
 def residuals(result: Fit | Comparison, ax: Axes | None = None, *, by: str = "age") -> Axes:
-    """Each cell's standardised residual, and their mean, by "age", "model_year" or census "year"."""
+    """Draw each cell's standardised residual, and their weighted mean.
+
+    Args:
+        result: A Fit, or a Comparison for its recommended fit.
+        ax: Matplotlib axes to draw on. The default is new ones.
+        by: "age", "model_year" or census "year".
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> fit = sc.fit(sc.read_table("polk-1977"), "weibull")
+        >>> sc.plots.residuals(fit, by="year").get_xlabel()
+        'Census year'
+    """
     cells = best_of(result).residuals
     if by not in _AXES or by not in cells:
         raise unknown("axis for residuals", by, [name for name in _AXES if name in cells])
     ax = style.axes_for(ax)
     ax.axhline(0, color=style.MUTED, linewidth=0.6)
-    ax.plot(
-        cells[by],
-        cells["residual"],
-        "o",
-        color=style.MUTED,
-        alpha=0.5,
-        markersize=3.2,
-        markeredgewidth=0,
-        label="one cell",
-        rasterized=len(cells) > _MOST_DOTS,
-    )
+    dots: dict[str, Any] = {"color": style.MUTED, "alpha": 0.5, "markersize": 3.2, "markeredgewidth": 0}
+    ax.plot(cells[by], cells["residual"], "o", label="one cell", rasterized=len(cells) > _MOST_DOTS, **dots)
     if cells[by].duplicated().any():
         root = np.sqrt(cells["weight"])  # Which makes the mean zero where observed and fitted totals agree.
         mean = (cells["residual"] * root).groupby(cells[by]).sum() / root.groupby(cells[by]).sum()
@@ -81,7 +88,7 @@ def _medians(result: Any, by: str | None) -> pd.DataFrame:
     if isinstance(result, Fit | Comparison):
         fit = best_of(result)
         if not fit.reliable:
-            raise ScrappageError(f"There is no median life to draw. {objections(fit)[0]}")
+            raise ScrappageError(f"There is no median life to draw. {cautions(fit)[0].text}")
         effect = next((axis for axis in ("model_year", "class") if varies_by(fit, axis)), None)
         if isinstance(result, Fit) or (by or effect or "model") != "model":
             return fit.median_by(by or effect or "model_year")
@@ -98,10 +105,21 @@ def _medians(result: Any, by: str | None) -> pd.DataFrame:
 
 
 def medians(result: Any, ax: Axes | None = None, *, by: str | None = None) -> Axes:
-    """Median lives with 95% intervals: by model year, class or group; or, for a plain Comparison, by model.
+    """Draw median lives with 95% intervals. More than 60 groups are drawn as a histogram.
 
-    For a result with several effects, `by` chooses "model_year", "class" or "model". More than 60 groups are
-    drawn as a histogram.
+    Args:
+        result: A result by class or group; a fit with `Vintage` or `Classes`; or a Comparison.
+        ax: Matplotlib axes to draw on. The default is new ones.
+        by: "model_year", "class" or "model". The default is the first by which the result varies.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> result = sc.compare(sc.read_table("polk-1977"), ["exponential", "weibull"])
+        >>> sc.plots.medians(result).get_xlabel()
+        'Median life (years)'
     """
     values = _medians(result, by)
     if values.index.name == "model_year":
@@ -118,7 +136,6 @@ def medians(result: Any, ax: Axes | None = None, *, by: str | None = None) -> Ax
         values = values if values.index.name == "model" else values.sort_values("estimate", ascending=False)
         ax = style.axes_with_rows(ax, values.index)
         _draw_estimates(ax, range(len(values)), values, across=True)
-
         style.label_axes(ax, _MEDIAN, whole_x=False)
         ax.grid(axis="both", color=style.SHADE)
         ax.set_axisbelow(True)
@@ -126,10 +143,24 @@ def medians(result: Any, ax: Axes | None = None, *, by: str | None = None) -> Ax
 
 
 def census_factors(result: Fit | Comparison, ax: Axes | None = None) -> Axes:
-    """The factor on the hazard in each census year, with 95% intervals."""
+    """Draw the factor on the hazard in each census year, with 95% intervals.
+
+    Args:
+        result: A Fit or Comparison with the effect `CensusFactors`.
+        ax: Matplotlib axes to draw on. The default is new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> fit = sc.fit(sc.read_table("polk-1977"), "weibull", effects=sc.CensusFactors())
+        >>> sc.plots.census_factors(fit).get_xlabel()
+        'Census year'
+    """
     values = best_of(result).effects.query("effect == 'census'")
     if values.empty:
-        raise ScrappageError("This fit has no census factors. Fit it with the effect CensusFactors().")
+        raise ScrappageError(f"This fit has no census factors. Fit it with {option('census_factors')}.")
     ax = style.axes_for(ax)
     ax.axhline(1, color=style.MUTED, linewidth=0.6)
     _draw_estimates(ax, values["level"].astype(int), values, across=False)
@@ -145,13 +176,29 @@ _HIGHLIGHTS: dict[str, dict[str, Any]] = {
 
 
 def backtest(result: Backtest | Comparison, ax: Axes | None = None, *, kind: str = "forecast") -> Axes:
-    """Errors of the "forecast" by years ahead, or of the "extrapolation" to hidden ages."""
+    """Draw the errors of a backtest.
+
+    Args:
+        result: A Comparison, or the result of its `backtest`.
+        ax: Matplotlib axes to draw on. The default is new ones.
+        kind: "forecast", by years ahead; or "extrapolation", to the oldest ages.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> result = sc.compare(sc.read_table("polk-1977"), ["exponential", "weibull"])
+        >>> sc.plots.backtest(result).get_xlabel()
+        'Years ahead'
+    """
     if kind not in ("forecast", "extrapolation"):
         raise unknown("kind of backtest", kind, ("forecast", "extrapolation"))
     scores = result.backtest() if isinstance(result, Comparison) else result
     table = scores.table.drop(columns="mean") if kind == "forecast" else scores.extrapolation
     if table.empty:
         raise ScrappageError(f"There is no {kind} backtest to draw. {' '.join(scores.notes)}")
+    # One wild family must not squash the rest.
     scale = 2 * np.nanmax([table.filter(_HIGHLIGHTS, axis=0).max().max(), table.median().max(), 1e-6])
     if kind == "extrapolation":
         ax = style.axes_with_rows(ax, table.index)
@@ -159,10 +206,10 @@ def backtest(result: Backtest | Comparison, ax: Axes | None = None, *, kind: str
         lengths = table["error"].clip(upper=1.5 * scale)
         ax.barh(range(len(table)), lengths, 0.7, color=colours)
         for row, (length, error) in enumerate(zip(lengths, table["error"], strict=True)):
-            figure = f" {'… ' * (error > length)}{error:,.{int(error < 100)}f}"
-            ax.text(length, row, figure, va="center_baseline", fontsize=7, color=style.MUTED)
+            figure = f"{error:.1f}" if error < 100 else f"{error:,.0f}"
+            text = f" … {figure}" if error > length else f" {figure}"
+            ax.text(length, row, text, va="center_baseline", fontsize=7, color=style.MUTED)
         ax.set_xlim(0, 1.22 * lengths.max() + 1e-6)
-
         style.label_axes(ax, "Error at the hidden ages (%)", whole_x=False)
         return ax
     ax, years = style.axes_for(ax), [int(name.split("_")[0]) for name in table.columns]

@@ -15,11 +15,12 @@ _KINDS = {
     "age_distribution": "Share of the stock",
 }
 _MOST_CLASSES = 6
+_LETTERS = {1: "", 1e3: "k", 1e6: "M"}
 
 
 def _abbreviated(value: float, _: object) -> str:
-    size, letter = (1e6, "M") if abs(value) >= 1e6 else (1e3, "k") if abs(value) >= 1e3 else (1, "")
-    return f"{round(value / size, 9):zg}{letter}"
+    size = max(size for size in _LETTERS if size <= max(abs(value), 1))
+    return f"{round(value / size, 9):zg}{_LETTERS[size]}"
 
 
 def _lines(result: Projection, kind: str) -> dict[str, tuple[pd.DataFrame, str]]:
@@ -29,7 +30,7 @@ def _lines(result: Projection, kind: str) -> dict[str, tuple[pd.DataFrame, str]]
         return {str(year): (rows, "share") for year, rows in list(shares.groupby("year"))[::-1]}
     totals = result.totals()
     if kind == "flows":
-        flows = ["sales", "scrappage", *["net_inflow"] * bool(totals["net_inflow"].fillna(0).any())]
+        flows = ["sales", "scrappage"] + (["net_inflow"] if totals["net_inflow"].fillna(0).any() else [])
         return {name.replace("_", " "): (totals, name) for name in flows}
     lines = {"all classes" if result.classes else "projected": (totals, kind)}
     if 1 < len(result.classes) <= _MOST_CLASSES:
@@ -39,7 +40,22 @@ def _lines(result: Projection, kind: str) -> dict[str, tuple[pd.DataFrame, str]]
 
 
 def projection(result: Projection, ax: Axes | None = None, kind: str = "stock") -> Axes:
-    """The "stock", "flows" or "mean_age" by year, or the first and last "age_distribution", with bands."""
+    """Draw a projected fleet, with bands for the curve's uncertainty.
+
+    Args:
+        result: The result of `project`.
+        ax: Matplotlib axes to draw on. The default is new ones.
+        kind: "stock", "flows" or "mean_age", by year; or the first and last "age_distribution".
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> fleet = sc.project(sc.read_table("polk-1977"), sc.published("ward-thompson/cars"), to=1985)
+        >>> sc.plots.projection(fleet, kind="mean_age").get_ylabel()
+        'Mean age (years)'
+    """
     if kind not in _KINDS:
         raise unknown("kind of plot", kind, _KINDS)
     ax, lines = style.axes_for(ax), _lines(result, kind)
@@ -48,15 +64,15 @@ def projection(result: Projection, ax: Axes | None = None, kind: str = "stock") 
         limits = frame[f"{column}_lower"], frame[f"{column}_upper"]
         ax.fill_between(frame.index, *limits, color=stroke["color"], alpha=0.2, linewidth=0)
     by_age = kind == "age_distribution"
-    style.label_axes(
-        ax, "Age (years; the last holds all older)" if by_age else "Year", _KINDS[kind], per_cent=by_age
-    )
+    across = "Age (years; the last holds all older)" if by_age else "Year"
+    style.label_axes(ax, across, _KINDS[kind], per_cent=by_age)
     if not by_age:
         ax.yaxis.set_major_formatter(FuncFormatter(_abbreviated))
         ax.set_xlim(result.years[0], max(result.years[-1], result.years[0] + 1))
         ax.set_title(f"last census: {result.years[0]}", loc="left", fontsize=style.SMALL, color=style.MUTED)
     low, high = ax.get_ylim()
     floor = min(0, min(frame[column].min() for frame, column in lines.values()))
-    ax.set_ylim(low if floor < 0 else 0, high * (1.1 + 0.08 * len(lines) * (not by_age)))
+    room_for_legend = 0 if by_age else 0.08 * len(lines)
+    ax.set_ylim(low if floor < 0 else 0, high * (1.1 + room_for_legend))
     style.legend(ax, "upper right" if by_age else "upper left")
     return ax

@@ -27,6 +27,7 @@ _MARGINS = (0.7, 0.15, 0.48, 0.26)  # Left, right, bottom and top.
 _DASHES = ((0, (5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (1, 1.2)), (0, (9, 2)), (0, (3, 1, 1, 1, 1, 1)))
 _LEGEND = {"edgecolor": "none", "framealpha": 0.85, "fancybox": False, "fontsize": SMALL, "labelspacing": 0.3}
 _FONTS = ["DejaVu Sans", "Verdana", "Arial"]
+_TEXT_AS_TEXT = {"svg.fonttype": "none", "font.sans-serif": _FONTS, "pdf.fonttype": 42}  # 42 is TrueType.
 _LONGEST_LABEL = 34
 _UNDATED: dict[str, dict[str, Any]] = {
     "png": {"Software": None},
@@ -80,7 +81,7 @@ def shortened(text: object) -> str:
     return line if len(line) <= _LONGEST_LABEL else f"{line[:half]}…{line[1 - half :]}"
 
 
-def legend(ax: Axes, loc: str = "best", **options: Any) -> None:
+def legend(ax: Axes, loc: str, **options: Any) -> None:
     """Labels are shown as they are: matplotlib would typeset "$x$", and drop "_x"."""
     drawn = [*ax.lines, *ax.collections, *ax.patches]
     handles = [each for each in drawn if not str(each.get_label()).startswith("_child")]
@@ -104,7 +105,7 @@ def axes_with_rows(ax: Axes | None, names: Iterable[object]) -> Axes:
     labels, font = [shortened(name) for name in names], FontProperties(size=SMALL)
     with _any_script():
         points = max(text_to_path.get_text_width_height_descent(each, font, False)[0] for each in labels)
-    size = WIDTH, max(HEIGHT, 0.8 + 0.155 * len(labels))
+    size = WIDTH, max(HEIGHT, 0.8 + 0.155 * len(labels))  # Inches for the margins, and for each row.
     ax = axes_for(ax, size, (min(0.15 + points / 72, 0.6 * WIDTH), *_MARGINS[1:]))
     ax.tick_params(axis="y", left=False, labelsize=SMALL, length=0)
     ax.set_yticks(range(len(labels)), labels, parse_math=False)
@@ -121,8 +122,10 @@ def mark_data(ax: Axes, youngest: float, oldest: float) -> None:
         ax.axvspan(oldest, right, color=SHADE, linewidth=0, zorder=0)
         ax.axvline(oldest, color=MUTED, linewidth=0.6, zorder=1)
     where = min((oldest - left) / (right - left), 1)
-    text = f"data end at age {oldest:g}" + " →" * bool(oldest > right)
-    align = "right" if where > 0.8 else "left" if where < 0.2 else "center"
+    text = f"data end at age {oldest:g}" + (" →" if oldest > right else "")
+    align = "center"
+    if not 0.2 <= where <= 0.8:  # Near an edge, centred text would stick out.
+        align = "left" if where < 0.2 else "right"
     ax.text(where, 1.015, text, transform=ax.transAxes, ha=align, va="bottom", fontsize=SMALL, color=MUTED)
 
 
@@ -145,12 +148,6 @@ def _compact(svg: bytes) -> bytes:
 
 def image(draw: Callable[[], Axes], format: str) -> bytes:
     """A figure's file, the same whatever the user's matplotlib settings. Text stays text, and fonts embed."""
-    fixed = {
-        "svg.hashsalt": "scrappage",
-        "svg.fonttype": "none",
-        "font.sans-serif": _FONTS,
-        "pdf.fonttype": 42,
-    }
-    with matplotlib.style.context(["default", fixed]):
+    with matplotlib.style.context(["default", _TEXT_AS_TEXT, {"svg.hashsalt": "scrappage"}]):
         content = _saved(draw(), format, 300)
     return _compact(content) if format == "svg" else content

@@ -5,8 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from scrappage._files import PathLike
+from scrappage.comparison.comparison import Comparison
+from scrappage.comparison.reported import best_of
+from scrappage.fitting.fit import Fit
 from scrappage.forecasting.projection import Projection
 from scrappage.reporting.content import answers
+from scrappage.reporting.content.elements import bullets
 from scrappage.reporting.save import save_report
 from scrappage.reporting.writers.html import fragment
 from scrappage.reporting.writers.terminal import as_text
@@ -18,7 +22,8 @@ class Display:
     result: Any
 
     def summary(self) -> str:
-        return as_text([*answers.overview(self.result), *answers.notes_of(self.result)])
+        notes = best_of(self.result).notes if isinstance(self.result, Fit | Comparison) else ()
+        return as_text([*answers.overview(self.result), *bullets(notes, "Notes")])
 
     def html(self) -> str:
         return fragment(answers.overview(self.result))

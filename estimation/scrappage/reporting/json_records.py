@@ -2,20 +2,22 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scrappage.comparison import reported as results
-from scrappage.comparison.by_class import ClassComparisons
+from scrappage._face import core
+from scrappage._notes import Note, kinds, texts
+from scrappage.comparison import reported
 from scrappage.comparison.comparison import Comparison
 from scrappage.comparison.groups import GroupFits
 from scrappage.curves.curve import Curve
 from scrappage.curves.lookup import curves_for
-from scrappage.fitting.fit import Fit
+from scrappage.fitting.fit import Fit, notes_on
+from scrappage.forecasting.projection import Projection
 from scrappage.reporting.content.changes import changes
 
 
@@ -35,6 +37,11 @@ def as_json(record: Any) -> str:
     return json.dumps(_plain(record), indent=2, allow_nan=False)
 
 
+def noted(notes: Sequence[Note], word: str = "note") -> dict[str, Any]:
+    """The texts as "notes" or "cautions", and their kinds in the same order."""
+    return {f"{word}s": texts(notes), f"{word}_kinds": kinds(notes)}
+
+
 def _fit(fit: Fit, overlay: Mapping[str, Curve]) -> dict[str, Any]:
     usable = fit.reliable
     return {
@@ -44,15 +51,15 @@ def _fit(fit: Fit, overlay: Mapping[str, Curve]) -> dict[str, Any]:
         "likelihood": fit.likelihood,
         "loglik": fit.loglik,
         "cells": fit.n_cells,
-        "ages_fitted": results.ages_fitted(fit),
+        "ages_fitted": reported.ages_fitted(fit),
         "interval_method": fit.interval_method,
         "parameters": fit.parameter_table() if usable else None,
         "lifetimes": fit.lifetimes.to_dict("index") if usable else None,
-        "schedule": results.schedule(fit) if usable else None,
+        "schedule": reported.schedule(fit) if usable else None,
         "effects": fit.effects if usable else None,
         "changes": changes(fit, overlay).iloc[1:] if usable and overlay else None,
-        "cautions": results.cautions(fit),
-        "notes": fit.notes,
+        **noted(reported.cautions(fit), "caution"),
+        **noted(notes_on(core(fit))),
     }
 
 
@@ -62,31 +69,38 @@ def _comparison(result: Comparison, overlay: Mapping[str, Curve], in_full: bool 
         scores = result.backtest()
         backtest = {"forecasts": scores.table, "extrapolation": scores.extrapolation, "notes": scores.notes}
     if best.reliable:
-        average = {
-            "weights": result.average.parameters,
-            "lifetimes": result.average.lifetimes().to_dict("index"),
-        }
+        lifetimes = result.average.lifetimes().to_dict("index")
+        average = {"weights": result.average.parameters, "lifetimes": lifetimes}
     return {
-        "recommendation": asdict(result.recommendation) | {"cautions": results.cautions(best)},
+        "recommendation": asdict(result.recommendation) | noted(reported.cautions(best), "caution"),
         "best": _fit(best, overlay),
-        "ranking": results.ranking(result),
+        "ranking": reported.ranking(result),
         "tests": result.tests if in_full else None,
         "backtest": backtest,
         "average": average,
         "failures": result.failures,
-        "notes": result.notes,
+        **noted(core(result).notes),
     }
 
 
-def record_of(
-    result: Fit | Comparison | ClassComparisons | GroupFits, overlay: Mapping[str, Curve]
-) -> dict[str, Any]:
+def record_of(result: reported.Result, overlay: Mapping[str, Curve]) -> dict[str, Any]:
     if isinstance(result, Fit):
         return {"kind": "fit"} | _fit(result, overlay)
     if isinstance(result, Comparison):
         return {"kind": "comparison"} | _comparison(result, overlay)
     if isinstance(result, GroupFits):
-        return {"kind": "groups", "groups": result.table, "failures": result.failures}
-    in_full = len(result) <= results.MOST_IN_FULL
+        rows = result.table.assign(caution_kinds=[kinds(own) for own in core(result).cautions.values()])
+        return {"kind": "groups", "groups": rows, "failures": result.failures}
+    in_full = len(result) <= reported.MOST_IN_FULL
     each = {label: _comparison(one, curves_for(label, overlay), in_full) for label, one in result.items()}
     return {"kind": "classes", "classes": result.table, "comparisons": each, "failures": result.failures}
+
+
+def projection_record(result: Projection) -> dict[str, Any]:
+    return {
+        "kind": "projection",
+        "totals": result.totals(),
+        "totals_by_class": result.totals(by_class=True) if result.classes else None,
+        "age_distribution": result.age_distribution(by_class=True),
+        **noted(core(result).notes),
+    }

@@ -6,11 +6,12 @@ from typing import Any
 from urllib.parse import quote
 
 from scrappage._errors import ScrappageError, unknown
-from scrappage._files import PathLike, replacing
+from scrappage._files import PathLike, write_bytes
 from scrappage.curves.lookup import slugs
 from scrappage.reporting.content.elements import Picture, Section
 from scrappage.reporting.writers import html, markup
 from scrappage.reporting.writers.table_files import table_files
+from scrappage.tables.table import Table
 
 REPORT_SUFFIXES = (".html", ".htm", ".md")
 TABLE_SUFFIXES = (".xlsx", ".csv", ".md", ".tex", "")
@@ -22,7 +23,7 @@ def checked_path(path: PathLike, suffixes: Iterable[str] | None) -> Path:
     target = Path(path).expanduser()
     if suffixes is not None and target.suffix.lower() not in suffixes:
         endings = ", ".join(filter(None, suffixes))
-        folder = ", or a folder's name without a dot" * ("" in suffixes)
+        folder = ", or a folder's name without a dot" if "" in suffixes else ""
         raise ScrappageError(f"Cannot write {path}: give a name that ends in one of {endings}{folder}.")
     is_folder = suffixes is None or not target.suffix
     try:
@@ -39,27 +40,21 @@ def checked_path(path: PathLike, suffixes: Iterable[str] | None) -> Path:
 def _pictures(document: Section, folder: Path, format: str) -> dict[Path, Picture]:
     found = [(owner, block) for owner, block in document.walk() if isinstance(block, Picture)]
     prefix = {owner: f"{slug}_" for owner, slug in slugs({o for o, _ in found if o is not None}).items()}
-    return {
-        folder / f"{prefix.get(owner or '', '')}{picture.name}.{format}": picture for owner, picture in found
-    }
+    return {folder / f"{prefix.get(owner or '', '')}{each.name}.{format}": each for owner, each in found}
 
 
 def figure_files(document: Section, folder: Path, format: str) -> dict[Path, bytes]:
     from scrappage.plots.style import image
 
-    return {
-        path: image(picture.draw, format) for path, picture in _pictures(document, folder, format).items()
-    }
+    return {path: image(each.draw, format) for path, each in _pictures(document, folder, format).items()}
 
 
 def report_files(document: Section, path: Path) -> dict[Path, bytes]:
     if path.suffix.lower() != ".md":
         return {path: html.page(document).encode()}
     folder = path.with_name(f"{path.stem}-figures")
-    links = {
-        id(picture): quote(f"{folder.name}/{file.name}")
-        for file, picture in _pictures(document, folder, "svg").items()
-    }
+    pictures = _pictures(document, folder, "svg")
+    links = {id(picture): quote(f"{folder.name}/{file.name}") for file, picture in pictures.items()}
     return figure_files(document, folder, "svg") | {path: markup.markdown(document, links).encode()}
 
 
@@ -71,8 +66,7 @@ def write_all(files: Mapping[Path, bytes]) -> list[Path]:
             raise ScrappageError(
                 f"Cannot make the folder {path.parent}: {error.strerror}. Give another name."
             ) from error
-        with replacing(path) as scratch:
-            scratch.write_bytes(content)
+        write_bytes(path, content)
     return list(files)
 
 
@@ -82,35 +76,72 @@ def checked_format(format: str) -> str:
     return format
 
 
-def _document(result: Any, overlay: Any) -> Section:
-    from scrappage.reporting.content.documents import document_of
+def document_for(result: Any, overlay: Any, table: Table | None = None) -> Section:
+    from scrappage.reporting.content.documents import document_of  # It loads Matplotlib, which is slow.
 
-    return document_of(result, overlay)
+    return document_of(result, overlay, table)
 
 
 def save_report(result: Any, path: PathLike, *, overlay: Any = None) -> Path:
-    """Write one self-contained .html file, or a .md file with a folder of figures beside it.
+    """Write a report: the answer in plain words, and then the evidence.
 
-    `result` comes from `fit`, `compare`, `compare_groups`, `project`, `read_table` or `papers.replicate`.
-    `overlay` sets a fit beside other curves: Curves, published names or saved files; one, a list, or a
-    mapping from labels.
+    Args:
+        result: What `fit`, `compare`, `compare_groups`, `project`, `read_table` or `papers.replicate` gave.
+        path: An .html file, which is self-contained; or an .md file, with a folder of figures beside it.
+        overlay: Curves to set beside a fit or comparison: Curves, published names or saved files. Give one,
+            a list, or a mapping from labels.
+
+    Returns:
+        The file written.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> sc.save_report(sc.read_table("polk-1977"), "audit.html").name
+        'audit.html'
     """
     target = checked_path(path, REPORT_SUFFIXES)
-    write_all(report_files(_document(result, overlay), target))
+    write_all(report_files(document_for(result, overlay), target))
     return target
 
 
 def save_tables(result: Any, path: PathLike, *, overlay: Any = None) -> list[Path]:
-    """Write the report's tables, and return the files.
+    """Write a report's tables.
 
-    A name that ends in .xlsx, .md or .tex gets them all, and a folder gets one CSV file for each. A name that
-    ends in .csv gets the main table alone.
+    Args:
+        result: As for `save_report`.
+        path: An .xlsx, .md or .tex file gets them all, and a folder gets one CSV file for each. A .csv file
+            gets the main table alone.
+        overlay: As for `save_report`.
+
+    Returns:
+        The files written.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> fit = sc.fit(sc.read_table("polk-1977"), "weibull")
+        >>> [file.name for file in sc.save_tables(fit, "tables")]
+        ['answer.csv', 'parameters.csv', 'lifetimes.csv', 'schedule.csv']
     """
     target = checked_path(path, TABLE_SUFFIXES)
-    return write_all(table_files(_document(result, overlay), target))
+    return write_all(table_files(document_for(result, overlay), target))
 
 
 def save_figures(result: Any, folder: PathLike, format: str = "png", *, overlay: Any = None) -> list[Path]:
-    """Write the report's figures into `folder` as "png" (300 dpi), "svg" or "pdf", and return the files."""
+    """Write each of a report's figures as a file of its own.
+
+    Args:
+        result: As for `save_report`.
+        folder: Where to put them. It is made if it does not exist, but its parent must.
+        format: "png" (300 dpi), "svg" or "pdf".
+        overlay: As for `save_report`.
+
+    Returns:
+        The files written.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> [file.name for file in sc.save_figures(sc.read_table("polk-1977"), "figures", "svg")]
+        ['audit.svg']
+    """
     target, format = checked_path(folder, None), checked_format(format)
-    return write_all(figure_files(_document(result, overlay), target, format))
+    return write_all(figure_files(document_for(result, overlay), target, format))

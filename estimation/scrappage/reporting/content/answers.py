@@ -1,23 +1,28 @@
 """The answer in plain words: what opens a report, and all that a terminal or a notebook shows."""
 
-import re
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from scrappage._caller import either
 from scrappage._face import core
+from scrappage._notes import Note, caution, texts
 from scrappage._words import listed, plural
-from scrappage.comparison import reported as results
+from scrappage.comparison import reported
 from scrappage.comparison.by_class import ClassComparisons
 from scrappage.comparison.compare import MOST_CLASSES
 from scrappage.comparison.comparison import Comparison
 from scrappage.comparison.groups import GroupFits
-from scrappage.fitting.fit import Fit
+from scrappage.curves.curve import Curve
+from scrappage.curves.lookup import curves_for
+from scrappage.fitting.fit import Fit, notes_on
+from scrappage.reporting.content.changes import changes_in_words
 from scrappage.reporting.content.columns import fixed, span, written
-from scrappage.reporting.content.elements import Block, Fact, Facts, Listing, Text, bullets
+from scrappage.reporting.content.elements import Block, Fact, Facts, Listing, Section, Text, bullets
 from scrappage.reporting.content.findings import effect_findings
+from scrappage.reporting.content.grouping import merged
 from scrappage.tables.table import Table
 
 _SHORT_RANKING = 8
@@ -48,8 +53,8 @@ def _tied_medians(result: Comparison) -> tuple[float, float]:
 
 
 def _headline(result: Fit | Comparison) -> str:
-    fit = results.best_of(result)
-    median, oldest = fit.lifetimes.loc["median"], results.ages_fitted(fit)[1]
+    fit = reported.best_of(result)
+    median, oldest = fit.lifetimes.loc["median"], reported.ages_fitted(fit)[1]
     if isinstance(result, Fit) or len(result.fits) == 1:
         curve = f"The {fit.model} curve was fitted."
     elif result.recommendation.verdict == "recommended":
@@ -60,17 +65,19 @@ def _headline(result: Fit | Comparison) -> str:
         curve = f"None of the families tried fits these data; the nearest is {fit.model}."
     if not np.isfinite(median["estimate"]):
         return f"{curve} It never falls to one half, so gives no median life; the data end at age {oldest}."
-    beyond = f" That is an extrapolation: the data end at age {oldest}." * bool(median["estimate"] > oldest)
+    who = f" for {whose}" if (whose := reported.whose(fit)) else ""
+    text = f"{curve} Median life{who} is {median['estimate']:.1f} years ({_interval(median)})."
+    if median["estimate"] > oldest:
+        text += f" That is an extrapolation: the data end at age {oldest}."
     if isinstance(result, Comparison):
         low, high = _tied_medians(result)
         if low < median["lower"] / _NOTABLY or high > median["upper"] * _NOTABLY:
-            beyond += f" But curves that fit about as well give {span(low, high, _YEARS)}."
-    who = f" for {results.whose(fit)}" * bool(results.whose(fit))
-    return f"{curve} Median life{who} is {median['estimate']:.1f} years ({_interval(median)}).{beyond}"
+            text += f" But curves that fit about as well give {span(low, high, _YEARS)}."
+    return text
 
 
 def _facts(fit: Fit) -> Facts:
-    lifetimes, (youngest, oldest) = fit.lifetimes, results.ages_fitted(fit)
+    lifetimes, (youngest, oldest) = fit.lifetimes, reported.ages_fitted(fit)
     shown = {"median": "Median life", "mean": "Mean life"}
     if not np.isfinite(lifetimes.loc["mean", "estimate"]):
         shown = {"median": "Median life", "restricted_mean": f"Mean life up to age {oldest}"}
@@ -87,60 +94,60 @@ def _rivals(result: Fit | Comparison) -> list[Block]:
     if isinstance(result, Fit) or not (tied := result.recommendation.tied):
         return []
     low, high = (written(value, _YEARS) for value in _tied_medians(result))
-    agreement = f"all give {low}" if low == high else f"give median lives from {low} to {high}"
-    return [Text(f"The data cannot tell it from {listed(tied)}. These curves {agreement} years.")]
+    lives = f"all give a median life of {low}" if low == high else f"give median lives from {low} to {high}"
+    return [Text(f"These fit about as well: {listed(tied)}. They and {result.best.model} {lives} years.")]
 
 
-def audit_warning(table: Table, first_age: float = 0) -> tuple[str, ...]:
-    """For faults that a fit does not allow for, as it does for filling cohorts and rises."""
+def audit_warning(table: Table, first_age: float) -> tuple[Note, ...]:
+    """A caution if the cells fitted have faults. Filling cohorts, rises and imports are handled by the
+    fit."""
     findings = table.audit().findings
     too_young = (findings["year"] - findings["model_year"]).astype(float) < first_age
     found = findings[~too_young].drop_duplicates(["class", "message"])["kind"]
     counts = found[~found.isin(["filling", "rise", "imports"])].value_counts(sort=False)
     kinds = ", ".join(f"{kind} ({count})" for kind, count in counts.items())
-    return (
-        f"The audit has findings to check: {kinds}. Those cells were fitted as they are; "
-        "the audit, in the report or from scrappage inspect, says how to exclude them.",
-    ) * bool(kinds)
+    text = (
+        f"The audit has findings to check: {kinds}. Those cells were fitted as they are; the audit, in the "
+        f"report or from {either('table.audit()', 'scrappage inspect')}, says how to exclude them."
+    )
+    return (caution("audit-findings", text, "exclude"),) if kinds else ()
 
 
-def _cautions(result: Fit | Comparison) -> tuple[str, ...]:
-    first_age = core(results.best_of(result)).cells.ages[0]
-    audited = audit_warning(core(result).table, first_age) if isinstance(result, Comparison) else ()
-    return (*results.cautions(results.best_of(result)), *audited)
+def _cautions(result: Fit | Comparison) -> tuple[Note, ...]:
+    if isinstance(result, Fit):
+        return reported.cautions(result)
+    first_age = reported.ages_fitted(result.best)[0]
+    return (*reported.cautions(result.best), *audit_warning(core(result).table, first_age))
 
 
 def answer(result: Fit | Comparison) -> list[Block]:
     """Which curve, what median life, how sure, and what to beware of; or why there is no answer."""
-    fit = results.best_of(result)
+    fit = reported.best_of(result)
     if not fit.reliable:
         what = f"a {fit.model}" if isinstance(result, Fit) else "any"
         refusal = f"These data do not support {what} survival curve, so no lifetime is given."
-        return [Text(refusal, "refusal"), *bullets(results.objections(fit), "Why", "warning")]
-    which = [note for note in fit.curve.notes if note not in fit.cautions]
+        return [Text(refusal, "refusal"), *bullets(texts(reported.cautions(fit)), "Why", "warning")]
+    which = [note.text for note in core(fit.curve).notes if note.severity == "note"]
     return [
         Text(_headline(result), "answer"),
         *([Text(" ".join(which))] if which else []),
         _facts(fit),
         *_rivals(result),
         *bullets(effect_findings(result), "What the effects show"),
-        *bullets(_cautions(result), "Beware", "warning"),
+        *bullets(texts(_cautions(result)), "Beware", "warning"),
     ]
 
 
-def _marks(strong: object) -> list[str]:
-    return ["strong" if each else "" for each in np.asarray(strong)]
-
-
 def ranking_table(result: Comparison) -> Listing:
-    table = results.ranking(result).reset_index()
+    table = reported.ranking(result).reset_index()
     note = (
-        "ΔQAIC and ΔQBIC: lower is better; both use one dispersion for all families, and QBIC's n is the "
-        "number of cells. Misplaced: the share of scrappage that the curve puts at the wrong age."
+        "ΔQAIC and ΔQBIC: quasi-AIC and quasi-BIC less the best; lower is better. Both use one dispersion "
+        "for all families, and QBIC's sample size is the number of cells. Misplaced: the share of "
+        "scrappage that the curve puts at the wrong age."
     )
     if result.best.reliable:
-        note += " Weight: its share in the averaged curve. Tied: cannot be told from the recommended curve."
-    marks = _marks(table["status"] == "recommended")
+        note += " Weight: its share in the averaged curve. Tied: fits about as well as the recommended curve."
+    marks = ["strong" if status == "recommended" else "" for status in table["status"]]
     hidden = ["cells", "converged", "flags", "loglik"]
     columns = {"parameters": ("Params", fixed(0))}
     return Listing("ranking", table, "Ranking", note, hidden=hidden, columns=columns, marks=marks)
@@ -156,30 +163,29 @@ def parameter_table(fit: Fit) -> Listing:
 
 def lifetime_table(lifetimes: pd.DataFrame, name: str, title: str) -> Listing:
     table = lifetimes.rename(index=_LIFETIME_NAMES).reset_index()
-    return Listing(
-        name, table, title, columns={"estimate": ("Years", fixed(2)), "se": ("Std. error", fixed(2))}
-    )
+    columns = {"estimate": ("Years", fixed(2)), "se": ("Std. error", fixed(2))}
+    return Listing(name, table, title, columns=columns)
 
 
-def fit_overview(fit: Fit) -> list[Block]:
-    return [*answer(fit), *([replace(parameter_table(fit), folded=False)] if fit.reliable else [])]
+def failures(result: Comparison | ClassComparisons) -> list[str]:
+    return [f"{name}: {why}" for name, why in result.failures.items()]
 
 
-def comparison_overview(result: Comparison) -> list[Block]:
-    full = ranking_table(result)
-    hidden = [*full.hidden, "delta_qbic", "weight", "misplaced", "mean"]
-    failed = [f"{name}: {reason}" for name, reason in result.failures.items()]
-    short = replace(full, hidden=hidden, most_rows=_SHORT_RANKING, note="")
-    return [*answer(result), *[short] * result.best.reliable, *bullets(failed, "Not fitted", most=4)]
+def _comparison_overview(result: Comparison) -> list[Block]:
+    blocks = answer(result)
+    if result.best.reliable:
+        full = ranking_table(result)
+        hidden = [*full.hidden, "delta_qbic", "weight", "misplaced", "mean"]
+        blocks.append(replace(full, hidden=hidden, most_rows=_SHORT_RANKING, note=""))
+    return [*blocks, *bullets(failures(result), "Not fitted", most=4)]
 
 
 def _extremes(table: pd.DataFrame) -> str:
-    """Of the medians that were seen: an extrapolation should not make the headline."""
+    """The shortest and longest median lives within the data: an extrapolation should not be the headline."""
     medians = table["median"].dropna()
-    if len(medians) > MOST_CLASSES:  # Among so many, the extremes are small groups' chance.
-        low, middle, high = (
-            written(q, _YEARS) for q in np.quantile(medians, [0.25, 0.5, 0.75], method="nearest")
-        )
+    if len(medians) > MOST_CLASSES:  # Among so many, the extremes would be chance results of small groups.
+        quartiles = np.quantile(medians, [0.25, 0.5, 0.75], method="nearest")
+        low, middle, high = (written(each, _YEARS) for each in quartiles)
         return f" The middle one has a median life of {middle} years, and half lie between {low} and {high}."
     finite = medians[medians <= table["last_age"][medians.index]]
     lead = "Median life" if len(finite) == len(medians) else "Where it is within the data, median life"
@@ -196,40 +202,18 @@ def _tally(table: pd.DataFrame, skipped: int, one: str, many: str) -> Text:
     if not supported:
         return Text(f"The data support no survival curve for any {one}, so no lifetime is given.", "refusal")
     count = f"each of the {total:,}" if supported == total > 1 else f"{supported:,} of the {total:,}"
-    return Text(
-        f"The data support a curve for {count} {many if total > 1 else one}.{_extremes(table)}", "answer"
-    )
+    noun = many if total > 1 else one
+    return Text(f"The data support a curve for {count} {noun}.{_extremes(table)}", "answer")
 
 
-def without_figures(message: str) -> str:
-    return re.sub(r"\d[\d,]*(\.\d+)?(e-\d+)?", "#", message)
-
-
-def _by_message(
-    messages: dict[str, tuple[str, ...]], key: Callable[[str], str] = without_figures
-) -> list[str]:
-    """Each message once, led by the classes that share it. Where only figures differ, one stands for all."""
-    kinds: dict[str, dict[str, str]] = {}
-    for label, own in messages.items():
-        for message in own:
-            kinds.setdefault(key(message), {})[label] = message
-    lines = []
-    for holders in kinds.values():
-        label, message = next(iter(holders.items()))
-        who = listed(holders, 20 if len(holders) <= MOST_CLASSES else 4, "; ")
-        who = "All" if len(holders) == len(messages) > 4 else who
-        lines.append(f"{who}{f' (figures for {label})' * (len(set(holders.values())) > 1)}: {message}")
-    return lines
-
-
-def class_notes(result: ClassComparisons) -> list[str]:
-    return _by_message({label: each.best.notes for label, each in result.items()})
+def class_notes(result: ClassComparisons) -> tuple[Note, ...]:
+    return merged({label: notes_on(core(each.best)) for label, each in result.items()})
 
 
 def classes_overview(result: ClassComparisons) -> list[Block]:
     table = result.table
-    refused = {label: results.objections(each.best) for label, each in result.items()}
-    table["model"] = table["model"].where([not reasons for reasons in refused.values()], "")
+    reliable = [each.best.reliable for each in result.values()]
+    table["model"] = table["model"].where(reliable, "")
     if all(len(each.fits) == 1 for each in result.values()):
         table["verdict"] = table["verdict"].replace("recommended", "fitted")  # Nothing was compared.
     blocks: list[Block] = [
@@ -240,18 +224,17 @@ def classes_overview(result: ClassComparisons) -> list[Block]:
             "The classes side by side",
             hidden=["cells", "first_age", "mean"],
             columns=_SIDE_BY_SIDE,
-            marks=["faint" if reasons else "" for reasons in refused.values()],
+            marks=["" if each else "faint" for each in reliable],
         ),
-        *bullets([f"{label}: {why}" for label, why in result.failures.items()], "Skipped", "warning", 60),
+        *bullets(failures(result), "Skipped", "warning", 60),
     ]
-    if len(result) <= results.MOST_IN_FULL:
-        found = [
-            f"{label}: {' '.join(own)}" for label, each in result.items() if (own := effect_findings(each))
-        ]
-        cautions = _by_message({label: _cautions(each) for label, each in result.items()}, key=str)
-        return [*blocks, *bullets(found, "What the effects show"), *bullets(cautions, "Beware", "warning")]
-    first = {label: _cautions(each)[:1] for label, each in result.items()}
-    return [*blocks, *bullets(_by_message(first), "Beware (the gravest caution for each)", "warning", 10)]
+    cautions = {label: _cautions(each) for label, each in result.items()}
+    if len(result) > reported.MOST_IN_FULL:
+        gravest = merged({label: own[:1] for label, own in cautions.items()})
+        return [*blocks, *bullets(texts(gravest), "Beware (the gravest caution for each)", "warning", 10)]
+    found = [f"{label}: {' '.join(own)}" for label, each in result.items() if (own := effect_findings(each))]
+    blocks += bullets(found, "What the effects show")
+    return [*blocks, *bullets(texts(merged(cautions, exactly=True)), "Beware", "warning")]
 
 
 def groups_table(result: GroupFits) -> Listing:
@@ -261,17 +244,16 @@ def groups_table(result: GroupFits) -> Listing:
     own = _SIDE_BY_SIDE | {n: (n, written) for n in columns[columns.index("cautions") :]}
     marks = ["" if reliable else "faint" for reliable in table["reliable"].head(_FEW_GROUPS)]
     title = "By model year" if table.index.name == "model_year" else "By group"
-    return Listing(
-        "groups", table.reset_index(), title, "", False, hidden, _FEW_GROUPS, columns=own, marks=marks
-    )
+    rows = table.reset_index()
+    return Listing("groups", rows, title, hidden=hidden, most_rows=_FEW_GROUPS, columns=own, marks=marks)
 
 
 def groups_overview(result: GroupFits) -> list[Block]:
     table = result.table
     noun = "model year" if table.index.name == "model_year" else "group"
+    beyond = table["extrapolated"] & table["reliable"]
     counts = {
-        "The median is beyond the oldest age seen, and so an extrapolation": table["extrapolated"]
-        & table["reliable"],
+        "The median is beyond the oldest age seen, and so an extrapolation": beyond,
         "The data do not support the curve, so its lifetimes are blank": ~table["reliable"],
     }
     cautions = [
@@ -279,7 +261,7 @@ def groups_overview(result: GroupFits) -> list[Block]:
         for text, which in counts.items()
         if which.any()
     ]
-    failed = _by_message({str(label): (why,) for label, why in result.failures.items()})
+    failed = texts(merged({label: [why] for label, why in core(result).failures.items()}))
     shown = groups_table(result)
     return [
         _tally(table, len(result.failures), noun, f"{noun}s"),
@@ -289,13 +271,23 @@ def groups_overview(result: GroupFits) -> list[Block]:
     ]
 
 
-def overview(result: Fit | Comparison | ClassComparisons | GroupFits) -> list[Block]:
+def overview(result: reported.Result) -> list[Block]:
     if isinstance(result, Fit):
-        return fit_overview(result)
+        parameters = [replace(parameter_table(result), folded=False)] if result.reliable else []
+        return [*answer(result), *parameters]
     if isinstance(result, Comparison):
-        return comparison_overview(result)
+        return _comparison_overview(result)
     return classes_overview(result) if isinstance(result, ClassComparisons) else groups_overview(result)
 
 
-def notes_of(result: Fit | Comparison | ClassComparisons | GroupFits) -> list[Block]:
-    return bullets(results.best_of(result).notes, "Notes") if isinstance(result, Fit | Comparison) else []
+def overview_with_changes(result: reported.Result, overlay: Mapping[str, Curve]) -> list[Block]:
+    """What a command prints: also each class's parameters if one family was fitted, and what changed."""
+    blocks, changed = overview(result), []
+    if isinstance(result, ClassComparisons):
+        for label, one in result.items():
+            changed += [f"{label}: {line}" for line in changes_in_words(one.best, curves_for(label, overlay))]
+            if one.best.reliable and len(one.fits) == 1:
+                blocks.append(Section(label, [replace(parameter_table(one.best), note="")]))
+    elif not isinstance(result, GroupFits):
+        changed = changes_in_words(reported.best_of(result), overlay)
+    return [*blocks, *bullets(changed, "What changed")]

@@ -10,7 +10,8 @@ from scrappage.comparison.reported import ages_fitted
 from scrappage.curves.curve import Curve
 from scrappage.fitting.fit import Fit
 
-_AGES = (5, 10, 15, 20)
+AGES = (5, 10, 15, 20)
+_VISIBLE = 0.05  # A smaller difference would be written as 0.0.
 
 
 def changes(fit: Fit, others: Mapping[str, Curve]) -> pd.DataFrame:
@@ -19,7 +20,7 @@ def changes(fit: Fit, others: Mapping[str, Curve]) -> pd.DataFrame:
     ages, rows = np.arange(youngest, oldest + 1), list[dict[str, Any]]()
     for name, curve in (("this fit", fit.curve), *others.items()):
         row = {"curve": name, "family": curve.family, "median": curve.median_life}
-        row |= {f"survival_{age}": curve.survival(age) for age in _AGES}
+        row |= {f"survival_{age}": curve.survival(age) for age in AGES}
         if rows:
             gaps = fit.curve.survival(ages) - curve.survival(ages)
             widest = np.abs(gaps).argmax()
@@ -29,23 +30,28 @@ def changes(fit: Fit, others: Mapping[str, Curve]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def changes_in_words(fit: Fit, table: pd.DataFrame) -> list[str]:
-    median, found = fit.lifetimes.loc["median"], []
-    for row in table.iloc[1:].itertuples():
-        change, gap = row.median_change, 100 * row.largest_gap
-        life = "one of the two has no median life"
-        if np.isfinite(change):
-            size = f"{abs(change):.1f} years {'longer' if change > 0 else 'shorter'}"
-            size = size if abs(change) >= 0.05 else "the same"
-            life = f"median life is {size} ({median['estimate']:.1f} against {row.median:.1f})"
-            if abs(change) >= 0.05 and median[["lower", "upper"]].notna().all():
-                inside = median["lower"] <= row.median <= median["upper"]
-                life += f", a gap {'within' if inside else 'beyond'} the new fit's 95% interval"
-        survival = (
-            f"Survival differs most at age {row.largest_gap_age:g}, where it is now {abs(gap):.1f} points "
-            f"{'higher' if gap > 0 else 'lower'}."
-            if abs(gap) >= 0.05
-            else "Survival is the same at every age fitted."
-        )
+def _life_in_words(median: pd.Series, other: float, change: float) -> str:
+    if not np.isfinite(change):
+        return "one of the two has no median life"
+    both = f"({median['estimate']:.1f} against {other:.1f})"
+    if abs(change) < _VISIBLE:
+        return f"median life is the same {both}"
+    text = f"median life is {abs(change):.1f} years {'longer' if change > 0 else 'shorter'} {both}"
+    if median[["lower", "upper"]].notna().all():
+        inside = median["lower"] <= other <= median["upper"]
+        text += f", a gap {'within' if inside else 'beyond'} the new fit's 95% interval"
+    return text
+
+
+def changes_in_words(fit: Fit, others: Mapping[str, Curve]) -> list[str]:
+    if not (fit.reliable and others):
+        return []
+    found = []
+    for row in changes(fit, others).iloc[1:].itertuples():
+        life = _life_in_words(fit.lifetimes.loc["median"], row.median, row.median_change)
+        gap, survival = 100 * row.largest_gap, "Survival is the same at every age fitted."
+        if abs(gap) >= _VISIBLE:
+            size = f"{abs(gap):.1f} points {'higher' if gap > 0 else 'lower'}"
+            survival = f"Survival differs most at age {row.largest_gap_age:g}, where it is now {size}."
         found.append(f"Against {row.curve}, {life}. {survival}")
     return found

@@ -10,6 +10,7 @@ import pandas as pd
 from scrappage._words import amount, one_line
 
 Writer = Callable[[float], str]
+SMALLEST_P = 0.001
 
 
 def fixed(places: int) -> Writer:
@@ -30,7 +31,7 @@ def _padded(value: float) -> str:
 
 
 def p_value(value: float) -> str:
-    return "<0.001" if value < 0.001 else f"{value:.3f}"
+    return f"<{SMALLEST_P}" if value < SMALLEST_P else f"{value:.3f}"
 
 
 def written(value: Any, writer: Writer = significant) -> str:
@@ -41,7 +42,7 @@ def written(value: Any, writer: Writer = significant) -> str:
     if isinstance(value, int | np.integer):
         return str(value)
     if isinstance(value, float | np.floating):
-        return writer(float(value)) if math.isfinite(value) else "∞" if value > 0 else "-∞"
+        return {math.inf: "∞", -math.inf: "-∞"}.get(float(value)) or writer(float(value))
     return one_line(value)
 
 
@@ -52,7 +53,6 @@ def span(lower: float, upper: float, writer: Writer) -> str:
 # Columns that need more than their name with spaces, and four significant figures.
 _COLUMNS: dict[str, tuple[str, Writer]] = {
     "chi_square": ("Chi-square", significant),
-    "classical": ("Classical", significant),
     "delta_qaic": ("ΔQAIC", fixed(1)),
     "delta_qbic": ("ΔQBIC", fixed(1)),
     "df": ("df", significant),
@@ -96,10 +96,8 @@ def columns_of(frame: pd.DataFrame, own: Mapping[str, tuple[str, Writer]]) -> li
             continue
         if paired:
             writer = known.get(stem or "estimate", ("", significant))[1]
-            heading, cells = (
-                "95% interval",
-                [span(*pair, writer) for pair in zip(values, frame[upper], strict=True)],
-            )
+            heading = "95% interval"
+            cells = [span(*pair, writer) for pair in zip(values, frame[upper], strict=True)]
         else:
             cells = [written(value, writer) for value in values.tolist()]
         if any(cells):

@@ -7,9 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from scrappage._caller import option
 from scrappage._errors import ScrappageError
 from scrappage._face import core
-from scrappage.comparison import reported as results
+from scrappage.comparison import reported
 from scrappage.comparison.by_class import ClassComparisons
 from scrappage.comparison.comparison import Comparison
 from scrappage.comparison.groups import GroupFits
@@ -20,16 +21,13 @@ from scrappage.forecasting.projection import Projection
 from scrappage.plots import curve_plots, estimate_plots, projection_plots
 from scrappage.plots.audit_plot import plot_audit
 from scrappage.reporting.content import answers, evidence
-from scrappage.reporting.content.elements import Block, Listing, Picture, Section, Text, bullets
-from scrappage.reporting.content.overviews import (
-    projection_overview,
-    what_looks_wrong,
-    what_was_read,
-)
+from scrappage.reporting.content.elements import Block, Listing, Picture, Section, Text, bullets, sections
+from scrappage.reporting.content.grouping import commonest
+from scrappage.reporting.content.overviews import projection_overview, what_looks_wrong, what_was_read
 from scrappage.reporting.content.replication import replication_report
 from scrappage.tables.table import Audit, Table
 
-_ROWS = 15
+_EXTREMES = 15  # How many of the longest-lived groups are listed, and of the shortest.
 
 
 def _what_was_read(table: Table, notes: tuple[str, ...] = ()) -> list[Block]:
@@ -37,6 +35,10 @@ def _what_was_read(table: Table, notes: tuple[str, ...] = ()) -> list[Block]:
     if len(left_out := table.left_out):
         blocks.append(Listing("left-out", left_out, "Cells left out", folded=True, most_rows=60))
     return blocks
+
+
+def _mismatches(table: Table) -> list[Block]:
+    return bullets(core(table).mismatches, "Totals that differ from their parts", "warning")
 
 
 def _audit(audit: Audit, drawn: bool = True) -> list[Block]:
@@ -51,22 +53,19 @@ def _audit(audit: Audit, drawn: bool = True) -> list[Block]:
 
 
 def _one(result: Fit | Comparison, overlay: Mapping[str, Curve], table: Table | None) -> Section:
-    source = results.best_of(result).curve.provenance["source"]
+    source = reported.best_of(result).curve.provenance["source"]
     table = core(result).table if isinstance(result, Comparison) else table
-    data = bullets(result.notes, "Notes") if table is None else _what_was_read(table, result.notes)
+    data = bullets(result.notes, "Notes")
     if table is not None:
-        data += _audit(table.audit())
-    title = "Vehicle survival: " + (
-        "model selection" if isinstance(result, Comparison) else f"{result.model} fit"
-    )
-    return Section(
-        title, [*evidence.sections(result, overlay), *[Section("The data", data)] * bool(data)], source
-    )
+        data = [*_what_was_read(table, result.notes), *_audit(table.audit())]
+    what = "model selection" if isinstance(result, Comparison) else f"{result.model} fit"
+    blocks = [*evidence.sections(result, overlay), *sections({"The data": data})]
+    return Section(f"Vehicle survival: {what}", blocks, source)
 
 
 def _class_section(label: str, result: Comparison, overlay: Mapping[str, Curve], brief: bool) -> Section:
-    own = [note for note in result.notes if note not in core(result).table.notes]
-    data = Section("The data", [*bullets(own, "Notes"), *_audit(core(result).table.audit(), drawn=not brief)])
+    notes = bullets(result.notes, "Notes")
+    data = Section("The data", [*notes, *_audit(core(result).table.audit(), drawn=not brief)])
     verdict = result.recommendation.verdict
     subtitle = f"{result.best.model}, {verdict}" if result.best.reliable else verdict
     blocks = [*evidence.sections(result, curves_for(label, overlay), brief), data]
@@ -74,93 +73,54 @@ def _class_section(label: str, result: Comparison, overlay: Mapping[str, Curve],
 
 
 def _classes(result: ClassComparisons, overlay: Mapping[str, Curve]) -> Section:
-    brief, table = len(result) > results.MOST_IN_FULL, core(result).table
+    brief, table = len(result) > reported.MOST_IN_FULL, core(result).table
     summary = answers.classes_overview(result)
     if any(each.best.reliable for each in result.values()):
-        summary += [
-            Picture(
-                "classes-survival",
-                partial(curve_plots.curves, result),
-                "Each class's curve; faint beyond its data.",
-            ),
-            Picture(
-                "classes-medians",
-                partial(estimate_plots.medians, result),
-                "Median lives, with 95% intervals.",
-            ),
-        ]
+        curves, medians = partial(curve_plots.curves, result), partial(estimate_plots.medians, result)
+        summary.append(Picture("classes-survival", curves, "Each class's curve; faint beyond its data."))
+        summary.append(Picture("classes-medians", medians, "Median lives, with 95% intervals."))
     if brief:
-        summary.append(
-            Text(
-                f"With more than {results.MOST_IN_FULL} classes, each is reported in brief. "
-                "For one class's residuals, tests, backtests and averaged curve, choose it with --where.",
-                "aside",
-            )
+        text = (
+            f"With more than {reported.MOST_IN_FULL} classes, each is reported in brief. For one class's "
+            f"residuals, tests, backtests and averaged curve, choose it with {option('where')}."
         )
-    data = [
-        *_what_was_read(table),
-        *bullets(core(table).mismatches, "Totals that differ from their parts", "warning"),
-    ]
+        summary.append(Text(text, "aside"))
+    data = [*_what_was_read(table), *_mismatches(table)]
     each = [_class_section(label, one, overlay, brief) for label, one in result.items()]
     blocks = [Section("The answer", summary), *each, Section("The data", data)]
     return Section("Vehicle survival: model selection by class", blocks, table.source)
-
-
-def _commonest(cautions: pd.Series) -> list[str]:
-    """One example of each kind of sentence, the commonest first."""
-    sentences = cautions.astype(object).str.split(r"(?<=\.) (?=[A-Z0-9])", regex=True).explode()
-    sentences = sentences[sentences != ""]
-    shared: dict[tuple[Any, ...], list[str]] = {}  # The sentences of one caution have the same holders.
-    for _, own in sentences.groupby(sentences.map(answers.without_figures).to_numpy(), sort=False):
-        shared.setdefault(tuple(own.index), []).append(own.iloc[0])
-    return [
-        f"{len(holders):,} of {len(cautions):,}, such as {holders[0]}: {' '.join(shared[holders])}"
-        for holders in sorted(shared, key=len, reverse=True)
-    ]
 
 
 def _groups(result: GroupFits) -> Section:
     table, summary = result.table, answers.groups_overview(result)
     supported, details = table[table["reliable"]], list[Block]()
     if len(supported):
-        summary.append(
-            Picture(
-                "medians",
-                partial(estimate_plots.medians, result),
-                "The median lives that the data support.",
-            )
-        )
+        medians = partial(estimate_plots.medians, result)
+        summary.append(Picture("medians", medians, "The median lives that the data support."))
     shown = answers.groups_table(result)
     if len(table) > (shown.most_rows or 0):
         seen = supported[~supported["extrapolated"]].reset_index()
-        for name, rows in (
-            ("longest", seen.nlargest(_ROWS, "median")),
-            ("shortest", seen.nsmallest(_ROWS, "median")),
-        ):
-            title, note = (
-                f"The {name} median lives within the data",
-                "Small groups reach the extremes by chance.",
-            )
+        note = "The extremes are often small groups, by chance."
+        for name, pick in (("longest", seen.nlargest), ("shortest", seen.nsmallest)):
+            rows, title = pick(_EXTREMES, "median"), f"The {name} median lives within the data"
             details.append(replace(shown, name=name, frame=rows, title=title, note=note, marks=()))
     if supported["model"].nunique() > 1:
         chosen = supported["model"].value_counts().rename("groups").reset_index()
         details.append(Listing("models", chosen, "How often each family was recommended"))
 
-    details += bullets(_commonest(table["cautions"]), "The commonest cautions", most=8)
+    details += bullets(commonest(core(result).cautions), "The commonest cautions", most=8)
     if result.failures:
         failed = pd.DataFrame(result.failures.items(), columns=[table.index.name, "reason"])
         details.append(Listing("failures", failed, "Why groups were not fitted", folded=True, most_rows=60))
     parts = {"The answer": summary, "In more detail": details, "The data": _what_was_read(core(result).table)}
-    blocks = [Section(title, own) for title, own in parts.items() if own]
-    return Section(
-        f"Vehicle survival by {str(table.index.name).replace('_', ' ')}", blocks, core(result).table.source
-    )
+    title = f"Vehicle survival by {str(table.index.name).replace('_', ' ')}"
+    return Section(title, sections(parts), core(result).table.source)
 
 
 def _table(table: Table) -> Section:
     blocks: list[Block] = [Section("The data", _what_was_read(table))]
-    if 0 < len(table.classes) <= results.MOST_IN_FULL:
-        blocks += bullets(core(table).mismatches, "Totals that differ from their parts", "warning")
+    if 0 < len(table.classes) <= reported.MOST_IN_FULL:
+        blocks += _mismatches(table)
         blocks += [Section(label, _audit(part.audit()), owner=label) for label, part in table.split().items()]
     else:
         blocks.append(Section("What looks wrong", _audit(table.audit())))
@@ -179,30 +139,14 @@ def _projection(result: Projection) -> Section:
         Picture(kind.replace("_", "-"), partial(projection_plots.projection, result, kind=kind), caption)
         for kind, caption in captions.items()
     ]
-    bands = Text(
-        "Bands show the curve's uncertainty alone: not that of sales, nor the swings of single years.",
-        "aside",
-    )
+    bands = "Bands show the curve's uncertainty alone: not that of sales, nor the swings of single years."
     tables = [totals, Listing("age-distribution", result.age_distribution(), "Age distribution", folded=True)]
     if len(result.classes) > 1:
         by_class = result.totals(by_class=True).reset_index()
-        tables.append(
-            replace(
-                totals,
-                name="totals-by-class",
-                frame=by_class,
-                title="Totals by class",
-                folded=True,
-                most_rows=400,
-            )
-        )
-    blocks = [
-        Section(
-            "The answer",
-            [headline, *pictures, bands, *bullets(result.notes, "Assumptions and cautions", "warning")],
-        ),
-        Section("By year", tables),
-    ]
+        whole = replace(totals, frame=by_class, folded=True, most_rows=400)
+        tables.append(replace(whole, name="totals-by-class", title="Totals by class"))
+    notes = bullets(result.notes, "Assumptions and cautions", "warning")
+    blocks = sections({"The answer": [headline, *pictures, Text(bands, "aside"), *notes], "By year": tables})
     return Section("Fleet projection", blocks, f"{result.years[0]} to {result.years[-1]}")
 
 

@@ -55,8 +55,9 @@ class Listing:
 
     @property
     def footnote(self) -> str:
-        cut = self.most_rows is not None and len(self.frame) > self.most_rows
-        return f"{f'The first {self.most_rows} of {len(self.frame):,} rows.' * cut} {self.note}".strip()
+        if self.most_rows is None or len(self.frame) <= self.most_rows:
+            return self.note
+        return f"The first {self.most_rows} of {len(self.frame):,} rows. {self.note}".strip()
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,13 @@ Block = Text | Bullets | Facts | Listing | Picture | Section
 
 
 def bullets(items: Sequence[str], title: str = "", tone: Tone = "", most: int = 40) -> list[Block]:
-    """No block for no items."""
-    distinct = list(dict.fromkeys(items))
-    more = [f"And {len(distinct) - most:,} more."] * (len(distinct) > most)
-    return [Bullets([*distinct[:most], *more], title, tone)] if distinct else []
+    """A list of the distinct items; or no block at all, if there are none."""
+    shown = list(dict.fromkeys(items))
+    if len(shown) > most:
+        shown = [*shown[:most], f"And {len(shown) - most:,} more."]
+    return [Bullets(shown, title, tone)] if shown else []
+
+
+def sections(parts: Mapping[str, Sequence[Block]]) -> list[Block]:
+    """A section for each title that has something to say."""
+    return [Section(title, blocks) for title, blocks in parts.items() if blocks]

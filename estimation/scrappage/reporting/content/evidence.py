@@ -7,64 +7,59 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from scrappage.comparison import reported as results
+from scrappage._face import core
+from scrappage.comparison import reported
 from scrappage.comparison.backtest import BASELINE, RECOMMENDED, WITHOUT_EFFECTS
 from scrappage.comparison.comparison import Comparison
 from scrappage.curves.curve import Curve
 from scrappage.fitting.fit import Fit
 from scrappage.plots import curve_plots, estimate_plots
-from scrappage.reporting.content import answers, findings
-from scrappage.reporting.content.changes import changes, changes_in_words
+from scrappage.reporting.content import answers, elements, findings
+from scrappage.reporting.content.changes import AGES, changes, changes_in_words
 from scrappage.reporting.content.columns import fixed, per_cent, significant
-from scrappage.reporting.content.elements import Block, Listing, Picture, Section, Text, bullets
+from scrappage.reporting.content.elements import Block, Listing, Picture, Text, bullets
 
 _TESTS = {
     "effect": ("Tests of the effects", "Each effect is dropped in turn."),
     "nested": ("Likelihood-ratio tests of nested families", "A small p favours the larger family."),
-    "lack of fit": (
-        "Lack of fit",
-        "Each family against the life table. A small p means that its shape is wrong.",
-    ),
-    "non-nested": (
-        "Non-nested tests",
-        "Each family against the best. A positive statistic favours the best.",
-    ),
+    "lack of fit": ("Lack of fit", "Each family against the life table. A small p means a wrong shape."),
+    "non-nested": ("Non-nested tests", "Each family against the best, which a positive statistic favours."),
 }
 _CLASSICAL = "The classical statistic ignores clustering, and grows with the unit of counting."
+_GONE = 0.005  # A schedule is shown until survival falls below this, but for 21 to 61 ages.
 _PER_CENT = "{:.2f}%".format
 
 
 def curve_pictures(result: Fit | Comparison, brief: bool) -> list[Block]:
-    fit = results.best_of(result)
-    chained = " Observed survival chains the yearly rates, from the curve's level at the youngest age fitted."
+    fit = reported.best_of(result)
     captions = {
-        "survival": "Survival by age. Shaded ages are outside the data."
-        + chained * (fit.likelihood == "transition"),
-        "scrappage": "The share of each age scrapped within a year."
-        + " Larger dots hold more vehicles." * (fit.likelihood == "transition"),
+        "survival": "Survival by age. Shaded ages are outside the data.",
+        "scrappage": "The share of each age scrapped within a year.",
     }
+    if core(fit).cells.likelihood.conditional:
+        captions["survival"] += (
+            " Observed survival multiplies the yearly rates together, starting from the curve at the "
+            "youngest age fitted."
+        )
+        captions["scrappage"] += " Larger dots hold more vehicles."
     if brief and not fit.reliable:
         del captions["scrappage"]
-    if results.has_inflow(fit):
+    if reported.has_inflow(fit):
         captions["inflow"] = (
             "Estimated used imports less exports in the year to each age, apart from survival."
         )
-    return [
-        Picture(kind, partial(curve_plots.curves, result, kind=kind), text) for kind, text in captions.items()
-    ]
+    draw = partial(curve_plots.curves, result)
+    return [Picture(kind, partial(draw, kind=kind), caption) for kind, caption in captions.items()]
 
 
 def choice(result: Comparison, brief: bool) -> list[Block]:
     if brief and not result.best.reliable:
         return []
-    recommendation = result.recommendation
-    failed = [f"{name}: {reason}" for name, reason in result.failures.items()]
+    reasons = " ".join(result.recommendation.reasons)
     blocks: list[Block] = [
-        Text(
-            " ".join(recommendation.reasons) + " Even so, it should not be used." * (not result.best.reliable)
-        ),
+        Text(reasons if result.best.reliable else f"{reasons} Even so, it should not be used."),
         replace(answers.ranking_table(result), most_rows=6 if brief else None),
-        *bullets(failed, "Not fitted"),
+        *bullets(answers.failures(result), "Not fitted"),
     ]
     if brief:
         return blocks
@@ -74,28 +69,28 @@ def choice(result: Comparison, brief: bool) -> list[Block]:
     if result.table["cells"].nunique() > 1:
         title = "Every family refitted to the cells that all can score"
         blocks.append(Listing("common-cells", result.common_cells.reset_index(), title, folded=True))
-    return [*blocks, Text(f"The rule: {recommendation.rule}", "aside")]
+    return [*blocks, Text(f"The rule: {result.recommendation.rule}", "aside")]
 
 
 def _schedule(name: str, table: pd.DataFrame, title: str, folded: bool) -> Listing:
     note = "Age is census year minus model year. Ages outside the data are extrapolated."
     marks = ["faint" if beyond else "" for beyond in table["extrapolated"]]
-    alive = int(np.clip((table["survival"] >= 0.005).sum() + 1, 21, 61))
+    alive = int(np.clip((table["survival"] >= _GONE).sum() + 1, 21, 61))
     return Listing(name, table.reset_index(), title, note, folded or alive > 36, most_rows=alive, marks=marks)
 
 
 def curve(result: Fit | Comparison, brief: bool) -> list[Block]:
-    fit = results.best_of(result)
+    fit = reported.best_of(result)
     if not fit.reliable:
         return []
-    divided = " What is reported is S(t)/S(0), which is all that the data identify." * (
-        fit.likelihood == "transition"
-    )
+    formula = f"The family {fit.model}, at age t: {core(fit).model.family.formula}."
+    if core(fit).cells.likelihood.conditional:
+        formula += " What is reported is S(t)/S(0), which is all that the data identify."
     blocks: list[Block] = [
-        Text(f"The family {fit.model}, at age t: {results.formula(fit)}.{divided}"),
+        Text(formula),
         answers.parameter_table(fit),
         answers.lifetime_table(fit.lifetimes, "lifetimes", "Lifetimes"),
-        _schedule("schedule", results.schedule(fit), "Survival and scrappage by age", folded=brief),
+        _schedule("schedule", reported.schedule(fit), "Survival and scrappage by age", folded=brief),
     ]
     if isinstance(result, Comparison) and len(result.fits) > 1 and not brief:
         every = result.parameters.reset_index()
@@ -104,8 +99,8 @@ def curve(result: Fit | Comparison, brief: bool) -> list[Block]:
 
 
 def effects(result: Fit | Comparison, brief: bool) -> list[Block]:
-    fit = results.best_of(result)
-    if not (fit.reliable and results.has_effects(fit)):
+    fit = reported.best_of(result)
+    if not (fit.reliable and reported.has_effects(fit)):
         return []
     table, blocks = fit.effects, list[Block]()
     if len(table):
@@ -114,14 +109,13 @@ def effects(result: Fit | Comparison, brief: bool) -> list[Block]:
     if (table["effect"] == "census").any():
         caption = "How far each census's scrappage stood above or below normal, with 95% intervals."
         blocks.append(Picture("census-factors", partial(estimate_plots.census_factors, fit), caption))
-    axes = {axis: axis.replace("_", " ") for axis in ("model_year", "class") if results.varies_by(fit, axis)}
+    axes = {axis: axis.replace("_", " ") for axis in ("model_year", "class") if reported.varies_by(fit, axis)}
     for axis, words in axes.items():
         name, draw = f"median-by-{axis.replace('_', '-')}", partial(estimate_plots.medians, fit, by=axis)
         medians, columns = fit.median_by(axis).reset_index(), {"estimate": ("Median life", fixed(2))}
-        blocks.append(Picture(name, draw, f"Median life by {words}, with 95% intervals."))
-        blocks.append(
-            Listing(name, medians, f"Median life by {words}", folded=len(medians) > 12, columns=columns)
-        )
+        title = f"Median life by {words}"
+        blocks.append(Picture(name, draw, f"{title}, with 95% intervals."))
+        blocks.append(Listing(name, medians, title, folded=len(medians) > 12, columns=columns))
     if isinstance(result, Comparison) and not brief:
         scored = findings.effects_in_backtests(result.backtest())
         blocks += bullets(scored, "Do they help a forecast?")
@@ -129,7 +123,7 @@ def effects(result: Fit | Comparison, brief: bool) -> list[Block]:
 
 
 def residuals(result: Fit | Comparison) -> list[Block]:
-    fit = results.best_of(result)
+    fit = reported.best_of(result)
     cells = fit.residuals
     captions = {
         "age": "Residuals by age. A run on one side of zero means that the curve has the wrong shape.",
@@ -137,17 +131,15 @@ def residuals(result: Fit | Comparison) -> list[Block]:
         "year": "Residuals by census. A shift means that a whole year was unusual.",
     }
     one_census = "year" not in cells or cells["year"].nunique() == 1
-    more = "were scrapped" if fit.likelihood == "transition" else "survive"
-    return [
-        Text(f"Each dot is one cell of the table. Above zero, more {more} than {fit.model} gives."),
-        *(
-            Picture(
-                f"residuals-by-{by.replace('_', '-')}", partial(estimate_plots.residuals, fit, by=by), caption
-            )
-            for by, caption in captions.items()
-            if by == "age" or not one_census
-        ),
+    more = "were scrapped" if core(fit).cells.likelihood.predicts == "scrappage" else "survive"
+    draw = partial(estimate_plots.residuals, fit)
+    pictures = [
+        Picture(f"residuals-by-{by.replace('_', '-')}", partial(draw, by=by), caption)
+        for by, caption in captions.items()
+        if by == "age" or not one_census
     ]
+    intro = f"Each dot is one cell of the table. Above zero, more {more} than {fit.model} gives."
+    return [Text(intro), *pictures]
 
 
 def tests(result: Comparison) -> list[Block]:
@@ -158,15 +150,14 @@ def tests(result: Comparison) -> list[Block]:
         if len(rows):
             name = f"tests-{kind.replace(' ', '-')}"
             blocks.append(Listing(name, rows, title, f"{note} {_CLASSICAL}", len(rows) > 4, hidden))
-    if result.best.likelihood == "transition":
+    if core(result.best).cells.likelihood.conditional:
         note = (
             "Observed against expected exits, with small cells pooled. The statistic is in the unit of the "
             "counts, so it has no p-value unless a unit is chosen, as Comparison.chi_square allows. "
             "Dispersion is the statistic over its degrees of freedom."
         )
-        blocks.append(
-            Listing("chi-square", result.chi_square().reset_index(), "Chi-square", note, folded=True)
-        )
+        table = result.chi_square().reset_index()
+        blocks.append(Listing("chi-square", table, "Chi-square", note, folded=True))
     return blocks
 
 
@@ -178,27 +169,22 @@ def backtests(result: Comparison) -> list[Block]:
         f'"{BASELINE}" is the usual practice: the mean of past survival ratios at each age.'
     )
     listings: list[Block] = []
-    for kind, table, caption in (
-        ("forecast", backtest.table, "Error in forecasting each cohort, as a share of the stock"),
-        (
-            "extrapolation",
+    tasks = {
+        "forecast": (backtest.table, "Error in forecasting each cohort, as a share of the stock"),
+        "extrapolation": (
             backtest.extrapolation,
             "Error in predicting the oldest ages from the younger ones",
         ),
-    ):
+    }
+    for kind, (table, title) in tasks.items():
         if len(table):
-            blocks.append(
-                Picture(
-                    f"backtest-{kind}", partial(estimate_plots.backtest, backtest, kind=kind), f"{caption}."
-                )
-            )
-            columns = {name: (name.replace("_", " yr ").capitalize(), _PER_CENT) for name in table}
-            marks = ["strong" * (name in (RECOMMENDED, WITHOUT_EFFECTS, BASELINE)) for name in table.index]
-            listings.append(
-                Listing(
-                    f"backtest-{kind}", table.reset_index(), caption, note, True, columns=columns, marks=marks
-                )
-            )
+            name, rows = f"backtest-{kind}", table.reset_index()
+            blocks.append(Picture(name, partial(estimate_plots.backtest, backtest, kind=kind), f"{title}."))
+            columns = {each: (each.replace("_", " yr ").capitalize(), _PER_CENT) for each in table}
+            marks = [
+                "strong" if each in (RECOMMENDED, WITHOUT_EFFECTS, BASELINE) else "" for each in table.index
+            ]
+            listings.append(Listing(name, rows, title, note, folded=True, columns=columns, marks=marks))
     return [*blocks, *listings]
 
 
@@ -206,45 +192,39 @@ def average(result: Comparison) -> list[Block]:
     if not result.best.reliable or len(weights := result.average.parameters) < 2:
         return []
     members = ", ".join(f"{name} {weight:.0%}" for name, weight in weights.items())
+    draw, lifetimes = partial(curve_plots.plot_average, result), result.average.lifetimes()
     return [
         Text(
             "Families that agree inside the data disagree beyond it. The averaged curve weighs those that "
             f"fit best, and its band shows how little is known of the oldest ages. Weights: {members}."
         ),
-        *(
-            Picture(
-                f"average-{kind}",
-                partial(curve_plots.plot_average, result, kind),
-                f"{what}, with its members in grey.",
-            )
-            for kind, what in (("survival", "The averaged curve"), ("scrappage", "Its scrappage rate"))
+        Picture(
+            "average-survival", partial(draw, "survival"), "The averaged curve, with its members in grey."
         ),
-        answers.lifetime_table(
-            result.average.lifetimes(), "average-lifetimes", "Lifetimes of the averaged curve"
+        Picture(
+            "average-scrappage", partial(draw, "scrappage"), "Its scrappage rate, with its members in grey."
         ),
+        answers.lifetime_table(lifetimes, "average-lifetimes", "Lifetimes of the averaged curve"),
         _schedule("average-schedule", result.average.schedule(), "The averaged curve by age", folded=True),
     ]
 
 
 def overlays(result: Fit | Comparison, others: Mapping[str, Curve]) -> list[Block]:
-    fit = results.best_of(result)
+    fit = reported.best_of(result)
     if not others:
         return []
     if not fit.reliable:
         return [Text("There is no new curve to set beside the others, since the data support none.")]
-    table = changes(fit, others)
-    columns = {name: (f"S({name[9:]})", per_cent(1)) for name in table if name.startswith("survival_")}
+    table, draw = changes(fit, others), partial(curve_plots.curves, fit, overlay=others)
+    columns = {f"survival_{age}": (f"S({age})", per_cent(1)) for age in AGES}
     columns |= {"largest_gap_age": ("At age", significant)}
     note = "The gap is the new survival less the other's, over the ages fitted."
     return [
-        *bullets(changes_in_words(fit, table)),
-        *(
-            Picture(f"overlay-{kind}", partial(curve_plots.curves, fit, kind=kind, overlay=others), caption)
-            for kind, caption in (
-                ("survival", "Survival: the new fit and the other curves."),
-                ("scrappage", "Their scrappage rates."),
-            )
+        *bullets(changes_in_words(fit, others)),
+        Picture(
+            "overlay-survival", partial(draw, kind="survival"), "Survival: the new fit and the other curves."
         ),
+        Picture("overlay-scrappage", partial(draw, kind="scrappage"), "Their scrappage rates."),
         Listing("changes", table, "The new curve beside the others", note, columns=columns, marks=["strong"]),
     ]
 
@@ -253,12 +233,11 @@ def sections(result: Fit | Comparison, others: Mapping[str, Curve], brief: bool 
     """In the order in which a sceptical reader asks. A section with nothing to say is left out."""
     compared = result if isinstance(result, Comparison) else None
     in_full = None if brief else compared
+    why = "Why this curve" if reported.best_of(result).reliable else "What was tried"
     parts = {
         "The answer": [*answers.answer(result), *curve_pictures(result, brief)],
         "What changed": overlays(result, others),
-        "Why this curve" if results.best_of(result).reliable else "What was tried": choice(compared, brief)
-        if compared
-        else [],
+        why: choice(compared, brief) if compared else [],
         "The curve": curve(result, brief),
         "Effects": effects(result, brief),
         "Residuals": [] if brief else residuals(result),
@@ -266,4 +245,4 @@ def sections(result: Fit | Comparison, others: Mapping[str, Curve], brief: bool 
         "Backtests": backtests(in_full) if in_full else [],
         "The averaged curve": average(in_full) if in_full else [],
     }
-    return [Section(title, blocks) for title, blocks in parts.items() if blocks]
+    return elements.sections(parts)

@@ -5,20 +5,22 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from scrappage._face import core
 from scrappage._words import listed
-from scrappage.comparison import reported as results
+from scrappage.comparison import reported
 from scrappage.comparison.backtest import BASELINE, RECOMMENDED, WITHOUT_EFFECTS, Backtest
 from scrappage.comparison.comparison import Comparison
 from scrappage.fitting.fit import Fit
-from scrappage.reporting.content.columns import fixed, p_value, span, written
+from scrappage.reporting.content.columns import SMALLEST_P, fixed, p_value, span, written
 
 SIGNIFICANT = 0.05
 _SAME_ERROR = 0.02  # Backtest errors within this share of each other are called the same.
 
 
 def _p(value: float) -> str:
-    text = "p cannot be worked out" if np.isnan(value) else f"p = {p_value(value)}"
-    return text.replace("= <", "< ")
+    if np.isnan(value):
+        return "p cannot be worked out"
+    return f"p < {SMALLEST_P}" if value < SMALLEST_P else f"p = {p_value(value)}"
 
 
 def _change(factor: float) -> str:
@@ -28,19 +30,20 @@ def _change(factor: float) -> str:
 def _with_interval(row: pd.Series, as_change: bool) -> str:
     writer = _change if as_change else "{:z.3g}".format
     limits = span(row["lower"], row["upper"], writer)
-    evidence = [*[f"95% interval {limits}"] * bool(limits), _p(row["p_value"])]
-    return f"{written(row['estimate'], writer)} ({'; '.join(evidence)})"
+    interval = f"95% interval {limits}; " if limits else ""
+    return f"{written(row['estimate'], writer)} ({interval}{_p(row['p_value'])})"
 
 
 def _clear(row: pd.Series, what: str) -> str:
     return f"{'A clear' if row['p_value'] < SIGNIFICANT else 'No clear'} {what}"
 
 
-def _covariates(rows: pd.DataFrame) -> Iterator[str]:
+def _covariates(fit: Fit, rows: pd.DataFrame) -> Iterator[str]:
+    targets = {name: term.target for term in core(fit).model.terms for name in term.names}
     for name, own in rows.groupby("level", sort=False):
         main, elasticity = own.iloc[0], own.iloc[-1]
-        factor = "factor" in main["measure"]
-        target = "the hazard" if factor else main["measure"].removeprefix("change in ").split(" for ")[0]
+        factor = targets[name] == "hazard"
+        target = "the hazard" if factor else targets[name]
         yield (
             f"{_clear(main, f'effect of {name}')}: one unit more changes {target} by "
             f"{_with_interval(main, factor)}. The {elasticity['measure']} is {elasticity['estimate']:z.2f}."
@@ -49,24 +52,21 @@ def _covariates(rows: pd.DataFrame) -> Iterator[str]:
 
 def _range_of_medians(fit: Fit, axis: str) -> str:
     medians = fit.median_by(axis)["estimate"]
-    low, high = (
-        f"{written(medians[at], fixed(1))} years ({at})" for at in (medians.idxmin(), medians.idxmax())
-    )
+    ends = medians.idxmin(), medians.idxmax()
+    low, high = (f"{written(medians[at], fixed(1))} years ({at})" for at in ends)
     return f"By {axis.replace('_', ' ')}, median life runs from {low} to {high}."
 
 
 def _estimates(fit: Fit) -> Iterator[str]:
     effects = fit.effects
     for _, row in effects[(effects["effect"] == "vintage") & (effects["level"] == "per decade")].iterrows():
-        what = (
-            "lifetime" if row["measure"].startswith("lifetime") else "durability (the inverse of the hazard)"
-        )
+        what = "lifetime" if row["measure"] == "lifetime factor" else "durability (the inverse of the hazard)"
         change = _with_interval(row, True)
         yield f"{_clear(row, 'vintage trend')}: over ten model years, {what} changes by {change}."
-    yield from (
-        _range_of_medians(fit, axis) for axis in ("model_year", "class") if results.varies_by(fit, axis)
-    )
-    yield from _covariates(effects[effects["effect"] == "covariate"])
+    for axis in ("model_year", "class"):
+        if reported.varies_by(fit, axis):
+            yield _range_of_medians(fit, axis)
+    yield from _covariates(fit, effects[effects["effect"] == "covariate"])
     if len(census := effects[effects["effect"] == "census"].set_index("level")):
         factors, unusual = census["estimate"], census.index[census["p_value"] < SIGNIFICANT]
         yield (
@@ -83,8 +83,8 @@ def _estimates(fit: Fit) -> Iterator[str]:
 
 
 def effect_findings(result: Fit | Comparison) -> list[str]:
-    fit = results.best_of(result)
-    if not (fit.reliable and results.has_effects(fit)):
+    fit = reported.best_of(result)
+    if not (fit.reliable and reported.has_effects(fit)):
         return []
     found = list(_estimates(fit))
     if isinstance(result, Comparison):
@@ -101,6 +101,7 @@ def _against(error: float, other: float) -> str:
 
 
 def _tasks(backtest: Backtest) -> list[tuple[pd.Series, str, str]]:
+    """Each task's errors by model, its name, and what the errors are a share of."""
     return [
         (backtest.table["mean"], "Forecasting later censuses", " of the stock on average"),
         (backtest.extrapolation["error"], "Predicting the hidden oldest ages", ""),
@@ -116,7 +117,7 @@ def backtest_findings(result: Comparison) -> list[str]:
         sentence = f"{task}, the curve chosen from the training cells missed by {own:.1f}%{of}"
         if BASELINE in errors:
             sentence += f": {_against(own, errors[BASELINE])} average ratios by age ({errors[BASELINE]:.1f}%)"
-        if abs(errors.get(best, own) - own) >= 0.05:
+        if abs(errors.get(best, own) - own) >= 0.05:  # A smaller difference would not show.
             sentence += f". On its own, {best} missed by {errors[best]:.1f}%"
         found.append(f"{sentence}.")
     return found
@@ -154,10 +155,9 @@ def test_findings(result: Comparison) -> list[str]:
             f"{test.alternative} is {verdict} better than its special case {test.null}, "
             f"where {test.restriction} ({_p(test.p_value)})."
         )
-    rivals = tests[tests["kind"] == "non-nested"]
-    if len(rivals):
-        worse = (rivals["p_value"] < SIGNIFICANT) & (rivals["statistic"] > 0)
+    if len(rivals := tests[tests["kind"] == "non-nested"]):
+        worse = ((rivals["p_value"] < SIGNIFICANT) & (rivals["statistic"] > 0)).sum()
         found.append(
-            f"Of the {len(rivals)} families not nested with {best}, {worse.sum()} fit significantly worse."
+            f"Of the {len(rivals)} families not nested with {best}, {worse} fit significantly worse."
         )
     return found

@@ -22,22 +22,12 @@ def what_looks_wrong(audit: Audit) -> list[Block]:
     return bullets(audit.messages or [audit.summary()], "Audit (it never alters the data)", most=100)
 
 
-def table_overview(table: Table) -> list[Block]:
-    return [*what_was_read(table), *what_looks_wrong(table.audit())]
-
-
 def catalogue() -> list[Listing]:
-    models = pd.DataFrame(
-        [(name, family.formula, family.source) for name, family in FAMILIES.items()],
-        columns=["name", "formula", "source"],
-    )
+    models = pd.DataFrame({"name": n, "formula": f.formula, "source": f.source} for n, f in FAMILIES.items())
     formats = pd.DataFrame(
-        [
-            (name, command, (each.make.__doc__ or "").splitlines()[0])
-            for command, own in (("export", CURVE_FORMATS), ("project", PROJECTION_FORMATS))
-            for name, each in own.items()
-        ],
-        columns=["name", "command", "description"],
+        {"name": name, "command": command, "description": (each.make.__doc__ or "").splitlines()[0]}
+        for command, own in (("export", CURVE_FORMATS), ("project", PROJECTION_FORMATS))
+        for name, each in own.items()
     )
     return [
         Listing("models", models, "Models, for --model and --models", hidden=["source"]),
@@ -58,5 +48,6 @@ def projection_overview(result: Projection) -> tuple[Text, Listing]:
     totals = result.totals().reset_index()
     flows = ("sales", "scrappage", "net_inflow", "mean_age")
     hidden = [f"{name}_{end}" for name in flows for end in ("lower", "upper")]
-    hidden += ["net_inflow"] * (not totals["net_inflow"].fillna(0).any())
+    if not totals["net_inflow"].fillna(0).any():
+        hidden.append("net_inflow")
     return Text(core(result).headline(), "answer"), Listing("totals", totals, "Totals", hidden=hidden)

@@ -40,10 +40,8 @@ def _environment() -> Environment:
 
 
 def page(document: Section) -> str:
-    contents = [
-        (f"s-{position}", block.title)
-        for position, block in enumerate((b for b in document.blocks if isinstance(b, Section)), 1)
-    ]
+    sections = [block for block in document.blocks if isinstance(block, Section)]
+    contents = [(f"s-{position}", section.title) for position, section in enumerate(sections, 1)]
     template = _environment().get_template("report.html")
     return template.render(document=document, contents=contents, version=scrappage.__version__)
 

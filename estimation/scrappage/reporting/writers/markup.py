@@ -5,14 +5,13 @@ from collections.abc import Iterator, Mapping
 from html import escape
 
 from scrappage._words import one_line
+from scrappage.reporting.content.columns import Column
 from scrappage.reporting.content.elements import Block, Bullets, Facts, Listing, Picture, Section, Text
 
 _MARKDOWN = re.compile(r"[\\`*\[\]|$~#]|(?<![^\W_])_|_(?![^\W_])|^[-+=](?=[\s=-]|$)")
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
-    **{
-        character: f"{{{character}}}" for character in "[]*"
-    },  # After a line break these would be its options.
+    **{character: f"{{{character}}}" for character in "[]*"},  # Or a line break would take them as options.
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -29,11 +28,13 @@ def _plain(text: str) -> str:
     return re.sub(r"^\d+(?=[.)] )", r"\g<0>\\", text)  # Or it would start a numbered list.
 
 
+def _rows(columns: list[Column]) -> Iterator[tuple[str, ...]]:
+    return zip(*([column.heading, *column.cells] for column in columns), strict=True)
+
+
 def markdown_table(listing: Listing) -> str:
     columns = listing.written()
-    rows = [
-        [_plain(text) for text in row] for row in zip(*([c.heading, *c.cells] for c in columns), strict=True)
-    ]
+    rows = [[_plain(text) for text in row] for row in _rows(columns)]
     for row, mark in zip(rows[1:], listing.marks, strict=False):
         if mark == "strong" and row[0]:
             row[0] = f"**{row[0]}**"
@@ -46,14 +47,14 @@ def _paragraphs(block: Block, level: int, links: Mapping[int, str]) -> Iterator[
         case Text(text, tone):
             yield f"> **{_plain(text)}**" if tone in ("answer", "refusal") else _plain(text)
         case Bullets(items, title):
-            yield from [f"**{_plain(title)}**"] * bool(title)
+            yield f"**{_plain(title)}**" if title else ""
             yield "\n".join(f"- {_plain(item)}" for item in items)
         case Facts(items):
             yield "\n".join(f"- {_plain(f.label)}: **{_plain(f.value)}** ({_plain(f.detail)})" for f in items)
         case Listing():
             title = f"<details><summary>{escape(block.title)}</summary>"
             yield title if block.folded else f"**{_plain(block.title)}**"
-            yield from (markdown_table(block), _plain(block.footnote), "</details>" * block.folded)
+            yield from (markdown_table(block), _plain(block.footnote), "</details>" if block.folded else "")
         case Picture(name, _, caption):
             yield from (f"![{name}]({links[id(block)]})", f"*{_plain(caption)}*")
         case Section(title, blocks, subtitle):
@@ -74,19 +75,14 @@ def _tex(text: str) -> str:
 def latex_table(listing: Listing) -> str:
     """Needs the packages booktabs and longtable."""
     columns = listing.written()
-    heading, *rows = (
-        " & ".join(map(_tex, row)) + r" \\"
-        for row in zip(*([c.heading, *c.cells] for c in columns), strict=True)
-    )
-    return "\n".join(
-        [
-            rf"\begin{{longtable}}{{{''.join('r' if column.numeric else 'l' for column in columns)}}}",
-            rf"\caption{{{_tex(f'{listing.title}. {listing.footnote}'.strip())}}} \\",
-            rf"\toprule {heading} \midrule \endfirsthead",
-            rf"\toprule {heading} \midrule \endhead",
-            *rows,
-            r"\bottomrule",
-            r"\end{longtable}",
-            "",
-        ]
-    )
+    heading, *rows = (" & ".join(map(_tex, row)) + r" \\" for row in _rows(columns))
+    lines = [
+        rf"\begin{{longtable}}{{{''.join('r' if column.numeric else 'l' for column in columns)}}}",
+        rf"\caption{{{_tex(f'{listing.title}. {listing.footnote}'.strip())}}} \\",
+        rf"\toprule {heading} \midrule \endfirsthead",
+        rf"\toprule {heading} \midrule \endhead",
+        *rows,
+        r"\bottomrule",
+        r"\end{longtable}",
+    ]
+    return "\n".join(lines) + "\n"

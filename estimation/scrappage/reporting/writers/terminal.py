@@ -1,7 +1,7 @@
 """Blocks as plain text, for a terminal."""
 
-import textwrap
 from collections.abc import Iterable, Iterator
+from textwrap import TextWrapper
 
 from rich.cells import cell_len
 
@@ -12,20 +12,15 @@ _WIDTH = 100
 
 
 def _wrapped(text: str, lead: str = "") -> str:
-    wrapper = textwrap.TextWrapper(
-        _WIDTH, lead, " " * len(lead), break_long_words=False, break_on_hyphens=False
-    )
+    wrapper = TextWrapper(_WIDTH, lead, " " * len(lead), break_long_words=False, break_on_hyphens=False)
     return wrapper.fill(one_line(text))
 
 
 def _table(listing: Listing) -> Iterator[str]:
     padded = []
     for heading, cells, numeric in listing.written():
-        # Some consoles cannot print these two.
-        texts = [
-            heading.replace("Δ", "d"),
-            *(cell.replace("∞", "inf") if numeric else cell for cell in cells),
-        ]
+        # Some consoles cannot print Δ or ∞.
+        texts = [heading.replace("Δ", "d"), *(c.replace("∞", "inf") if numeric else c for c in cells)]
         width = max(map(cell_len, texts))
         gaps = [" " * (width - cell_len(text)) for text in texts]
         padded.append([gap + text if numeric else text + gap for text, gap in zip(texts, gaps, strict=True)])
@@ -39,9 +34,8 @@ def _paragraphs(blocks: Iterable[Block]) -> Iterator[str]:
         if isinstance(block, Text):
             yield _wrapped(block.text)
         elif isinstance(block, Bullets):
-            yield "\n".join(
-                [*[f"{block.title}:"] * bool(block.title), *(_wrapped(i, "- ") for i in block.items)]
-            )
+            items = "\n".join(_wrapped(item, "- ") for item in block.items)
+            yield f"{block.title}:\n{items}" if block.title else items
         elif isinstance(block, Listing):
             yield "\n".join(_table(block))
         elif isinstance(block, Section):
