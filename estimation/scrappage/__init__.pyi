@@ -30,7 +30,7 @@ from .forecasting.projection import Projection as Projection
 from .papers.greenspan_cohen_sales import on_road_stock as on_road_stock
 from .papers.greenspan_cohen_sales import scrappage_totals as scrappage_totals
 from .papers.mitchell import reclassify_sales as reclassify_sales
-from .reading.formats.files import datasets as datasets
+from .reading.formats.sources import datasets as datasets
 from .reading.read import read_table as read_table
 from .reading.series import read_series as read_series
 from .reporting.save import save_figures as save_figures

@@ -68,7 +68,7 @@ def test_decimal_mark_is_found_from_the_other_cells(cells, delimiter, values):
 
 
 def test_a_doubtful_decimal_mark_is_asked_for():
-    with pytest.raises(ScrappageError, match=r"1234 or 1\.234.*--decimal"):
+    with pytest.raises(ScrappageError, match=r"1234 or 1\.234.*decimal=','"):
         read_amounts(["1.234", "5678"], ";", None)
     assert read_amounts(["1.234", "5678"], ";", ",").values.tolist() == [1234, 5678]
 

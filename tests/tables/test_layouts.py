@@ -451,7 +451,7 @@ def test_workbook_dates(write):
 def test_a_second_date_of_the_vehicle_must_be_chosen(write):
     rows = [["YearFirstUsed", "YearManufacture", *YEARS]]
     rows += [[m, m - lag, *(n(m, y) / 2 for y in YEARS)] for m in COHORTS for lag in (0, 1)]
-    with pytest.raises(sc.ScrappageError, match="--column model_year=NAME"):
+    with pytest.raises(sc.ScrappageError, match=r"columns={'model_year': 'NAME'}"):
         sc.read_table(write(rows))
     assert as_dict(sc.read_table(write(rows), columns={"model_year": "YearFirstUsed"})) == ONE
 

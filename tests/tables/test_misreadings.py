@@ -110,7 +110,7 @@ def test_no_vehicle_is_counted_twice(classes):
 def test_a_projection_leaves_out_a_subset():
     curve = sc.Curve("weibull", a=3 / 15**3, b=3.0)
     table = sc.read_table(long({"Cars": cars, "of which diesel": diesel}))
-    assert noted(table, '--where "class=of which diesel"')
+    assert noted(table, "where={'class': 'of which diesel'}")
     whole = sc.read_table(long({"Cars": cars}), by="class")
     ours, right = (sc.project(one, curve, to=2025, sales=9000).to_frame() for one in (table, whole))
     pd.testing.assert_frame_equal(ours, right)
@@ -125,9 +125,9 @@ def test_rates_from_age_1_say_so():
     rates = pd.DataFrame({"age": [1, 2, 3], "survival": [0.99, 0.9, 0.7]})
     table = sc.read_table(rates)
     assert table.to_frame()["age"].tolist() == [1, 2, 3]
-    assert noted(table, "--age-origin 1")
+    assert noted(table, "age_origin=1")
     assert sc.read_table(rates, age_origin=1).to_frame()["age"].tolist() == [0, 1, 2]
-    assert not noted(sc.read_table(rates.assign(age=[0, 1, 2])), "--age-origin")
+    assert not noted(sc.read_table(rates.assign(age=[0, 1, 2])), "age_origin")
 
 
 @pytest.mark.parametrize(
@@ -147,7 +147,7 @@ def test_a_census_of_1_january(write, title, heading, new_year):
     path = write(sheet([["Model year", heading]], [cars], title))
     table = sc.read_table(path)
     assert table.to_frame().iloc[0].tolist() == [2005, 2021, 16, cars(2005)]
-    assert noted(table, "--age-origin 1") == new_year
+    assert noted(table, "age_origin=1") == new_year
     moved = sc.read_table(path, age_origin=1).to_frame()
     assert moved.iloc[0].tolist() == [2005, 2021 - new_year, 16 - new_year, cars(2005)]
 
@@ -180,7 +180,7 @@ def test_a_number_of_seats_is_no_count(write, heading, plates):
     rows += [[f"AB{180 + i:05}", 2 + i % 4, 2000 + i % 3] for i in range(300)]
     path = write([row if plates else row[:0:-1] for row in rows], "fleet_2003.csv")
     if heading == "Things" and not plates:
-        with pytest.raises(sc.ScrappageError, match=r"^If each row .* --column count=rows"):
+        with pytest.raises(sc.ScrappageError, match=r"^If each row .* columns={'count': 'rows'}"):
             sc.read_table(path)
     else:
         assert sc.read_table(path).to_frame()["count"].tolist() == [100, 100, 100]
@@ -212,6 +212,6 @@ def test_a_faulty_sheet_is_not_passed_over_for_being_the_shortest(write):
     }
     sheets["2021"][3][1] = "1,512"
     path = write(sheets, "fleet.xlsx")
-    with pytest.raises(sc.ScrappageError, match="--decimal"):
+    with pytest.raises(sc.ScrappageError, match="decimal="):
         sc.read_table(path)
     assert set(sc.read_table(path, decimal=".").to_frame()["year"]) == set(YEARS)

@@ -53,7 +53,7 @@ def test_europe(shared_data):
     stock, sales, years, rates = (
         next((shared_data / "europe").glob(f"{n}*")) for n in ("2_1_A", "1_2", "2_2", "5_2")
     )
-    with pytest.raises(sc.ScrappageError, match="--age-origin"):
+    with pytest.raises(sc.ScrappageError, match="age_origin=1"):
         sc.read_table(stock, sales=sales)
     countries = sc.read_table(stock, sales=sales, age_origin=1, year=years).split()
     assert len(countries) == 32

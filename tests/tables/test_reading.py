@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import scrappage as sc
-from scrappage.reading.formats import files
+from scrappage.reading.formats import limits, sources
 
 HEAD = "model_year,year,count\n"
 BODY = "2000,2010,100\n2000,2011,90\n2001,2010,120\n2001,2011,110\n"
@@ -34,14 +34,14 @@ FUELS = pd.DataFrame(
         (HEAD + BODY + "2002,2011,1,234\n", r"Line 6 .* more cells than its header"),
         (HEAD + '2002,2011,"12\n' + BODY, r"Line 2 .* quotation mark"),
         ("year,model_year,count\n" + BODY, r"other way round"),
-        ("model_year,count\n2000,5\n2001,6\n", r"no census year .* --year"),
-        ("year,age,count\n2010,1,5\n2010,2,4\n", r"--age-origin 1"),
+        ("model_year,count\n2000,5\n2001,6\n", r"no census year .* year="),
+        ("year,age,count\n2010,1,5\n2010,2,4\n", r"age_origin=1"),
         ("model_year,year\n2000,2010\n2001,2010\n", r"no column of counts"),
         ("model_year,year,age,count\n2000,2010,10,5\n2001,2010,9,5\n2002,2010,3,5\n", r"The age for cell D4"),
-        ("Fleet, 2020\n\nYear,Cars\n2018,50\n2019,60\n2020,70\n", r"no model years or ages .* --column"),
-        ("Census 2019 and 2020\nModel year,Cars\n2018,50\n2019,60\n", r"its title has 2019, 2020.* --year"),
+        ("Fleet, 2020\n\nYear,Cars\n2018,50\n2019,60\n2020,70\n", r"no model years or ages .* columns="),
+        ("Census 2019 and 2020\nModel year,Cars\n2018,50\n2019,60\n", r"its title has 2019, 2020.* year="),
         ("Age,2010,2011,2012\n0,60.5,50,40\n1,39.5,50,60\n", r"shares of each year's fleet"),
-        ("id,model_year,year,cars\n1,2000,2010,5\n2,2001,2010,6\n", r"--column count=NAME"),
+        ("id,model_year,year,cars\n1,2000,2010,5\n2,2001,2010,6\n", r"columns={'count': 'NAME'}"),
         (HEAD + BODY + "2002,2010,5%\n", r"'5%' .* is not a number"),
         (HEAD, r"no rows of figures"),
         ("", r"no rows of figures"),
@@ -57,16 +57,16 @@ def test_bad_input_is_named(text, message, write):
     ("options", "message"),
     [
         ({"where": {"fuel": "diesl"}}, "Did you mean 'diesel'"),
-        ({"where": {"colour": "red"}}, "Unknown --where column"),
-        ({"by": "colour"}, "Unknown --by column"),
-        ({"columns": {"weight": "kg"}}, "Unknown --column role"),
-        ({"columns": {"a": "model_year"}}, "role comes first.*--column model_year=a"),
+        ({"where": {"colour": "red"}}, "Unknown where= column"),
+        ({"by": "colour"}, "Unknown by= column"),
+        ({"columns": {"weight": "kg"}}, "Unknown column role"),
+        ({"columns": {"a": "model_year"}}, "role comes first.*columns={'model_year': 'a'}"),
         ({"columns": {"count": "n"}}, "no such column"),
         ({"year": 2015}, "gives its own census years"),
         ({"year": 15}, "not a year"),
         ({"exclude": "year=1999"}, "matches no cell"),
         ({"exclude": "2010"}, "Write year=2021"),
-        ({"cell_range": "A1"}, "--range A6:K25"),
+        ({"cell_range": "A1"}, "cell_range='A6:K25'"),
         ({"sales": {2000: -1, 2001: 5}}, "negative"),
         ({"sales": pd.DataFrame({"model_year": [2000, 2000], "sales": [1, 2]})}, "model_year 2000 twice"),
     ],
@@ -94,10 +94,10 @@ def test_limits(write, tmp_path, monkeypatch):
             copy.writestr(name, near.read(name).replace(b'r="B2"', b'r="XFD1000000"'))
     with pytest.raises(sc.ScrappageError, match="the limit is 50,000,000 cells"):
         sc.read_table(far)
-    monkeypatch.setattr(files, "MAX_EXPANDED", 1000)
+    monkeypatch.setattr(limits, "MAX_EXPANDED", 1000)
     with pytest.raises(sc.ScrappageError, match="expanded"):
         sc.read_table(tmp_path / "near.xlsx")
-    monkeypatch.setattr(files, "MAX_BYTES", 10)
+    monkeypatch.setattr(sources, "MAX_BYTES", 10)
     with pytest.raises(sc.ScrappageError, match="which is the limit"):
         sc.read_table(write(HEAD + BODY))
 
@@ -106,11 +106,11 @@ def test_several_tables_are_listed_and_can_be_chosen(write):
     first = [["Model year", 2010, 2011], [2000, 9, 8], [2001, 7, 6]]
     second = [["Age", 2010, 2011], [0, 50, 40], [1, 30, 20]]
     path = write([*first, [], *second])
-    with pytest.raises(sc.ScrappageError, match=r"A1:C3; A5:C7.*--range"):
+    with pytest.raises(sc.ScrappageError, match=r"A1:C3; A5:C7.*cell_range="):
         sc.read_table(path)
     assert sc.read_table(path, cell_range="A5:C7").to_frame()["count"].sum() == 140
     book = write({"Cars": first, "Vans": first}, "book.xlsx")
-    with pytest.raises(sc.ScrappageError, match=r"Cars, Vans.*--sheet"):
+    with pytest.raises(sc.ScrappageError, match=r"Cars, Vans.*sheet="):
         sc.read_table(book)
     assert sc.read_table(book, sheet="vans").source == "book.xlsx, sheet Vans"
 

@@ -88,7 +88,7 @@ def test_grouped_with_totals_and_marks(save):
 
 def test_a_measure_of_each_vehicle_is_not_taken_for_a_count(save):
     path = save(POSSIBLE.drop(columns="vin"))
-    with pytest.raises(sc.ScrappageError, match="count=rows"):
+    with pytest.raises(sc.ScrappageError, match="'count': 'rows'"):
         sc.read_table(path, by="fuel")
     assert sc.read_table(path, columns={"count": "rows"}).to_frame()["count"].sum() == len(POSSIBLE)
 
@@ -108,3 +108,11 @@ def test_parquet_without_duckdb(tmp_path, monkeypatch):
     monkeypatch.setattr(snapshots, "find_spec", lambda name: None)
     with pytest.raises(sc.ScrappageError, match="'duckdb' extra"):
         sc.read_table(tmp_path / "fleet.parquet")
+
+
+def test_a_large_file_in_windows_1252_is_added_up_by_duckdb(write, monkeypatch):
+    monkeypatch.setattr(snapshots, "LARGE_BYTES", 0)
+    text = POSSIBLE.assign(fuel=POSSIBLE["fuel"].replace("petrol", "électrique")).to_csv(index=False)
+    table = sc.read_table(write(text, encoding="cp1252"), by="fuel")
+    assert table.classes == ("diesel", "électrique")
+    assert {"large-file", "encoding"} <= {note["kind"] for note in table.to_dict()["note_kinds"]}

@@ -8,22 +8,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from scrappage._caller import option
 from scrappage._errors import ScrappageError
+from scrappage._notes import Note
 from scrappage._words import listed, plural, quoted
+from scrappage.reading.formats.sources import grids_in, sources_in
 from scrappage.reading.layout.regions import NotATable
 from scrappage.reading.listing import Dimension, Listing
-from scrappage.reading.locate import Pointer, grids_in, search, several_tables, sources_in
+from scrappage.reading.locate import search, several_tables
 from scrappage.reading.meaning.axes import find_axes, holds_years
-from scrappage.reading.meaning.entries import (
-    KEPT,
-    class_names,
-    class_values,
-    read_axis,
-    season_months,
-    to_entries,
-)
-from scrappage.reading.text import vocabulary as words
+from scrappage.reading.meaning.entries import class_names, class_values, read_axis, season_months, to_entries
+from scrappage.reading.meaning.reasons import KEPT
+from scrappage.reading.request import Request
 from scrappage.reading.text.periods import FIRST_YEAR, LAST_YEAR, parse_label
+from scrappage.reading.text.vocabulary import is_total, plain, role_of
 from scrappage.tables.selection import class_label, loose, match_name
 
 
@@ -35,151 +33,112 @@ class Scope(NamedTuple):
     fixed: Mapping[str, str]
 
 
-def _read(source: Any, want: str, option: str, read: Callable[[Listing], pd.DataFrame]) -> pd.DataFrame:
+def _read(source: Any, want: str, argument: str, read: Callable[[Listing], pd.DataFrame]) -> pd.DataFrame:
     frames = []
     for one in sources_in(pd.Series(source) if isinstance(source, Mapping) else source):
-        found = search(grids_in(one, None, f"the data frame of {option}"), Pointer(), want, read)
+        found = search(grids_in(one, None, f"the {argument} data frame"), Request(), want, read)
         if len(found) > 1:
-            raise several_tables(found, f"Save the one for {option} as a file of its own.")
+            raise several_tables(found, f"Save the one for {option(argument)} as a file of its own.")
         frames.append(found[0].reading)
     return pd.concat(frames, ignore_index=True)
-
-
-def _refuse_bad_values(listing: Listing, used: NDArray[np.bool_], signed: bool) -> None:
-    for mask, fault in (
-        (listing.unreadable, "not a number"),
-        ((listing.values < 0) & (not signed), "negative"),
-    ):
-        if (faulty := np.flatnonzero(mask & used)).size:
-            row, column = listing.rows[faulty[0]], listing.columns[faulty[0]]
-            raise ScrappageError(
-                f"{listing.grid.text(row, column)[:40]!r} is {fault}: {listing.grid.place(row, column)}. "
-                "Correct it, or leave the cell empty."
-            )
 
 
 def _classes(dimensions: list[Dimension]) -> dict[str, pd.Categorical]:
     return dict(zip(class_names(dimensions), map(class_values, dimensions), strict=True))
 
 
-def read_sales(source: Any, notes: list[str]) -> pd.DataFrame:
+def read_sales(source: Any, notes: list[Note]) -> pd.DataFrame:
     """model_year, sales and whatever class columns the source has. Months and quarters are added up."""
     if isinstance(source, pd.DataFrame) and list(source.columns) == ["model_year", "sales"]:
         year, sales = source["model_year"].to_numpy(), source["sales"].to_numpy()
-        if (
-            year.dtype.kind == "i"
-            and sales.dtype.kind in "if"
-            and len(year)
-            and year.min() >= FIRST_YEAR
-            and sales.min() >= 0
-        ):
+        numeric = year.dtype.kind == "i" and sales.dtype.kind in "if"
+        if numeric and len(year) and year.min() >= FIRST_YEAR and sales.min() >= 0:
             return pd.DataFrame({"model_year": year.astype(np.int64), "sales": sales.astype(float)})
-
-    def read(listing: Listing) -> pd.DataFrame:
-        timed = sorted(
-            filter(holds_years, listing.dimensions), key=lambda d: (d.role != "model_year", d.role is None)
-        )
-        if not timed or listing.holds != "count":
-            raise NotATable(
-                f"Found no years and sales in {listing.grid.name}. Give --sales the columns model_year and "
-                "sales."
-            )
-        axis = read_axis(timed[0], listing, "model year", notes)
-        used = (axis["reason"] == KEPT) & (axis["low"] == axis["high"])
-        _refuse_bad_values(listing, used, signed=False)
-        notes.extend(listing.notes)
-        season = next((d for d in listing.dimensions if d.role == "season" and d is not timed[0]), None)
-        month = season_months(season)[season.codes] if season else axis["date"] // 100
-        classes = _classes([d for d in listing.dimensions if d is not timed[0] and d is not season])
-        frame = pd.DataFrame({"model_year": axis["low"], "sales": listing.values, **classes}).assign(
-            _month=month
-        )
-        frame = frame[used & np.isfinite(listing.values) & ((month > 0) | (not month.any()))]
-        keys = ["model_year", *classes]
-        months = frame.groupby(keys, observed=True)["_month"].transform("nunique")
-        if months.max() > 1:
-            notes.append("Sales are added up to calendar years; years that are incomplete are left out.")
-            frame = frame[months == months.max()].groupby(keys, observed=True, as_index=False).sum()
-        return frame.drop(columns="_month").astype({"model_year": np.int64})
-
-    return _read(source, "sales", "--sales", read)
+    return _read(source, "sales", "sales", lambda listing: _sales_in(listing, notes))
 
 
-def read_flows(source: Any, notes: list[str]) -> pd.DataFrame:
+def _sales_in(listing: Listing, notes: list[Note]) -> pd.DataFrame:
+    timed = filter(holds_years, listing.dimensions)
+    years = min(timed, key=lambda d: (d.role != "model_year", d.role is None), default=None)
+    if years is None or listing.holds != "count":
+        advice = f"Give {option('sales')} the columns model_year and sales."
+        raise NotATable(f"Found no years and sales in {listing.grid.name}. {advice}")
+    axis = read_axis(years, listing, "model year", notes)
+    used = (axis.reason == KEPT) & (axis.low == axis.high)
+    listing.refuse(np.flatnonzero(used & listing.unreadable), "not a number")
+    listing.refuse(np.flatnonzero(used & (listing.values < 0)), "negative")
+    notes.extend(listing.notes)
+    season = next((d for d in listing.dimensions if d.role == "season" and d is not years), None)
+    month = season_months(season)[season.codes] if season else axis.date // 100
+    classes = _classes([d for d in listing.dimensions if d not in (years, season)])
+    frame = pd.DataFrame({"model_year": axis.low, "sales": listing.values, **classes, "_month": month})
+    frame = frame[used & np.isfinite(listing.values) & ((month > 0) | (not month.any()))]
+    keys = ["model_year", *classes]
+    months = frame.groupby(keys, observed=True)["_month"].transform("nunique")
+    if months.max() > 1:
+        text = "Sales are added up to calendar years; years that are incomplete are left out."
+        notes.append(Note("sales-added-up", text))
+        frame = frame[months == months.max()].groupby(keys, observed=True, as_index=False).sum()
+    return frame.drop(columns="_month").astype({"model_year": np.int64})
+
+
+def read_flows(source: Any) -> pd.DataFrame:
     """model_year, year, inflow and class columns, from columns of imports and exports or of their net."""
-
-    def read(listing: Listing) -> pd.DataFrame:
-        axes = find_axes(listing, year_given=False)
-        if listing.holds != "count" or not (axes.year and (axes.model_year or axes.age)):
-            raise NotATable(
-                "Give --flows the columns model_year, year, and imports and exports or net; "
-                f"{listing.grid.name} lacks some."
-            )
-        part = to_entries(listing, axes, None, 0)
-        entries, classes = part.entries, part.classes
-        used = ((entries["_reason"] == KEPT) & (entries["_low"] == entries["_high"])).to_numpy()
-        kind = pd.Series(words.plain(listing.measure), entries.index)
-        for column in classes:
-            if all(words.role_of(label) in ("inflow", "exports") for label in entries[column].cat.categories):
-                kind, classes = (
-                    entries[column].astype(str).map(words.plain),
-                    [c for c in classes if c != column],
-                )
-                break
-        net = kind.map({text: bool(re.search(r"\b(net|balance|saldo)", text)) for text in kind.unique()})
-        leaving = ~net & kind.map({text: words.role_of(text) == "exports" for text in kind.unique()})
-        _refuse_bad_values(listing, used, signed=True)
-        if (entries["_value"][leaving] < 0).any():
-            raise ScrappageError(
-                f"Some exports in {listing.grid.name} are negative. Give them as positive counts."
-            )
-        frame = entries[classes].assign(
-            model_year=entries["_low"],
-            year=entries["_year"],
-            inflow=entries["_value"].mask(leaving, -entries["_value"]),
-        )
-        used = used & entries["_value"].notna().to_numpy() & (net.to_numpy() | (not net.any()))
-        keys = ["model_year", "year", *classes]
-        _refuse_duplicates(frame.assign(_kind=kind)[used], [*keys, "_kind"], "--flows")
-        return (
-            frame[used]
-            .groupby(keys, observed=True, as_index=False)
-            .sum()
-            .astype({"model_year": np.int64, "year": np.int64})
-        )
-
-    return _read(source, "inflow", "--flows", read)
+    return _read(source, "inflow", "flows", _flows_in)
 
 
-def _refuse_duplicates(frame: pd.DataFrame, keys: list[str], option: str) -> None:
+def _flows_in(listing: Listing) -> pd.DataFrame:
+    axes, name = find_axes(listing, year_given=False), listing.grid.name
+    if listing.holds != "count" or not (axes.year and (axes.model_year or axes.age)):
+        needed = "model_year, year, and imports and exports or net"
+        raise NotATable(f"Give {option('flows')} the columns {needed}; {name} lacks some.")
+    part = to_entries(listing, axes, None, 0)
+    entries, classes, value = part.entries, part.classes, part.entries["_value"]
+    used = ((entries["_reason"] == KEPT) & (entries["_low"] == entries["_high"])).to_numpy()
+    kind = pd.Series(plain(listing.measure), entries.index)
+    for column in classes:
+        if all(role_of(label) in ("inflow", "exports") for label in entries[column].cat.categories):
+            kind = entries[column].astype(str).map(plain)
+            classes = [other for other in classes if other != column]
+            break
+    net = kind.map({text: bool(re.search(r"\b(net|balance|saldo)", text)) for text in kind.unique()})
+    leaving = ~net & kind.map({text: role_of(text) == "exports" for text in kind.unique()})
+    listing.refuse(np.flatnonzero(used & listing.unreadable), "not a number")
+    if (value[leaving] < 0).any():
+        raise ScrappageError(f"Some exports in {name} are negative. Give them as positive counts.")
+    inflow = value.mask(leaving, -value)
+    frame = entries[classes].assign(model_year=entries["_low"], year=entries["_year"], inflow=inflow)
+    used = used & value.notna().to_numpy() & (net.to_numpy() | (not net.any()))
+    keys = ["model_year", "year", *classes]
+    _refuse_duplicates(frame.assign(_kind=kind)[used], [*keys, "_kind"], "flows")
+    sums = frame[used].groupby(keys, observed=True, as_index=False).sum()
+    return sums.astype({"model_year": np.int64, "year": np.int64})
+
+
+def _refuse_duplicates(frame: pd.DataFrame, keys: list[str], argument: str) -> None:
     if (again := frame.duplicated(keys)).any():
-        cell = listed(
-            f"{key} {value}".removesuffix(".0")
-            for key, value in frame.loc[again, keys].iloc[0].items()
-            if key != "_kind"
-        )
-        raise ScrappageError(f"{option} gives {cell} twice. Remove one of the rows.")
+        first = frame.loc[again, [key for key in keys if key != "_kind"]].iloc[0]
+        cell = listed(f"{key} {value}".removesuffix(".0") for key, value in first.items())
+        raise ScrappageError(f"{option(argument)} gives {cell} twice. Remove one of the rows.")
 
 
 def _counterpart(column: str, labels: list[str], known: Mapping[str, list[str]]) -> str | None:
     """The table's class column with this name, or else with the most of these labels."""
     shared = {name: len(set(map(loose, labels)) & set(map(loose, others))) for name, others in known.items()}
     best = max(shared, key=shared.__getitem__, default=None)
-    return match_name(column, known) or (
-        best if best and shared[best] and not all(map(str.isdigit, labels)) else None
-    )
+    by_labels = best if best and shared[best] and not all(map(str.isdigit, labels)) else None
+    return match_name(column, known) or by_labels
 
 
 def _respelt(values: pd.Series, labels: list[str]) -> pd.Series:
     spelling = {loose(label): label for label in labels} | {label: label for label in labels}
-    return values.map(
-        {text: spelling.get(text, spelling.get(loose(text))) for text in values.unique()}
-    ).astype(object)
+    found = {text: spelling.get(text, spelling.get(loose(text))) for text in values.unique()}
+    return values.map(found).astype(object)
 
 
-def fit_to_table(frame: pd.DataFrame, value: str, scope: Scope, notes: list[str]) -> pd.DataFrame | None:
+def fit_to_table(frame: pd.DataFrame, value: str, scope: Scope, notes: list[Note]) -> pd.DataFrame | None:
     """Sales or flows with the table's class columns and labels, selected and added up as the table was."""
-    option, axes = ("--sales", ["model_year"]) if value == "sales" else ("--flows", ["model_year", "year"])
+    argument, axes = ("sales", ["model_year"]) if value == "sales" else ("flows", ["model_year", "year"])
     known = {**scope.kept, **scope.summed, **{column: [label] for column, label in scope.fixed.items()}}
     matched: dict[str, pd.Series] = {}
     spare = []
@@ -190,12 +149,10 @@ def fit_to_table(frame: pd.DataFrame, value: str, scope: Scope, notes: list[str]
             missing = sorted(set(known[name]) - set(matched[name].dropna()))
             if missing == sorted(known[name]) or (missing and name in scope.summed and value == "sales"):
                 raise ScrappageError(
-                    f"{option} has nothing for {name} {quoted(missing)}; it has {quoted(labels)}. Spell "
-                    "the classes alike in both files, or leave some out with --where."
+                    f"{option(argument)} has nothing for {name} {quoted(missing)}; it has {quoted(labels)}. "
+                    f"Spell the classes alike in both files, or leave some out with {option('where')}."
                 )
-        elif len(labels) > 1 and (
-            totals := [label for label in labels if words.TOTAL.search(words.plain(label))]
-        ):
+        elif len(labels) > 1 and (totals := list(filter(is_total, labels))):
             frame = frame[frame[column] == totals[-1]]
         elif len(labels) > 1:
             spare.append((column, labels))
@@ -204,29 +161,24 @@ def fit_to_table(frame: pd.DataFrame, value: str, scope: Scope, notes: list[str]
     keys = [*matched, *axes]
     if spare and frame.duplicated(keys).any():
         raise ScrappageError(
-            f"{option} is broken down by {spare[0][0]!r} ({quoted(spare[0][1])}), which the table is not. "
-            "Give it the rows or the column for this table only."
+            f"{option(argument)} is broken down by {spare[0][0]!r} ({quoted(spare[0][1])}), which the table "
+            "is not. Give it the rows or the column for this table only."
         )
-    _refuse_duplicates(frame, keys, option)
+    _refuse_duplicates(frame, keys, argument)
     kept = [column for column in scope.kept if column in matched]
     if any(column in scope.summed for column in matched):
         frame = frame.groupby([*kept, *axes], as_index=False)[value].sum()
     if value == "sales" and (empty := frame[value] == 0).any():
-        notes.append(
-            "Sales of 0 are taken as missing, for model years "
-            f"{listed(np.unique(frame['model_year'][empty]))}."
-        )
+        years = listed(np.unique(frame["model_year"][empty]))
+        notes.append(Note("zero-sales", f"Sales of 0 are taken as missing: model years {years}.", "sales"))
         frame = frame[~empty]
-    if len(kept) < len(scope.kept):
-        lacking = quoted(column for column in scope.kept if column not in kept)
-        notes.append(
-            f"{option} is not broken down by {lacking}, so every class is given the same {option[2:]}."
-        )
-    for column in kept if value == "sales" else []:
-        if missing := sorted(set(scope.kept[column]) - set(frame[column])):
-            notes.append(
-                f"There are no sales for {plural(len(missing), 'class', 'classes')}: {listed(missing, 20)}."
-            )
+    if lacking := quoted(column for column in scope.kept if column not in kept):
+        text = f"The {argument} are not broken down by {lacking}, so every class is given the same."
+        notes.append(Note("same-for-all-classes", text, argument))
+    for column in kept:
+        if value == "sales" and (missing := sorted(set(scope.kept[column]) - set(frame[column]))):
+            classes = f"{plural(len(missing), 'class', 'classes')}: {listed(missing, 20)}"
+            notes.append(Note("classes-without-sales", f"There are no sales for {classes}.", "sales"))
     return frame[[*axes, value, *kept]].sort_values([*kept, *axes], ignore_index=True) if len(frame) else None
 
 
@@ -234,46 +186,39 @@ def census_years(year: Any) -> Any:
     """`year=` as None, a number, or a function from the class columns to each entry's census year."""
     if year is None:
         return None
-    span = (
-        parse_label(year if isinstance(year, str) else float(year))
-        if isinstance(year, str | int | float | np.number)
-        else None
-    )
+    span = parse_label(year) if isinstance(year, str) else None
     if span or isinstance(year, int | float | np.number):
+        span = span or parse_label(float(year))
         if not (span and span.low == span.high and span.low % 1 == 0 and FIRST_YEAR <= span.low <= LAST_YEAR):
-            raise ScrappageError(
-                f"--year {year} is not a year. Give four digits, or a file with each class's year."
-            )
+            advice = "Give four digits, or a file with each class's year."
+            raise ScrappageError(f"{option('year', year)} is not a year. {advice}")
         return int(span.low)
 
     def read(listing: Listing) -> pd.DataFrame:
         if listing.holds == "vehicles" or not listing.dimensions or any(map(holds_years, listing.dimensions)):
-            raise NotATable(
-                f"Give --year a column of classes and one of years, which {listing.grid.name} lacks."
-            )
+            needed = "a column of classes and one of years"
+            raise NotATable(f"Give {option('year')} {needed}, which {listing.grid.name} lacks.")
         return pd.DataFrame({"year": listing.values, **_classes(listing.dimensions)})
 
-    years = _read(year, "year", "--year", read)
+    years = _read(year, "year", "year", read)
 
-    def lookup(classes: Mapping[str, pd.Categorical], notes: list[str]) -> NDArray[np.float64]:
+    def lookup(classes: Mapping[str, pd.Categorical], notes: list[Note]) -> NDArray[np.float64]:
         known = {name: list(values.categories) for name, values in classes.items()}
         matched = {}
         for column in years.columns[1:]:
             if name := _counterpart(column, list(map(str, years[column].unique())), known):
                 matched[name] = _respelt(years[column].astype(str), known[name])
         if not matched:
-            raise ScrappageError(
-                f"The classes that --year gives ({quoted(years.iloc[:, 1])}) are not the table's. Spell "
-                "them alike."
-            )
+            named = f"The classes that {option('year')} gives ({quoted(years.iloc[:, 1])})"
+            raise ScrappageError(f"{named} are not the table's. Spell them alike.")
         given = years[["year"]].assign(**matched).dropna().drop_duplicates()
-        _refuse_duplicates(given, list(matched), "--year")
-        found = pd.DataFrame({name: classes[name].astype(object) for name in matched}, dtype=object).merge(
-            given, how="left"
-        )
+        _refuse_duplicates(given, list(matched), "year")
+        wanted = pd.DataFrame({name: classes[name].astype(object) for name in matched}, dtype=object)
+        found = wanted.merge(given, how="left")
         if len(missing := found.loc[found["year"].isna(), list(matched)].drop_duplicates()):
-            labels = map(class_label, missing.itertuples(index=False, name=None))
-            notes.append(f"Left out, as --year gives them no census year: {listed(labels, 20)}.")
+            labels = listed(map(class_label, missing.itertuples(index=False, name=None)), 20)
+            text = f"Left out, as {option('year')} gives them no census year: {labels}."
+            notes.append(Note("classes-without-year", text, "year"))
         return found["year"].to_numpy(float)
 
     return lookup

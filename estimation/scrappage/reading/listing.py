@@ -1,26 +1,28 @@
 """Unfolding a block, long or wide, into a list of values, each with its label on every dimension."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from scrappage._caller import option
 from scrappage._errors import ScrappageError
+from scrappage._notes import Note
 from scrappage._words import quoted
 from scrappage.reading.layout.grid import NUMBER, TEXT, Cell, Grid, Indices, as_text, column_letters, kind_of
-from scrappage.reading.layout.headers import TIME_ROLES, Column, Header, read_header
+from scrappage.reading.layout.headers import Column, Header, read_header
 from scrappage.reading.layout.regions import Block, NotATable
 from scrappage.reading.layout.value_columns import BESIDE_COUNTS, columns_across, columns_down
-from scrappage.reading.text import vocabulary as words
+from scrappage.reading.request import column_option
+from scrappage.reading.text import vocabulary
 from scrappage.reading.text.numbers import read_amounts
 from scrappage.reading.text.periods import parse_label
-from scrappage.reading.text.vocabulary import mentions, role_of
+from scrappage.reading.text.vocabulary import TIME_ROLES, mentions, role_of
 from scrappage.tables.selection import as_list, loose
 
-ROLES = ("model_year", "year", "age", "count", "survival", "class")
-ONE_A_ROW = "rows"  # As in --column count=rows.
+_ONE_A_ROW = "rows"  # Given as the column of counts, it means that each row is one vehicle.
 
 
 @dataclass(eq=False)
@@ -33,6 +35,14 @@ class Dimension:
     optional: bool = False  # A class only if cells cannot be told apart without it.
     chosen: bool = False  # The user gave the role.
     column: int = -1  # In the grid, for the side "rows".
+
+    @property
+    def texts(self) -> list[str]:
+        return [as_text(label) for label in self.labels]
+
+    @property
+    def has_figures(self) -> bool:
+        return any(kind_of(label) >= NUMBER for label in self.labels)
 
     @property
     def shown(self) -> str:
@@ -61,12 +71,21 @@ class Listing:
     holds: str  # "count", "survival", or "vehicles" if each row is one.
     is_percent: bool
     beside: dict[str, NDArray[np.float64]] = field(default_factory=dict)  # Sales and flows on the same rows.
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     lone_totals: tuple[str, ...] = ()  # As in `Header`.
 
     @property
     def grid(self) -> Grid:
         return self.block.grid
+
+    def place(self, index: int | np.intp) -> str:
+        return self.grid.place(self.rows[index], self.columns[index])
+
+    def refuse(self, faulty: Indices, fault: str) -> None:
+        """Name the first of the values at the positions `faulty`, if there are any."""
+        if len(faulty):
+            text, place = self.grid.text(self.rows[faulty[0]], self.columns[faulty[0]]), self.place(faulty[0])
+            raise ScrappageError(f"{text[:40]!r} is {fault}: {place}. Correct it, or leave the cell empty.")
 
 
 def unfold(block: Block, roles: Mapping[str, str], decimal: str | None, want: str = "count") -> Listing:
@@ -79,19 +98,19 @@ def unfold(block: Block, roles: Mapping[str, str], decimal: str | None, want: st
     values = [c for c in header.columns if c.index in chosen and c.role in ("count", "survival")]
     across = [] if values else columns_across(header)
     notes = []
-    if not values and loose(roles.get("count")) != ONE_A_ROW:
+    if not values and loose(roles.get("count")) != _ONE_A_ROW:
         values = across or columns_down(block, header.columns, want)
         if want == "count" and not across and any(c.role is None for c in values):
-            notes.append(f"The counts are taken from {quoted(c.shown for c in values)}.")
+            text = f"The counts are taken from {quoted(c.shown for c in values)}."
+            notes.append(Note("count-column", text, "columns"))
     beside = [c for c in header.columns if c.role in BESIDE_COUNTS and c.is_numeric and c not in values]
     beside = beside if want == "count" else []
     stubs = [c for c in header.columns if c not in values and c not in beside and c.filled]
-    _check_overflow(
-        block, [c for c in stubs + values if not (c.name or c.is_percent) and c.is_numeric], header
-    )
+    headless = [c for c in stubs + values if not (c.name or c.is_percent) and c.is_numeric]
+    _check_overflow(block, headless, header)
     if want != "series" and 0 < sum(c.is_percent for c in values) < len(values):
         values = [c for c in values if not c.is_percent]
-        notes.append("Columns of percentages are not read.")
+        notes.append(Note("percentages-left-out", "Columns of percentages are not read."))
 
     body, width = np.array(block.body), max(len(values), 1)
     dimensions = [_stub_dimension(block, c, stubs, values, c.index in chosen) for c in stubs]
@@ -118,7 +137,9 @@ def unfold(block: Block, roles: Mapping[str, str], decimal: str | None, want: st
         unreadable = unreadable | percent
     common = [heads[0] for heads in zip(*(c.heads for c in values), strict=True) if len(set(heads)) == 1]
     measure = " ".join(text for text in common if not (across and parse_label(text)))
-    rates = any(c.role == "survival" for c in values) or role_of(measure) == "survival"
+    holds = "count" if values else "vehicles"
+    if any(c.role == "survival" for c in values) or role_of(measure) == "survival":
+        holds = "survival"
     return Listing(
         block,
         titles,
@@ -129,8 +150,8 @@ def unfold(block: Block, roles: Mapping[str, str], decimal: str | None, want: st
         marked,
         unreadable,
         measure,
-        "survival" if rates else "count" if values else "vehicles",
-        bool(in_percent) or mentions(words.PERCENT, measure) or (bool(values) and values[0].is_percent),
+        holds,
+        bool(in_percent) or mentions(vocabulary.PERCENT, measure) or (bool(values) and values[0].is_percent),
         {str(c.role): np.repeat(amounts([c])[0], width) for c in beside},
         notes,
         header.lone_totals,
@@ -145,7 +166,7 @@ def _apply_roles(header: Header, roles: Mapping[str, str], grid: Grid) -> set[in
             found = found or [c for c in header.columns if column_letters(c.index) == name]
             if not found and loose(name) not in ("rows", "columns", "sections", loose(header.spanner)):
                 raise NotATable(
-                    f"--column {role}={name}: {grid.name} has no such column. It has "
+                    f"{column_option(role, name)}: {grid.name} has no such column. It has "
                     f"{quoted((c.shown for c in header.columns), 20)}; 'rows' and 'columns' name the "
                     "sides of a wide table."
                 )
@@ -165,7 +186,7 @@ def _check_overflow(block: Block, headless: list[Column], header: Header) -> Non
         raise ScrappageError(
             f"Line {row + 1} of {grid.name} has more cells than its header. If a number or a name holds "
             f"{grid.delimiter!r}, put it in quotation marks; otherwise give the column a heading, or use "
-            "--range."
+            f"{option('cell_range')}."
         )
 
 
@@ -182,11 +203,9 @@ def _stub_dimension(
             codes = changes[np.cumsum(written) - 1]
     slots, distinct = pd.factorize(codes)
     beyond = bool(values) and column.index > values[0].index and not column.name
-    optional = column.is_numeric or beyond or mentions(words.ANNOTATION, column.name)
+    optional = not chosen and (column.is_numeric or beyond or mentions(vocabulary.ANNOTATION, column.name))
     labels = [grid.cells[code] for code in distinct]
-    return Dimension(
-        column.name, labels, slots, column.role, "rows", optional and not chosen, chosen, column.index
-    )
+    return Dimension(column.name, labels, slots, column.role, "rows", optional, chosen, column.index)
 
 
 def _section_dimensions(block: Block, header: Header) -> list[Dimension]:
@@ -207,14 +226,13 @@ def _section_dimensions(block: Block, header: Header) -> list[Dimension]:
         current = current[: depth - size] + texts[stop - size : stop]
         rows.append(current)
     section = np.searchsorted(starts, np.arange(len(block.body)), side="right") - 1
-    return [_dimension("", labels, "sections", section, optional=True) for labels in zip(*rows, strict=True)]
+    levels = zip(*rows, strict=True)
+    return [replace(_dimension(labels, "sections", section), optional=True) for labels in levels]
 
 
-def _dimension(
-    name: str, texts: Sequence[str], side: str, rows: Indices | slice, optional: bool = False
-) -> Dimension:
+def _dimension(texts: Sequence[str], side: str, rows: Indices | slice = slice(None)) -> Dimension:
     slots, labels = pd.factorize(np.array(texts, object))
-    return Dimension(name, list(labels), slots[rows], role_of(name), side, optional)
+    return Dimension("", list(labels), slots[rows], side=side)
 
 
 def _sections_within(dimensions: list[Dimension]) -> list[Dimension]:
@@ -223,34 +241,34 @@ def _sections_within(dimensions: list[Dimension]) -> list[Dimension]:
         return []
     stub = dimensions[0]
     kinds = np.array([kind_of(label) for label in stub.labels])
-    is_name = (kinds == TEXT) & [not mentions(words.NOT_STATED, as_text(label)) for label in stub.labels]
+    is_name = (kinds == TEXT) & [not mentions(vocabulary.NOT_STATED, text) for text in stub.texts]
     is_name &= np.bincount(stub.codes) == 1
     opens = is_name[stub.codes]
     if not opens[0] or opens.sum() < 2 or opens.mean() > 0.4 or np.bincount(stub.codes).max() < 2:
         return []
     names = [as_text(stub.labels[code]) for code in stub.codes[opens]]
     stub.labels = ["Total" if name else label for name, label in zip(is_name, stub.labels, strict=True)]
-    return [_dimension("", names, "sections", np.cumsum(opens) - 1)]
+    return [_dimension(names, "sections", np.cumsum(opens) - 1)]
 
 
 def _header_dimensions(values: list[Column], spanner: str, across: bool) -> list[Dimension]:
     dimensions = []
     for texts in zip(*(column.heads for column in values), strict=True):
         labelled = across and any(kind_of(text) >= NUMBER for text in texts)
-        has_subset = "" in texts and any(mentions(words.SUBSET, text) for text in texts)
+        has_subset = "" in texts and any(mentions(vocabulary.SUBSET, text) for text in texts)
         if labelled or has_subset or len(set(texts) - {""}) > 1:
-            dimensions.append(_dimension("", texts, "columns", slice(None)))
-    timed = [d for d in dimensions if any(kind_of(label) >= NUMBER for label in d.labels)]
+            dimensions.append(_dimension(texts, "columns"))
+    timed = [d for d in dimensions if d.has_figures]
     if spanner and (named := timed if role_of(spanner) in TIME_ROLES else dimensions):
         named[-1].name, named[-1].role = spanner, role_of(spanner)
     if not dimensions and len(values) > 1:
-        dimensions.append(_dimension("", [column.shown for column in values], "columns", slice(None)))
+        dimensions.append(_dimension([column.shown for column in values], "columns"))
     return dimensions
 
 
 def _give_sides(dimensions: list[Dimension], roles: Mapping[str, str]) -> None:
     """Apply roles given as `year=columns`, to the innermost labels on that side that are years or ages."""
     for role, name in roles.items():
-        named = [d for d in dimensions if role in words.AXES and loose(name) in (d.side, loose(d.name))]
-        if timed := [d for d in named if any(kind_of(label) >= NUMBER for label in d.labels)]:
+        named = [d for d in dimensions if role in vocabulary.AXES and loose(name) in (d.side, loose(d.name))]
+        if timed := [d for d in named if d.has_figures]:
             timed[-1].role, timed[-1].chosen = role, True

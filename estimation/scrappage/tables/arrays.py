@@ -12,6 +12,7 @@ from scrappage._errors import ScrappageError
 from scrappage._face import core
 from scrappage._types import Array
 from scrappage.tables.contents import Contents
+from scrappage.tables.selection import class_label
 from scrappage.tables.steps import Steps, steps_between
 from scrappage.tables.table import Table
 
@@ -42,9 +43,8 @@ class Register:
     @classmethod
     def of(cls, table: Table) -> "Register":
         if not isinstance(table, Table):
-            raise ScrappageError(
-                f"Expected a Table, got {type(table).__name__}. Pass it through read_table first."
-            )
+            kind = type(table).__name__
+            raise ScrappageError(f"Expected a Table, got {kind}. Pass it through read_table first.")
         contents = core(table)
         if contents not in _CONVERTED:
             _CONVERTED[contents] = cls._converted(contents)
@@ -52,15 +52,10 @@ class Register:
 
     @classmethod
     def _converted(cls, table: Contents) -> "Register":
-        frames = (table.cells, table.groups, table.sales, table.flows)
-        if not table.class_columns:
-            cells, groups, sales, flows = (
-                None if f is None or f.empty else _columns(f, None) for f in frames
-            )
-            return cls(cells or _columns(table.cells, None), groups, sales, flows, (), table.source)
-        keys = class_keys(table)
-        groups, sales, flows = (None if f is None or f.empty else _columns(f, keys) for f in frames[1:])
-        labels = tuple(" / ".join(map(str, key)) for key in keys.itertuples(index=False))
+        keys = class_keys(table) if table.class_columns else None
+        others = (table.groups, table.sales, table.flows)
+        groups, sales, flows = (None if f is None or f.empty else _columns(f, keys) for f in others)
+        labels = () if keys is None else tuple(class_label(map(str, key)) for key in keys.to_numpy())
         return cls(_columns(table.cells, keys), groups, sales, flows, labels, table.source)
 
     @property
@@ -78,17 +73,9 @@ class Register:
 
     def split(self) -> Iterator[tuple[str, "Register"]]:
         for position, label in enumerate(self.classes):
-            parts = []
-            for columns in (self.cells, self.groups, self.sales, self.flows):
-                part = None
-                if columns is not None:
-                    part = take(columns, slice(*np.searchsorted(columns["class"], [position, position + 1])))
-                    part["class"] = np.zeros_like(part["class"])
-                parts.append(part)
-            cells, groups, sales, flows = parts
-            assert cells is not None
-            groups, sales, flows = (p if p and len(p["class"]) else None for p in (groups, sales, flows))
-            yield label, Register(cells, groups, sales, flows, (), self.source)
+            others = (part and _one_class(part, position) for part in (self.groups, self.sales, self.flows))
+            groups, sales, flows = (part if part and len(part["class"]) else None for part in others)
+            yield label, Register(_one_class(self.cells, position), groups, sales, flows, (), self.source)
 
     def where(self, rows: Array) -> "Register":
         """Some of the cells, without the bands."""
@@ -108,6 +95,11 @@ class Register:
 _CONVERTED: WeakKeyDictionary[Contents, Register] = WeakKeyDictionary()
 
 
+def _one_class(columns: Columns, position: int) -> Columns:
+    part = take(columns, slice(*np.searchsorted(columns["class"], [position, position + 1])))
+    return part | {"class": np.zeros_like(part["class"])}
+
+
 def class_keys(table: Contents) -> pd.DataFrame:
     """One row of class columns for each class."""
     frames = [frame for frame in (table.cells, table.groups) if frame is not None]
@@ -118,10 +110,8 @@ def class_keys(table: Contents) -> pd.DataFrame:
 def _columns(frame: pd.DataFrame, keys: pd.DataFrame | None) -> Columns:
     if keys is None:
         whole = frame.to_numpy(dtype=float).T  # One conversion costs less than a column at a time.
-        columns = {
-            name: row.astype(int) if name in _WHOLE else row
-            for name, row in zip(frame.columns.tolist(), whole, strict=True)
-        }
+        named = zip(frame.columns.tolist(), whole, strict=True)
+        columns = {name: row.astype(int) if name in _WHOLE else row for name, row in named}
         return columns | {"class": np.zeros(len(frame), dtype=int)}
     numbers = [name for name in frame.columns if name not in keys]
     shared = [name for name in keys.columns if name in frame]
@@ -135,6 +125,5 @@ def _columns(frame: pd.DataFrame, keys: pd.DataFrame | None) -> Columns:
         pairs = left.merge(right, on=shared) if shared else left.merge(right, how="cross")
         rows, position = pairs["_row"].to_numpy(), pairs["_position"].to_numpy()
     order = np.argsort(position, kind="stable")[(position < 0).sum() :]
-    return {name: frame[name].to_numpy()[rows[order]] for name in numbers} | {
-        "class": position[order].astype(int)
-    }
+    columns = {name: frame[name].to_numpy()[rows[order]] for name in numbers}
+    return columns | {"class": position[order].astype(int)}

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from scrappage.tables.audit_checks import Finding, check_against_sales, check_counts, check_rates, check_units
+from scrappage._notes import caution
+from scrappage.tables.audit_checks import Finding, check_counts, check_ratios, check_units
 from scrappage.tables.contents import Contents
 
 
@@ -13,7 +14,7 @@ class Findings(NamedTuple):
 
 
 def audit(table: Contents) -> Findings:
-    found = [("", Finding("total", message, ())) for message in table.mismatches]
+    found = [("", Finding(caution("total", message))) for message in table.mismatches]
     for label, one in (table.split() or {"": table}).items():
         found += [(label, finding) for finding in _check_class(one)]
     return Findings(table, tuple(found))
@@ -22,11 +23,12 @@ def audit(table: Contents) -> Findings:
 def _check_class(table: Contents) -> Iterator[Finding]:
     cells = table.cells
     if table.holds_rates:
-        yield from check_rates(cells)
+        yield from check_ratios(cells, cells["survival"].to_numpy())
         return
-    units = [] if table.sales is None else list(check_units(cells, table.sales))
+    sold = None if table.sales is None else cells.merge(table.sales, on="model_year")
+    units = [] if sold is None else list(check_units(sold[sold["count"] > 0]))
     yield from units
     if cells["model_year"].duplicated().any():
         yield from check_counts(cells, table.flows)
-    elif table.sales is not None and not units:
-        yield from check_against_sales(cells, table.sales)
+    elif sold is not None and len(sold) and not units:
+        yield from check_ratios(sold, (sold["count"] / sold["sales"]).to_numpy())

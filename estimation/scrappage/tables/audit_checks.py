@@ -6,116 +6,108 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from scrappage._caller import option
+from scrappage._notes import Note, caution
 from scrappage._words import amount, plural, year_range
+from scrappage.tables import usual_losses
 from scrappage.tables.growth import Growth, growth_against_sales, growth_between_censuses
 from scrappage.tables.steps import Floats, Mask, Steps, steps_between
-from scrappage.tables.usual_losses import (
-    MAD_TO_SD,
-    expected_losses,
-    loss_by_age,
-    resolution,
-    sampling_variance,
-    weighted_median,
-)
 
 _ODD = 4.0  # Standard deviations for each of two steps that tell the same story.
 _ALONE = 8.0  # And for one step by itself.
 _MATERIAL = 0.04  # The least error in a count that is worth naming.
-_DISTURBED = 1.5  # A census's scrappage against the usual, or the reverse.
-_BREAK = 0.08
-_JUMP = 1.0
-_FEWEST_STEPS = 10
+_DISTURBED = 1.5  # A census is disturbed if its scrappage is this many times the usual, or as far below.
+_BREAK = 0.08  # The least yearly shift in ln(count), common to all ages, that is taken for a break.
+_JUMP = 1.0  # A rise in ln(count) beyond this, common to all ages, is a change of unit.
+_FEWEST_STEPS = 10  # With fewer, there is no usual loss to judge a step against.
 _OTHER_UNIT = 8.0  # Young cohorts at this many times their sales, or as far below, are no real fleet.
 
 
 class Finding(NamedTuple):
-    kind: str
-    message: str
-    cells: tuple[tuple[int, int], ...]  # Model year and census year.
+    note: Note
+    cells: tuple[tuple[int, int], ...] = ()  # Model year and census year.
+
+    @property
+    def kind(self) -> str:
+        return self.note.kind
+
+    @property
+    def message(self) -> str:
+        return self.note.text
 
 
-def _finding(kind: str, message: str, cohorts: Iterable[int], years: Iterable[int]) -> Finding:
-    return Finding(kind, message, tuple(zip(map(int, cohorts), map(int, years), strict=True)))
+def _finding(note: Note, cohorts: Iterable[int], years: Iterable[int]) -> Finding:
+    return Finding(note, tuple(zip(map(int, cohorts), map(int, years), strict=True)))
 
 
-def check_rates(cells: pd.DataFrame) -> Iterator[Finding]:
-    yield from _check_ratios(cells, cells["survival"].to_numpy())
+def _excluding(kind: str, message: str, selection: str) -> Note:
+    """A caution that ends with the option that leaves its cells out."""
+    return caution(kind, f"{message} {option('exclude', selection)}", "exclude")
 
 
-def check_units(cells: pd.DataFrame, sales: pd.DataFrame) -> Iterator[Finding]:
-    """Judged at the youngest ages, before imports or scrappage have changed a cohort much."""
-    cells = cells[cells["count"] > 0].merge(sales, on="model_year")
+def _filling(growth: Growth) -> Note:
+    text = f"Cohorts are still filling before age {growth.first_full_age}, so younger counts hide scrappage."
+    return Note("filling", text, "min_age")
+
+
+def check_units(cells: pd.DataFrame) -> Iterator[Finding]:
+    """Counts against sales at the youngest ages, before imports or scrappage have changed a cohort much."""
     ratio = (cells["count"] / cells["sales"]).groupby(cells["age"]).median().iloc[:5]
     if ratio.empty:
         return
-    if ratio.median() > _OTHER_UNIT:
-        found = (
-            f"{amount(ratio.median())} times their sales. Are the sales in thousands, or for part of a year?"
-        )
+    if (typical := ratio.median()) > _OTHER_UNIT:
+        found = f"{amount(typical)} times their sales. Are the sales in thousands, or for part of a year?"
     elif ratio.max() < 1 / _OTHER_UNIT and ratio.index[-1] <= 10:
-        found = f"1/{amount(1 / ratio.median())} of their sales. Are the counts in thousands?"
+        found = f"1/{amount(1 / typical)} of their sales. Are the counts in thousands?"
     else:
         return
-    yield Finding("units", f"The youngest cohorts are about {found} Give both in the same units.", ())
+    message = f"The youngest cohorts are about {found} Give both in the same units."
+    yield Finding(caution("units", message, "sales"))
 
 
-def check_against_sales(cells: pd.DataFrame, sales: pd.DataFrame) -> Iterator[Finding]:
-    cells = cells.merge(sales, on="model_year")
-    if len(cells):
-        yield from _check_ratios(cells, (cells["count"] / cells["sales"]).to_numpy())
-
-
-def _check_ratios(cells: pd.DataFrame, ratio: Floats) -> Iterator[Finding]:
+def check_ratios(cells: pd.DataFrame, ratio: Floats) -> Iterator[Finding]:
+    """Survival rates, or counts as a share of sales."""
     age = cells["age"].to_numpy(float)
     growth = growth_against_sales(age, ratio)
-    dated = "model_year" in cells and "year" in cells
 
-    def finding(kind: str, message: str, mask: Mask) -> Finding:
-        return _finding(
-            kind, message, *((cells["model_year"][mask], cells["year"][mask]) if dated else ((), ()))
-        )
+    def finding(note: Note, mask: Mask) -> Finding:
+        dated = "model_year" in cells and "year" in cells
+        return _finding(note, cells["model_year"][mask], cells["year"][mask]) if dated else Finding(note)
 
     if (young := age < growth.first_full_age).any():
-        yield finding("filling", _filling_message(growth), young)
+        yield finding(_filling(growth), young)
     if growth.import_factor is not None:
         message = (
             f"At age {growth.peak_age} the stock is {growth.import_factor:.2f} times the cohort's new sales, "
             "which points to used imports. Such ratios are not survival."
         )
-        yield finding("imports", message, ratio > 1)
-
-
-def _filling_message(growth: Growth) -> str:
-    return f"Cohorts are still filling before age {growth.first_full_age}, so younger counts hide scrappage."
+        yield finding(caution("imports", message, "inflow"), ratio > 1)
 
 
 def check_counts(cells: pd.DataFrame, flows: pd.DataFrame | None) -> Iterator[Finding]:
     steps = steps_between(cells, flows)
     if not len(steps.cohort):
         return
-    unit = resolution(cells["count"].to_numpy())
-    # A change of unit is not growth.
-    jumps = (
-        [c.year for c in _censuses(steps, unit) if c.shift < -_JUMP] if (steps.loss < -_JUMP).any() else []
-    )
-    steady = steps.only(~np.isin(steps.end, jumps))
+    unit = usual_losses.resolution(cells["count"].to_numpy())
+    steady = steps
+    if (steps.loss < -_JUMP).any():  # A change of unit is not growth.
+        jumps = [census.year for census in _censuses(steps, unit) if census.shift < -_JUMP]
+        steady = steps.only(~np.isin(steps.end, jumps))
     growth = growth_between_censuses(steady.age, steady.gap, steady.before, steady.after)
     settled = steps.age >= growth.first_usable_age
     if growth.import_factor is not None:
         rising = ~settled & (steps.after > steps.before)
         message = (
             f"Cohorts grow by a factor of {growth.import_factor:.2f} up to age {growth.peak_age}, which "
-            "points to used imports. Until then the counts show net growth, not survival; --flows takes "
-            "known imports."
+            "points to used imports. Until then the counts show net growth, not survival. Give known imports "
+            f"with {option('flows')}."
         )
-        yield _finding("imports", message, steps.cohort[rising], steps.end[rising])
+        yield _finding(caution("imports", message, "flows"), steps.cohort[rising], steps.end[rising])
     if (young := steps.age < growth.first_full_age).any():
-        yield _finding("filling", _filling_message(growth), steps.cohort[young], steps.start[young])
+        yield _finding(_filling(growth), steps.cohort[young], steps.start[young])
 
-    named: list[Finding] = []
-    if len(steps.cohort) >= _FEWEST_STEPS:
-        named = list(_odd_cells(steps, settled, unit))
-        yield from named
+    named = list(_odd_cells(steps, settled, unit)) if len(steps.cohort) >= _FEWEST_STEPS else []
+    yield from named
     explained = {cell for finding in named for cell in finding.cells}
     ends = zip(steps.cohort.tolist(), steps.start.tolist(), steps.end.tolist(), strict=True)
     sound = np.array([(c, start) not in explained and (c, end) not in explained for c, start, end in ends])
@@ -133,13 +125,13 @@ def _rises(steps: Steps) -> Iterator[Finding]:
             f"Counts rise in {rising.sum():,} of {plural(len(rising), 'step')} from age {steps.age.min()} "
             f"on ({rising.mean():.0%}); the largest is model year {steps.cohort[worst]} in "
             f"{steps.end[worst]}, from {amount(steps.before[worst])} to {amount(steps.after[worst])}. "
-            "Re-registration, imports and perturbed cells do this."
+            "Re-registration, imports and noise added for privacy can cause this."
         )
-        yield _finding("rise", message, steps.cohort[rising], steps.end[rising])
+        yield _finding(Note("rise", message), steps.cohort[rising], steps.end[rising])
 
 
 def _odd_cells(steps: Steps, settled: Mask, unit: float) -> Iterator[Finding]:
-    expected, deviation = expected_losses(steps, settled, unit)
+    expected, deviation = usual_losses.expected_losses(steps, settled, unit)
     excess = steps.loss - expected
     score = np.where(np.abs(excess) > _MATERIAL, excess / deviation, 0.0)
     for cohort in np.unique(steps.cohort[np.abs(score) > _ODD]):
@@ -149,6 +141,7 @@ def _odd_cells(steps: Steps, settled: Mask, unit: float) -> Iterator[Finding]:
             score[pair] = 0.0
             yield found
 
+    # One wrong count makes two odd steps, of which the second undoes the first.
     same_cohort = steps.cohort[1:] == steps.cohort[:-1]
     size = np.abs(score)
     undone = np.abs(excess[1:] + excess[:-1]) < 0.5 * np.maximum(np.abs(excess[1:]), np.abs(excess[:-1]))
@@ -172,27 +165,24 @@ def _odd_cells(steps: Steps, settled: Mask, unit: float) -> Iterator[Finding]:
             message = (
                 f"Model year {cohort} goes from {amount(before)} to {amount(after)} in {steps.end[i]}, where "
                 f"about {amount(before * np.exp(-expected[i]))} was to be expected, and does not come back. "
-                f"To leave the cohort out: --exclude model_year={cohort}"
+                "To leave the cohort out:"
             )
-            yield _finding("break", message, [cohort], [steps.end[i]])
+            yield _finding(_excluding("break", message, f"model_year={cohort}"), [cohort], [steps.end[i]])
 
 
 def _suspect(cohort: int, year: int, count: float, likely: float) -> Finding:
     message = (
         f"Model year {cohort} in {year} reads {amount(count)}, where its neighbours suggest about "
-        f"{amount(likely)}. Check the source, or --exclude model_year={cohort},year={year}"
+        f"{amount(likely)}. Check the source, or use"
     )
-    return _finding("suspect cell", message, [cohort], [year])
+    return _finding(_excluding("suspect cell", message, f"model_year={cohort},year={year}"), [cohort], [year])
 
 
 def _exchange(steps: Steps, expected: Floats, deviation: Floats) -> Finding | None:
     """The run of censuses, if any, over which exchanging two adjacent cohorts removes their misfit."""
     older, years = int(steps.cohort[0]), np.union1d(steps.start, steps.end)
-    row, start, end = (
-        steps.cohort - older,
-        np.searchsorted(years, steps.start),
-        np.searchsorted(years, steps.end),
-    )
+    row = steps.cohort - older
+    start, end = np.searchsorted(years, steps.start), np.searchsorted(years, steps.end)
     counts = np.full((2, len(years)), np.nan)
     counts[row, end] = steps.after
     counts[row, start] = steps.before
@@ -215,9 +205,10 @@ def _exchange(steps: Steps, expected: Floats, deviation: Floats) -> Finding | No
     run = years[swapped[best]]
     message = (
         f"The rows of model years {older} and {older + 1} look exchanged in {year_range(run[0], run[-1])}: "
-        f"each follows the other's path. Check the source, or --exclude model_year={older}-{older + 1}"
+        "each follows the other's path. Check the source, or use"
     )
-    return _finding("exchanged rows", message, np.repeat([older, older + 1], len(run)), np.tile(run, 2))
+    note = _excluding("exchanged rows", message, f"model_year={older}-{older + 1}")
+    return _finding(note, np.repeat([older, older + 1], len(run)), np.tile(run, 2))
 
 
 class _Census(NamedTuple):
@@ -232,53 +223,51 @@ class _Census(NamedTuple):
 
 def _censuses(steps: Steps, unit: float) -> Iterator[_Census]:
     loss = steps.loss
-    expected, _ = loss_by_age(steps, loss)
-    variance = sampling_variance(steps, expected, unit)
+    expected, _ = usual_losses.loss_by_age(steps, loss)
+    variance = usual_losses.sampling_variance(steps, expected, unit)
     for year in np.unique(steps.end):
         if (rows := steps.end == year).sum() >= 3:
             weight = steps.before[rows] / steps.before[rows].sum()
             gap = float(weight @ steps.gap[rows])
             seen, usual = -np.log(weight @ np.exp(-loss[rows])), -np.log(weight @ np.exp(-expected[rows]))
-            shift = weighted_median((loss - expected)[rows], weight)
+            shift = usual_losses.weighted_median((loss - expected)[rows], weight)
             clear = abs(seen - usual) > 5 * np.sqrt(weight**2 @ variance[rows]) and shift * (seen - usual) > 0
-            yield _Census(
-                int(year), rows, gap, -np.expm1(-seen / gap), -np.expm1(-usual / gap), shift, bool(clear)
-            )
+            seen, usual = -np.expm1(-seen / gap), -np.expm1(-usual / gap)
+            yield _Census(int(year), rows, gap, seen, usual, shift, bool(clear))
 
 
 def _odd_censuses(steps: Steps, unit: float) -> Iterator[Finding]:
     censuses = list(_censuses(steps, unit))
     if len(censuses) < 3:
         return
-    scatter = MAD_TO_SD * np.median([abs(census.seen - census.usual) for census in censuses])
+    scatter = usual_losses.MAD_TO_SD * np.median([abs(census.seen - census.usual) for census in censuses])
     shifted = [c.beyond_chance and abs(c.shift) > max(_BREAK, 1.5 * c.usual) * c.gap for c in censuses]
     skip = -1
     for i, census in enumerate(censuses):
         year, usual = census.year, census.usual
         marked = steps.cohort[census.rows], steps.end[census.rows]
-        change = f"{abs(np.expm1(-census.shift)):.0%} {'lower' if census.shift > 0 else 'higher'}"
+        direction = "lower" if census.shift > 0 else "higher"
+        change = f"{abs(np.expm1(-census.shift)):.0%} {direction}"
         unusual = not usual / _DISTURBED <= census.seen <= usual * _DISTURBED
         if i == skip or not census.beyond_chance:
             continue
         following = censuses[i + 1].shift if i + 1 < len(censuses) else 0.0
         if shifted[i] and abs(census.shift + following) < 0.5 * abs(census.shift):
             skip = i + 1
-            message = (
-                f"The {year} census is {change} than those on either side suggest, for cohorts of all ages. "
-                f"To leave it out: --exclude year={year}"
-            )
-            yield _finding("disturbed census", message, *marked)
+            text = f"The {year} census is {change} than those on either side suggest, for cohorts of all ages"
         elif shifted[i]:
-            message = (
-                f"From {year} counts are {change} than the census before suggests, for cohorts of all "
-                "ages: a change of coverage, classification or unit. Fit the censuses on one side of it, "
-                f"with --exclude year={year}-{steps.end.max()}"
+            text = (
+                f"From {year} counts are {change} than the census before suggests, for cohorts of all ages: "
+                "a change of coverage, classification or unit. Fit the censuses on one side of it, with"
             )
-            yield _finding("break", message, *marked)
+            yield _finding(_excluding("break", text, f"year={year}-{steps.end.max()}"), *marked)
+            continue
         elif unusual and abs(census.seen - usual) > max(3 * scatter, 0.005):
             verb = "lose" if census.seen >= 0 else "gain"
-            message = (
+            text = (
                 f"In the step to the {year} census cohorts {verb} {abs(census.seen):.1%} a year, where the "
-                f"usual loss at their ages is {usual:.1%}. To leave it out: --exclude year={year}"
+                f"usual loss at their ages is {usual:.1%}"
             )
-            yield _finding("disturbed census", message, *marked)
+        else:
+            continue
+        yield _finding(_excluding("disturbed census", f"{text}. To leave it out:", f"year={year}"), *marked)

@@ -11,8 +11,7 @@ from scrappage._caller import option
 from scrappage._errors import ScrappageError
 from scrappage._notes import Note
 from scrappage._words import amount, listed, plural, year_range
-from scrappage.tables.selection import as_list, class_label, exclusion_mask, find_name, find_values, runs
-from scrappage.tables.tidy_csv import tidy_frame
+from scrappage.tables.selection import as_list, class_label, exclusion_mask, find_name, find_values
 
 _FRAMES = ("cells", "groups", "sales", "flows", "left_out")
 
@@ -85,36 +84,28 @@ class Contents:
         shared = [] if frame is None else [c for c in self.class_columns if c in frame]
         if frame is None or not shared:
             return [frame] * len(keys)
-        order, bounds = runs(frame, shared)
-        rest = frame.drop(columns=shared).take(order).copy()
-        found = {}
-        for key, (start, stop) in bounds.items():
-            found[key] = piece = rest.iloc[start:stop]
-            piece.index = pd.RangeIndex(stop - start)
+        by_class = frame.drop(columns=shared).groupby([frame[c] for c in shared], observed=True, sort=False)
+        found = {key: piece.reset_index(drop=True) for key, piece in by_class}
         positions = [self.class_columns.index(column) for column in shared]
         return [found.get(tuple(key[p] for p in positions)) for key in keys]
 
     def exclude(self, *selections: str | Mapping[str, Any]) -> "Contents":
-        frames = {"cells": self.cells, "groups": self.groups}
+        frames = {name: frame for name in ("cells", "groups") if (frame := getattr(self, name)) is not None}
         notes, removed = list(self.notes), [] if self.left_out is None else [self.left_out]
         for selection in (one for given in selections for one in as_list(given)):
             hits = 0
             for name, frame in frames.items():
-                if frame is None:
-                    continue
                 mask = exclusion_mask(selection, frame, self.class_columns)
                 if mask.any():
                     hits += int(mask.sum())
                     removed.append(self._as_left_out(frame[mask]))
                     frames[name] = frame[~mask].reset_index(drop=True)
             if not hits:
-                raise ScrappageError(
-                    f"{option('exclude', selection)} matches no cell. The table holds {self.extent()}."
-                )
+                asked = option("exclude", selection)
+                raise ScrappageError(f"{asked} matches no cell. The table holds {self.extent()}.")
             text = f"Excluded at your request: {selection} ({plural(hits, 'cell')})."
             notes.append(Note("excluded", text, "exclude"))
-        cells, groups = frames["cells"], frames["groups"]
-        assert cells is not None
+        cells, groups = frames["cells"], frames.get("groups")
         groups = None if groups is None or groups.empty else groups
         if cells.empty and groups is None:
             raise ScrappageError("The exclusions leave no cells. Exclude less.")
@@ -124,10 +115,10 @@ class Contents:
     def _as_left_out(self, rows: pd.DataFrame) -> pd.DataFrame:
         if "last_model_year" in rows:
             label = list(map(year_range, rows["first_model_year"], rows["last_model_year"]))
+        elif self.holds_rates:
+            label = [f"age {age:g}" for age in rows["age"]]
         else:
-            label = (
-                [f"age {v:g}" for v in rows["age"]] if self.holds_rates else rows["model_year"].astype(str)
-            )
+            label = list(map(str, rows["model_year"]))
         columns = {
             "reason": "excluded",
             "label": label,
@@ -135,9 +126,6 @@ class Contents:
             "count": rows["survival" if self.holds_rates else "count"],
         }
         return pd.DataFrame(columns | {column: rows[column] for column in self.class_columns})
-
-    def as_one_frame(self) -> pd.DataFrame:
-        return tidy_frame(self.cells, self.groups, self.sales, self.flows, self.class_columns)
 
     def years(self, column: str) -> list[Any]:
         frames = [frame for frame in (self.cells, self.groups) if frame is not None and column in frame]

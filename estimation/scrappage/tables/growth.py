@@ -3,14 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-_Floats = NDArray[np.float64]
+from scrappage.tables.steps import Floats, Integers
 
 LAST_FILLING_AGE = 3  # New vehicles of a model year are all registered by this age (Mitchell).
-_FILLING_GROWTH = 0.005
-_FILLING_SHARE = 0.85
-_IMPORT_GROWTH = 1.12
+_FILLING_GROWTH = 0.005  # Young cohorts that grow by more than this a year are still filling.
+_FILLING_SHARE = 0.85  # So are those below this share of the level that they reach soon after.
+_IMPORT_GROWTH = 1.12  # Growth by more than this factor, once cohorts have filled, is put down to imports.
 
 
 class Growth(NamedTuple):
@@ -20,7 +19,7 @@ class Growth(NamedTuple):
     first_full_age: int  # When cohorts stop filling, whatever imports follow.
 
 
-def growth_between_censuses(age: NDArray[np.int64], gap: _Floats, before: _Floats, after: _Floats) -> Growth:
+def growth_between_censuses(age: Integers, gap: Floats, before: Floats, after: Floats) -> Growth:
     """Judge from each cohort's steps: its age and count at one census, and its count `gap` years on."""
     youngest = int(age.min())
     slot = age - youngest
@@ -37,7 +36,7 @@ def growth_between_censuses(age: NDArray[np.int64], gap: _Floats, before: _Float
     if 0 < first < LAST_FILLING_AGE - youngest and stragglers.size and stragglers.mean() > 0.1:
         first += 1
 
-    rate[exposure < 0.05 * exposure.max()] = 0.0
+    rate[exposure < 0.05 * exposure.max()] = 0.0  # Ages with few vehicles are too noisy to show imports.
     rate[: max(LAST_FILLING_AGE - youngest, 0)] = 0.0
     level = np.append(0.0, np.cumsum(np.log1p(np.maximum(rate, -0.99))))
     climb = level - np.minimum.accumulate(level)
@@ -48,7 +47,7 @@ def growth_between_censuses(age: NDArray[np.int64], gap: _Floats, before: _Float
     return Growth(youngest + first, None, youngest + first, youngest + first)
 
 
-def growth_against_sales(age: _Floats, ratio: _Floats) -> Growth:
+def growth_against_sales(age: Floats, ratio: Floats) -> Growth:
     """Judge from counts as a share of sales, where cohorts cannot be followed between censuses."""
     ages, slot = np.unique(age, return_inverse=True)
     mean = np.bincount(slot, ratio) / np.bincount(slot)

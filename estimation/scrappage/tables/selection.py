@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from scrappage._caller import option
 from scrappage._errors import ScrappageError, unknown
 
 _AXES = {"model_year": "model_year", "cohort": "model_year", "year": "year", "census": "year", "age": "age"}
@@ -23,8 +24,10 @@ def spelling_key(label: str) -> str:
     return unicodedata.normalize("NFKC", label).casefold().rstrip(".")
 
 
-def categorical(codes: Any, labels: Any) -> pd.Categorical:
-    return pd.Categorical.from_codes(codes, pd.Index(labels, dtype=object))
+def categorical(codes: Any, labels: Sequence[str]) -> pd.Categorical:
+    """The label that each code points to. Labels that are equal become one category."""
+    slots, distinct = pd.factorize(np.array(labels, object))
+    return pd.Categorical.from_codes(slots[codes], pd.Index(distinct, dtype=object))
 
 
 def match_name(name: object, choices: Iterable[str]) -> str | None:
@@ -64,40 +67,29 @@ def key_codes(frame: pd.DataFrame, columns: Sequence[str]) -> NDArray[np.int64]:
     return codes
 
 
-def runs(
-    frame: pd.DataFrame, columns: Sequence[str]
-) -> tuple[NDArray[np.intp], dict[tuple[str, ...], tuple[int, int]]]:
-    """A stable order that brings each class together, and where each class starts and stops in it."""
-    codes = key_codes(frame, columns)
-    order = np.argsort(codes, kind="stable")
-    starts = np.flatnonzero(np.diff(codes[order], prepend=-1))
-    keys = frame[list(columns)].take(order[starts]).itertuples(index=False, name=None)
-    bounds = zip(starts.tolist(), [*starts[1:].tolist(), len(frame)], strict=False)
-    return order, dict(zip(keys, bounds, strict=False))
-
-
-def year_bounds(name: str, value: Any) -> tuple[float, float]:
-    """The ends of `1966` or `1960-1965`."""
-    if not (match := re.fullmatch(r"\s*(\d+)(?:\s*(?:-|–|to|\.\.)\s*(\d+))?\s*", str(value))):
-        raise ScrappageError(f"Cannot read {name}={value}. Give a number or a range, such as 1960-1965.")
-    ends = float(match[1]), float(match[2] or match[1])
-    return min(ends), max(ends)
+def within(name: str, low: Any, high: Any, wanted: Iterable[Any]) -> NDArray[np.bool_]:
+    """Which spans from `low` to `high` lie wholly inside one of `wanted`, such as `1966` or `1960-1965`."""
+    inside = np.zeros(len(low), bool)
+    for value in wanted:
+        if not (match := re.fullmatch(r"\s*(\d+)(?:\s*(?:-|–|to|\.\.)\s*(\d+))?\s*", str(value))):
+            raise ScrappageError(f"Cannot read {name}={value}. Give a number or a range, such as 1960-1965.")
+        first, last = sorted([float(match[1]), float(match[2] or match[1])])
+        inside |= np.asarray((low >= first) & (high <= last))
+    return inside
 
 
 def exclusion_mask(
     selection: str | Mapping[str, Any], frame: pd.DataFrame, class_columns: Sequence[str]
 ) -> NDArray[np.bool_]:
-    """The rows of a frame of cells or bands that one `--exclude` names. A band must lie wholly inside."""
+    """The rows of a frame of cells or bands that one exclusion names. A band must lie wholly inside."""
     mask = np.ones(len(frame), bool)
     for given, wanted in _conditions(selection).items():
-        name = find_name("--exclude column", given, [*class_columns, *_AXES])
+        name = find_name(f"{option('exclude')} column", given, [*class_columns, *_AXES])
         if name in class_columns:
             labels = frame[name].unique().tolist()
             mask &= frame[name].isin([match_name(value, labels) for value in as_list(wanted)]).to_numpy()
-            continue
-        low, high = _extent(frame, _AXES[name])
-        bounds = [year_bounds(name, value) for value in as_list(wanted)]
-        mask &= np.any([(low >= first) & (high <= last) for first, last in bounds], axis=0)
+        else:
+            mask &= within(name, *_extent(frame, _AXES[name]), as_list(wanted))
     return mask
 
 
@@ -107,8 +99,8 @@ def _conditions(selection: str | Mapping[str, Any]) -> Mapping[str, Any]:
     pairs = [part.partition("=") for part in re.split(r",(?=[^,=]+=)", str(selection))]
     if not all(name.strip() and value.strip() for name, _, value in pairs):
         raise ScrappageError(
-            f"Cannot read --exclude {selection}. Write year=2021 for a census, model_year=1966 for a cohort, "
-            "or model_year=1966,year=1975 for one cell."
+            f"Cannot read {option('exclude', selection)}. Write year=2021 for a census, model_year=1966 for "
+            "a cohort, or model_year=1966,year=1975 for one cell."
         )
     conditions: dict[str, list[str]] = {}
     for name, _, value in pairs:
@@ -121,6 +113,6 @@ def _extent(frame: pd.DataFrame, axis: str) -> tuple[Any, Any]:
     if axis in frame:
         return frame[axis].to_numpy(), frame[axis].to_numpy()
     if "last_model_year" not in frame:
-        raise ScrappageError(f"These survival rates have no {axis} to exclude by. Use --exclude age=N.")
+        raise ScrappageError(f"These survival rates have no {axis}. Use {option('exclude', 'age=N')}.")
     first, last, year = (frame[c].to_numpy() for c in ("first_model_year", "last_model_year", "year"))
     return (first, last) if axis == "model_year" else (year - last, year - first)

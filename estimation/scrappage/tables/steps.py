@@ -12,6 +12,7 @@ from scrappage._types import Array
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+_LEAST_SHARE_LEFT = 0.05  # Keeps the log of a cohort that falls to zero finite.
 
 
 class Steps(NamedTuple):
@@ -34,8 +35,8 @@ class Steps(NamedTuple):
 
     @property
     def loss(self) -> Floats:
-        """The fall in the log of the count, which a count of zero caps."""
-        return np.log(self.before / np.maximum(self.after, 0.05 * self.before))
+        """The fall in the log of the count."""
+        return np.log(self.before / np.maximum(self.after, _LEAST_SHARE_LEFT * self.before))
 
     def only(self, mask: Mask) -> "Steps":
         return Steps._make(column[mask] for column in self)

@@ -17,7 +17,14 @@ from scrappage.tables.tidy_csv import tidy_csv
 
 
 class Table(Face[Contents]):
-    """Counts by model year and census year, or survival rates by age. Made by `read_table`."""
+    """Counts by model year and census year, or survival rates by age. Made by `read_table`.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> table = sc.read_table("polk-1977")
+        >>> list(table.to_frame().columns)
+        ['model_year', 'year', 'age', 'count']
+    """
 
     @property
     def source(self) -> str:
@@ -45,7 +52,11 @@ class Table(Face[Contents]):
         return self._core.holds_rates
 
     def to_frame(self) -> pd.DataFrame:
-        """The single model years: model_year, year, age, count, and any class columns."""
+        """The cells of single model years. Bands and open groups are in `groups`.
+
+        Returns:
+            One row a cell: model_year, year, age, count (or survival), and any class columns.
+        """
         return self._plain(self._core.cells)
 
     @property
@@ -74,34 +85,66 @@ class Table(Face[Contents]):
         return frame.astype({column: str for column in self.class_columns if column in frame}).copy()
 
     def where(self, conditions: Mapping[str, Any]) -> "Table":
-        """The rows of one class, or of several: `table.where({"fuel": ["diesel", "petrol"]})`."""
+        """Keep one class, or several.
+
+        Args:
+            conditions: The labels to keep in each class column, such as `{"fuel": ["diesel", "petrol"]}`.
+
+        Returns:
+            A new Table. A class column that is left with one label is dropped.
+        """
         return Table(self._core.where(conditions))
 
     def split(self) -> dict[str, "Table"]:
-        """One Table without class columns for each class, by label."""
+        """Take the classes apart.
+
+        Returns:
+            One Table without class columns for each class, by label; empty if there are no classes.
+        """
         return {label: Table(part) for label, part in self._core.split().items()}
 
     def exclude(self, *selections: str | Mapping[str, Any]) -> "Table":
-        """The table without some cells, cohorts or censuses.
+        """Leave out some cells, cohorts, censuses or classes.
 
-        Examples: `"year=2021"`, `"model_year=1960-1965"`, `"model_year=1966,year=1975"`, `"fuel=LPG"`.
+        Args:
+            *selections: Each is text such as `"year=2021"`, `"model_year=1960-1965"`,
+                `"model_year=1966,year=1975"` or `"fuel=LPG"`, or a mapping such as `{"year": 2021}`.
+
+        Returns:
+            A new Table, which lists those cells in `left_out`.
         """
         return Table(self._core.exclude(*selections))
 
     def audit(self) -> "Audit":
-        """What looks wrong in the counts. The data are never altered."""
+        """Look for misprints, breaks, imports and other faults. The data are never altered.
+
+        Returns:
+            The findings.
+        """
         return Audit(audit(self._core))
 
     def save(self, path: PathLike) -> None:
-        """Write one tidy CSV with the cells, bands, sales and flows, which `read_table` reads back."""
-        write_text(path, tidy_csv(self._core.as_one_frame(), self.class_columns))
+        """Write one tidy CSV with the cells, bands, sales and flows, which `read_table` reads back.
+
+        Args:
+            path: The file to write.
+        """
+        write_text(path, tidy_csv(self._core))
 
     def summary(self) -> str:
-        """What was read, what was left out, and the notes."""
+        """Describe the table in words.
+
+        Returns:
+            What was read, what was left out, and the notes.
+        """
         return "\n".join([*self._core.lines(), *(f"Note: {note}" for note in self.notes)])
 
     def to_dict(self) -> dict[str, Any]:
-        """The summary as plain values, ready for JSON."""
+        """Describe the table for a program.
+
+        Returns:
+            The summary as plain values, ready for JSON.
+        """
         return {
             "source": self.source,
             "holds": "rates" if self.holds_rates else "counts",
@@ -128,7 +171,14 @@ class Table(Face[Contents]):
 
 
 class Audit(Face[Findings]):
-    """The findings on one Table. Made by `Table.audit`."""
+    """The findings on one Table. Made by `Table.audit`.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> audit = sc.read_table("polk-1977-as-printed").audit()
+        >>> audit.findings.query("kind == 'suspect cell'")["model_year"].sort_values().tolist()
+        [1964, 1966]
+    """
 
     @property
     def table(self) -> Table:
@@ -152,24 +202,34 @@ class Audit(Face[Findings]):
         return tuple(f"{label}: {f.message}" if label else f.message for label, f in self._core.found)
 
     def summary(self) -> str:
+        """Describe the findings in words.
+
+        Returns:
+            One line for each finding.
+        """
         return "\n".join(self.messages) or "The audit found nothing to report."
 
     def to_dict(self) -> dict[str, Any]:
-        """The findings as plain values, ready for JSON."""
-        return {
-            "findings": [
-                {
-                    "kind": finding.kind,
-                    "class": label or None,
-                    "message": finding.message,
-                    "cells": [{"model_year": cohort, "year": year} for cohort, year in finding.cells],
-                }
-                for label, finding in self._core.found
-            ]
-        }
+        """Describe the findings for a program.
+
+        Returns:
+            Under "findings", each one's kind, severity, option, class, message and cells, ready for JSON.
+        """
+        findings = []
+        for label, (note, cells) in self._core.found:
+            named = [{"model_year": cohort, "year": year} for cohort, year in cells]
+            findings.append(kinds([note])[0] | {"class": label or None, "message": note.text, "cells": named})
+        return {"findings": findings}
 
     def plot(self, ax: Any = None) -> Any:
-        """The cohort-by-census picture, with the findings marked."""
+        """Draw the cohorts against the censuses, with the findings marked.
+
+        Args:
+            ax: Matplotlib axes to draw on. The default is new ones.
+
+        Returns:
+            The axes.
+        """
         return display(self).plot(ax)
 
     def __repr__(self) -> str:

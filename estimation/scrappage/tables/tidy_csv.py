@@ -1,12 +1,12 @@
 """The tidy CSV: everything in a Table, in one file that reads back and is safe in a spreadsheet."""
 
 import re
-from collections.abc import Sequence
 
 import pandas as pd
 
 from scrappage._files import FORMULA, guard
 from scrappage._words import year_range
+from scrappage.tables.contents import Contents
 
 
 def unguard(text: str) -> str:
@@ -16,19 +16,12 @@ def unguard(text: str) -> str:
     return text[1:] if text.startswith("'") and FORMULA.match(text) else text
 
 
-def tidy_frame(
-    cells: pd.DataFrame,
-    groups: pd.DataFrame | None,
-    sales: pd.DataFrame | None,
-    flows: pd.DataFrame | None,
-    class_columns: Sequence[str],
-) -> pd.DataFrame:
-    classes = list(class_columns)
-    frames = [None if f is None else f.astype({c: str for c in classes if c in f}) for f in (cells, groups)]
-    rows, bands = frames
-    assert rows is not None
-    keys = pd.concat([frame[classes] for frame in frames if frame is not None]).drop_duplicates()
-    for side, axes in ((flows, ["model_year", "year"]), (sales, ["model_year"])):
+def tidy_frame(table: Contents) -> pd.DataFrame:
+    classes = list(table.class_columns)
+    as_text = dict.fromkeys(classes, str)
+    rows, bands = table.cells.astype(as_text), None if table.groups is None else table.groups.astype(as_text)
+    keys = pd.concat([frame[classes] for frame in (rows, bands) if frame is not None]).drop_duplicates()
+    for side, axes in ((table.flows, ["model_year", "year"]), (table.sales, ["model_year"])):
         if side is not None and "model_year" in rows:
             shared = [column for column in classes if column in side]
             side = side.astype(dict.fromkeys(shared, str))
@@ -43,8 +36,9 @@ def tidy_frame(
     return rows[[*(name for name in names if name in rows), *classes]]
 
 
-def tidy_csv(rows: pd.DataFrame, classes: Sequence[str]) -> str:
-    rows = rows.assign(**{column: rows[column].map(guard) for column in classes}).rename(columns=guard)
+def tidy_csv(table: Contents) -> str:
+    rows = tidy_frame(table)
+    rows = rows.assign(**{name: rows[name].map(guard) for name in table.class_columns}).rename(columns=guard)
     return rows.to_csv(index=False, lineterminator="\n", float_format=_number)
 
 

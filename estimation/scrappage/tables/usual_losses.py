@@ -4,16 +4,11 @@ import numpy as np
 
 from scrappage.tables.steps import Floats, Integers, Mask, Steps
 
-MAD_TO_SD = 1.4826
-
-
+MAD_TO_SD = 1.4826  # A normal distribution's standard deviation over its median absolute deviation.
 _PEERS = 4  # Steps of one age and gap that are enough to judge each other.
-
-
 _SLACK = 0.10  # Real cohorts of one age differ by about this share of their scrappage rate.
-
-
-_FLOOR = 0.003
+_FLOOR = 0.003  # The least standard deviation of a loss, however large the cohort.
+_LARGEST_LOSS = 3.0  # In ln(count). It keeps the variance of a cohort that vanishes finite.
 
 
 def resolution(counts: Floats) -> float:
@@ -39,7 +34,7 @@ def loss_by_age(steps: Steps, loss: Floats) -> tuple[Floats, Floats]:
     for end in (order[: width // 2], order[len(order) - width // 2 :]):
         spread[end] = np.maximum(spread[end], np.abs(rate - usual)[end])
 
-    peers = steps.age * 1000 + (steps.end - steps.start)
+    peers = steps.age * 1000 + (steps.end - steps.start)  # One number for each age and gap.
     median, size = group_median(peers, rate)
     deviation, _ = group_median(peers, np.abs(rate - median))
     enough = size >= _PEERS
@@ -63,8 +58,11 @@ def weighted_median(values: Floats, weights: Floats) -> float:
 def sampling_variance(steps: Steps, expected: Floats, unit: float) -> Floats:
     """The variance of a step's loss from chance and rounding. One vehicle is at most `unit`."""
     share = unit / steps.before
-    chance = np.expm1(np.minimum(np.abs(expected), 3.0)) * share * (unit == 1 or 0.05)
-    return chance + (2 * share * np.exp(np.clip(expected, 0.0, 3.0))) ** 2 * (unit == 1 or 0.1)
+    chance = np.expm1(np.minimum(np.abs(expected), _LARGEST_LOSS)) * share
+    rounding = (2 * share * np.exp(np.clip(expected, 0.0, _LARGEST_LOSS))) ** 2
+    if unit == 1:
+        return chance + rounding
+    return 0.05 * chance + 0.1 * rounding  # A unit then holds many vehicles, so both overstate the noise.
 
 
 def expected_losses(steps: Steps, settled: Mask, unit: float) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from scrappage._errors import ScrappageError
-from scrappage._words import spans
+from scrappage._words import plural, spans
 
 _COLLINEAR = 1e-7  # A singular value of the standardised columns below this share of the largest is nil.
 
@@ -16,9 +16,8 @@ def by_year(frame: pd.DataFrame | pd.Series) -> pd.DataFrame:
     if isinstance(frame, pd.Series):
         frame = frame.to_frame("value" if frame.name is None else frame.name)
     if not isinstance(frame, pd.DataFrame):
-        raise ScrappageError(
-            f"Give the variables as a DataFrame or Series indexed by year, not as {type(frame).__name__}."
-        )
+        kind = type(frame).__name__
+        raise ScrappageError(f"Give the variables as a DataFrame or Series indexed by year, not as {kind}.")
     frame = frame.rename(columns=str)
     if frame.columns.has_duplicates:
         repeated = ", ".join(frame.columns[frame.columns.duplicated()].unique())
@@ -30,9 +29,8 @@ def by_year(frame: pd.DataFrame | pd.Series) -> pd.DataFrame:
     years = pd.to_numeric(labels, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     whole = np.isfinite(years) & (years == np.round(years))
     if not whole.all():
-        raise ScrappageError(
-            f"{labels[~whole].iloc[0]!r} is not a year. Index the variables by year, or add a `year` column."
-        )
+        label = labels[~whole].iloc[0]
+        raise ScrappageError(f"{label!r} is not a year. Index the variables by year, or add a `year` column.")
     return frame.set_axis(pd.Index(years.astype(np.int64), name=key or "year"))
 
 
@@ -52,12 +50,8 @@ def values_in(frame: pd.DataFrame | pd.Series, years: Iterable[int]) -> pd.DataF
         for name, column in frame.reindex(needed).items()
     }
     checked = pd.DataFrame(numbers, index=pd.Index(needed, name=frame.index.name))
-    gaps = [
-        f"{name} has no number for {spans(checked.index[~np.isfinite(values)])}"
-        for name, values in numbers.items()
-        if not np.isfinite(values).all()
-    ]
-    if gaps:
+    lacking = {name: checked.index[~np.isfinite(values)] for name, values in numbers.items()}
+    if gaps := [f"{name} has no number for {spans(gap)}" for name, gap in lacking.items() if len(gap)]:
         raise ScrappageError(f"{'; '.join(gaps)}. Give a value for each of {spans(needed)}.")
     return checked
 
@@ -69,8 +63,8 @@ def checked_covariates(frame: pd.DataFrame | pd.Series, years: Iterable[int]) ->
     count = checked.index.nunique()
     if count <= values.shape[1]:
         raise ScrappageError(
-            f"{count} year(s) cannot give a constant and the effects of {', '.join(checked.columns)}. "
-            "Use more years or fewer variables."
+            f"Estimating a constant and the effects of {', '.join(checked.columns)} takes more than "
+            f"{plural(count, 'year')}. Use more years or fewer variables."
         )
     constant = np.ptp(values, axis=0) <= 1e-12 * np.abs(values).max(axis=0)
     if constant.any():

@@ -12,15 +12,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from scrappage._caller import option
 from scrappage._errors import ScrappageError
+from scrappage._notes import Note
 from scrappage.reading.text.numbers import is_mark, is_number
 from scrappage.reading.text.periods import FIRST_YEAR, LAST_YEAR, parse_label
-from scrappage.reading.text.vocabulary import AXES, role_of
 from scrappage.tables.tidy_csv import unguard
 
 MAX_CELLS = 50_000_000
 
-# Kinds of cell. Those from MARK on are figures: the stuff of a table's body and its axes.
+# Kinds of cell. Those from MARK (a sign for a suppressed number) on are called figures.
 EMPTY, TEXT, MARK, NUMBER, YEAR, LABEL = range(6)
 
 Cell = str | float
@@ -39,9 +40,10 @@ class Grid:
     file: str
     sheet: str = ""
     delimiter: str | None = None
+    encoding: str | None = None  # Of delimited text.
     frame_depth: int = 0  # Header rows, if the grid was made from a data frame.
-    is_added_up: bool = False  # Its rows are sums of a file's, so they have no place there.
-    notes: tuple[str, ...] = ()
+    is_added_up: bool = False  # Its rows are sums of a file's rows, so messages cannot give a cell's address.
+    notes: tuple[Note, ...] = ()
 
     @property
     def name(self) -> str:
@@ -89,10 +91,8 @@ def column_letters(column: int) -> str:
 
 
 def column_number(letters: str) -> int:
-    return (
-        sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(letters.upper()[::-1]))
-        - 1
-    )
+    digits = [ord(letter) - ord("A") + 1 for letter in reversed(letters.upper())]
+    return sum(digit * 26**power for power, digit in enumerate(digits)) - 1
 
 
 def address(row: int, column: int) -> str:
@@ -106,11 +106,12 @@ def window(grid: Grid, cell_range: str | None) -> tuple[Indices, Indices]:
         return rows, columns
     match = re.fullmatch(r"([A-Za-z]{1,3})(\d+):([A-Za-z]{1,3})(\d*)", re.sub(r"[$ ]", "", cell_range))
     if not match:
-        raise ScrappageError(f"Cannot read the range {cell_range!r}. Write it like --range A6:K25")
+        raise ScrappageError(f"Cannot read the range {cell_range!r}. Write {option('cell_range', 'A6:K25')}")
     rows = rows[max(int(match[2]) - 1, 0) : int(match[4]) if match[4] else None]
     columns = columns[column_number(match[1]) : column_number(match[3]) + 1]
     if not grid.codes[np.ix_(rows, columns)].any():
-        raise ScrappageError(f"The range {cell_range} of {grid.name} is empty. Check --range and --sheet.")
+        advice = f"Check {option('cell_range')} and {option('sheet')}."
+        raise ScrappageError(f"The range {cell_range} of {grid.name} is empty. {advice}")
     return rows, columns
 
 
@@ -125,9 +126,8 @@ def check_size(rows: int, columns: int, name: str) -> None:
 
 def _clean(value: Any) -> Cell:
     if isinstance(value, str):
-        return " ".join(
-            (value if value.isascii() and value.isprintable() else value.translate(_PLAIN)).split()
-        )
+        text = value if value.isascii() and value.isprintable() else value.translate(_PLAIN)
+        return " ".join(text.split())
     if isinstance(value, int | float | np.number) and not isinstance(value, bool):
         return "" if value != value else float(value)
     if pd.isna(value) is True:
@@ -135,7 +135,7 @@ def _clean(value: Any) -> Cell:
     return value.isoformat()[:10] if isinstance(value, datetime.date) else str(value)
 
 
-class _Codes(dict[Any, int]):
+class CellCodes(dict[Any, int]):
     """Gives each distinct cell a number, cleaning it the first time it is seen."""
 
     def __init__(self, from_file: bool) -> None:
@@ -150,7 +150,7 @@ class _Codes(dict[Any, int]):
 
 
 def grid_from_rows(rows: Iterable[Sequence[Any]], file: str, **about: Any) -> Grid:
-    coder, flat, lengths, width = _Codes(from_file=True), array("i"), array("i"), 0
+    coder, flat, lengths, width = CellCodes(from_file=True), array("i"), array("i"), 0
     for row in rows:
         flat.extend(map(coder.__getitem__, row))
         lengths.append(len(row))
@@ -164,30 +164,3 @@ def grid_from_rows(rows: Iterable[Sequence[Any]], file: str, **about: Any) -> Gr
     if len(sizes) > 2 and sizes[0] == width - 1 and (sizes[1:] == width).all() and codes[1:, -1].any():
         codes[0] = np.roll(codes[0], 1)  # A header without a cell above the row labels, as R writes it.
     return Grid(codes, list(coder.cleaned), file, **about)
-
-
-def grid_from_frame(frame: pd.DataFrame, name: str) -> Grid:
-    """A frame as it would be printed: its index is kept unless it only numbers the rows."""
-    named_axes = any(role_of(str(column)) in (*AXES, "time") for column in frame.columns)
-    keep_index = any(frame.index.names) or not (named_axes or frame.index.equals(pd.RangeIndex(len(frame))))
-    stubs = (
-        [frame.index.get_level_values(level) for level in range(frame.index.nlevels)] if keep_index else []
-    )
-    depth = frame.columns.nlevels
-    coder = _Codes(from_file=False)
-    codes = np.zeros((depth + len(frame), len(stubs) + frame.shape[1]), np.int32)
-    for position, values in enumerate([*stubs, *(frame.iloc[:, i] for i in range(frame.shape[1]))]):
-        slots, distinct = pd.factorize(values)
-        codes[depth:, position] = np.array([*map(coder.__getitem__, distinct.tolist()), 0])[slots]
-    for level in range(depth):
-        heads = [
-            "" if str(head).startswith("Unnamed: ") else head
-            for head in frame.columns.get_level_values(level)
-        ]
-        corner = [""] * len(stubs)
-        if stubs and level == depth - 1:
-            corner = [str(stub.name or "") for stub in stubs]
-        if stubs and frame.columns.names[level]:
-            corner[-1] += f"\\{frame.columns.names[level]}"
-        codes[level] = [coder[head] for head in [*corner, *heads]]
-    return Grid(codes, list(coder.cleaned), name, frame_depth=depth)

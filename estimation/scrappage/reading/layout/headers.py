@@ -7,11 +7,10 @@ import numpy as np
 
 from scrappage.reading.layout.grid import EMPTY, LABEL, MARK, NUMBER, TEXT, YEAR, column_letters, kind_of
 from scrappage.reading.layout.regions import Block
-from scrappage.reading.text import vocabulary as words
+from scrappage.reading.text import vocabulary
 from scrappage.reading.text.periods import EMBEDDED_YEAR, parse_label
-from scrappage.reading.text.vocabulary import AXES, NUMBER_OF, PERCENT, UNIT, mentions, plain, role_of
+from scrappage.reading.text.vocabulary import TIME_ROLES, is_derived, is_unit, mentions, plain, role_of
 
-TIME_ROLES = (*AXES, "time")
 _DEPTH = 5  # The most header rows above a table.
 
 
@@ -64,23 +63,15 @@ def read_header(block: Block) -> Header:
     levels: list[list[str]] = []
     while block.has_header and rows and len(levels) < _DEPTH and not _tells_apart(levels, columns, numeric):
         texts = [grid.text(rows[-1], column.index) for column in columns]
-        over_figures = [
-            text for text, column in zip(texts, columns, strict=True) if text and column in numeric
-        ]
+        over_figures = [text for text, c in zip(texts, columns, strict=True) if text and c in numeric]
         if levels and not over_figures:
             break
         rows.pop()
         levels.insert(0, texts)
-        if (
-            len(over_figures) > 1
-            and all(UNIT.fullmatch(plain(text)) for text in over_figures)
-            and _has_pair(block, rows)
-        ):
+        if len(over_figures) > 1 and all(map(is_unit, over_figures)) and _has_pair(block, rows):
             for column, text in zip(columns, texts, strict=True):
-                column.is_percent = PERCENT.search(plain(text)) is not None
-            levels[0] = [
-                "" if UNIT.fullmatch(plain(text)) and role_of(text) != "time" else text for text in texts
-            ]
+                column.is_percent = vocabulary.PERCENT.search(plain(text)) is not None
+            levels[0] = ["" if is_unit(text) and role_of(text) != "time" else text for text in texts]
     spanner = _absorb(block, rows, levels, columns)
     lone_totals: tuple[str, ...] = ()
     if levels:
@@ -100,14 +91,15 @@ def read_header(block: Block) -> Header:
             spanner, stub.name = spanner or stub.name, text
             del sections[0]
     for column in columns:
-        column.is_percent |= bool(column.heads) and column.is_numeric and mentions(PERCENT, column.heads[-1])
+        if column.heads and column.is_numeric and mentions(vocabulary.PERCENT, column.heads[-1]):
+            column.is_percent = True
         halves = re.split(r"\s*\\\s*|\s*/\s*", column.name, maxsplit=1)
         if len(halves) == 2 and ("\\" in column.name or all(role_of(half) in TIME_ROLES for half in halves)):
             column.name, spanner = halves[0], halves[1] or spanner
-        column.role = (
-            None if column.is_percent and role_of(column.name) != "survival" else role_of(column.name)
-        )
-        if column.role in TIME_ROLES and not column.holds_years and mentions(NUMBER_OF, column.name):
+        role = role_of(column.name)
+        column.role = None if column.is_percent and role != "survival" else role
+        is_a_count = mentions(vocabulary.NUMBER_OF, column.name) and not column.holds_years
+        if column.role in TIME_ROLES and is_a_count:
             column.role = None  # "Number of vehicles at the end of the year".
     return Header(columns, [block.line(row) for row in rows], spanner, sections, lone_totals)
 
@@ -139,17 +131,15 @@ def _absorb(block: Block, rows: list[int], levels: list[list[str]], columns: lis
     spanner = ""
     for row in reversed(rows[-2:] if levels else []):
         texts = [block.grid.text(row, column.index) for column in columns]
-        if not any(texts[1:]) and not (
-            row == block.above[-1] - 1 and role_of(texts[0]) and len(texts[0]) < 25
-        ):
+        names_the_labels = row == block.above[-1] - 1 and role_of(texts[0]) and len(texts[0]) < 25
+        if not any(texts[1:]) and not names_the_labels:
             continue
+        is_remark = ":" in texts[0]
         for i, text in enumerate(texts):
             if not any(level[i] for level in levels):
                 if any(texts[1:]) or not EMBEDDED_YEAR.search(text):
                     levels[-1][i] = text
-            elif (
-                i and role_of(text) in TIME_ROLES and kind_of(levels[-1][i]) >= NUMBER and ":" not in texts[0]
-            ):
+            elif i and role_of(text) in TIME_ROLES and kind_of(levels[-1][i]) >= NUMBER and not is_remark:
                 spanner = spanner or text
     return spanner
 
@@ -165,17 +155,17 @@ def _mark_subsets(above: list[list[str]], levels: list[list[str]], figures: list
     """Bring an "of which" that is merged over several headings down into each of them."""
     for start in figures if above else ():
         text = above[-1][start]
-        if words.SUBSET.fullmatch(plain(text).rstrip(": ")):
+        if vocabulary.SUBSET.fullmatch(plain(text).rstrip(": ")):
             for i in _under(above, start):
                 own = levels[0][i]
-                if own and not (mentions(words.TOTAL, own) or mentions(words.SUBSET, own)):
+                if own and not (mentions(vocabulary.TOTAL, own) or mentions(vocabulary.SUBSET, own)):
                     levels[0][i] = f"{text} {own}"
 
 
 def _name_lone_totals(above: list[list[str]], levels: list[list[str]], figures: list[int]) -> tuple[str, ...]:
     """A total that is the only whole count under its heading is the class that the heading names."""
     upper, lowest, found = above + levels[:-1], levels[-1], []
-    for i in (i for i in figures if words.TOTAL.fullmatch(plain(lowest[i]))):
+    for i in (i for i in figures if vocabulary.TOTAL.fullmatch(plain(lowest[i]))):
         depth = max((d for d, row in enumerate(upper) if row[i] not in ("", lowest[i])), default=None)
         if depth is None:
             continue
@@ -183,8 +173,8 @@ def _name_lone_totals(above: list[list[str]], levels: list[list[str]], figures: 
         others = [lowest[j] for j in _under(upper[: depth + 1], i)[1:]]
         is_first = upper[depth][i - 1] != heading
         is_header = bool(others) or sum(bool(upper[depth][j]) for j in figures) > 1
-        alone = all(mentions(words.SUBSET, text) or words.is_derived(text) for text in others)
-        if is_first and is_header and alone and words.names_a_class(heading):
+        alone = all(mentions(vocabulary.SUBSET, text) or is_derived(text) for text in others)
+        if is_first and is_header and alone and vocabulary.names_a_class(heading):
             lowest[i] = heading if depth < len(above) else ""
             found.append(heading)
     return tuple(found)

@@ -8,7 +8,7 @@ import numpy as np
 from scrappage._errors import ScrappageError
 from scrappage.reading.layout.grid import EMPTY, LABEL, MARK, NUMBER, TEXT, YEAR, Grid, Indices, address
 from scrappage.reading.text.periods import parse_label
-from scrappage.reading.text.vocabulary import AXES, IDENTIFIER, UNIT, mentions, plain, role_of
+from scrappage.reading.text.vocabulary import IDENTIFIER, TIME_ROLES, is_unit, mentions, role_of
 
 _SETTLED = 8  # After this many rows of figures in a run, the next is not examined as a header.
 
@@ -26,15 +26,17 @@ class Block:
     above: list[int]  # Rows between the last table and this one's lowest header row, which ends the list.
     has_header: bool
     body: list[int] = field(default_factory=list)
-    breaks: list[int] = field(
-        default_factory=list
-    )  # Rows below the header with only a label: sections, mostly.
+    breaks: list[int] = field(default_factory=list)  # Rows with only a label, which mostly head sections.
 
     @property
     def extent(self) -> str:
         used = self.columns[self.grid.codes[np.ix_(np.array(self.body), self.columns)].any(axis=0)]
         top = self.above[-1] if self.has_header else self.body[0]
         return f"{address(top, used.min())}:{address(self.body[-1], used.max())}"
+
+    @property
+    def place(self) -> str:
+        return f"{self.grid.sheet}!{self.extent}" if self.grid.sheet else self.extent
 
     def line(self, row: int) -> str:
         """The text of a row, across the block's columns."""
@@ -66,7 +68,7 @@ def _labels_first(grid: Grid, rows: Indices, columns: Indices) -> Indices:
     for row in rows[:30]:
         kinds = grid.kinds[row, columns]
         if kinds[0] >= YEAR and not np.isin(kinds, (MARK, NUMBER)).any():
-            if any(role_of(grid.text(row, column)) in (*AXES, "time") for column in columns[kinds == TEXT]):
+            if any(role_of(grid.text(row, column)) in TIME_ROLES for column in columns[kinds == TEXT]):
                 return columns[np.argsort(kinds != TEXT, kind="stable")]
         elif (kinds != EMPTY).sum() > 1:
             break
@@ -90,10 +92,8 @@ def _strips(grid: Grid, rows: Indices, columns: Indices) -> list[Indices]:
 
     strips = [pieces[0]]
     for piece in pieces[1:]:
-        stands_alone = (
-            not holds_values(piece[0]) and filled[piece[0]] > 2 and any(map(holds_values, piece[1:]))
-        )
-        if stands_alone and any(map(holds_values, strips[-1][1:])):
+        has_labels = not holds_values(piece[0]) and filled[piece[0]] > 2
+        if has_labels and any(map(holds_values, piece[1:])) and any(map(holds_values, strips[-1][1:])):
             strips.append(piece)
         else:
             strips[-1] = np.append(strips[-1], piece)
@@ -134,9 +134,8 @@ class _Scanner:
         # A letter such as C marks a suppressed cell, but among words it is a heading.
         only_marks = (figures > 0) & (self.kinds <= MARK).all(axis=1)
         for i in np.flatnonzero(only_marks & ((self.kinds == TEXT).sum(axis=1) > figures)):
-            self.is_body[i] = not all(
-                self._text(i, p).isalpha() for p in np.flatnonzero(self.kinds[i] == MARK)
-            )
+            marks = np.flatnonzero(self.kinds[i] == MARK)
+            self.is_body[i] = not all(self._text(i, position).isalpha() for position in marks)
 
     def blocks(self) -> Iterator[Block]:
         block: Block | None = None
@@ -150,16 +149,14 @@ class _Scanner:
                 last = i
                 continue
             settled = block is not None and block.has_header and len(block.body) > 1
-            labelled = self.is_body[i] and self._is_header(
-                i, headers[-1] if headers else header, bool(headers), settled
-            )
+            above = headers[-1] if headers else header
+            labelled = self.is_body[i] and self._is_header(i, above, bool(headers), settled)
             weak = self.size[i] > 1 and self.opens_with_figure[i] and not waiting and streak > 0
             if labelled or not (self.is_body[i] or weak):
                 waiting.append(i)
                 streak = 0
-                if labelled or (
-                    self.size[i] > 1 and not self.opens_with_figure[i] and self._covers(i, last, settled)
-                ):
+                worded = self.size[i] > 1 and not self.opens_with_figure[i]
+                if labelled or (worded and self._covers(i, last, settled)):
                     headers.append(i)
                 continue
             repeated = bool(headers) and self._same(headers[-1], header) and self.size[waiting[0]] > 1
@@ -173,9 +170,8 @@ class _Scanner:
                 waiting = waiting[len(top) :]
             for j in waiting:
                 if j not in headers:
-                    (block.body if self.size[j] > 1 and self.opens_with_figure[j] else block.breaks).append(
-                        self.rows[j]
-                    )
+                    is_data = self.size[j] > 1 and self.opens_with_figure[j]
+                    (block.body if is_data else block.breaks).append(self.rows[j])
             block.body.append(row)
             waiting, headers, last, streak = [], [], i, streak + 1
         if block:
@@ -189,7 +185,7 @@ class _Scanner:
         return j >= 0 and bool((codes[self.rows[i], self.columns] == codes[self.rows[j], self.columns]).all())
 
     def _covers(self, i: int, last: int, settled: bool) -> bool:
-        """Whether a row of words could head a new table, and is no row of this one that lacks figures."""
+        """Whether a row of words could head a new table, rather than be a row of this one without figures."""
         if not settled or self.rows[i] > self.rows[last] + 1:
             return True
         words = [self._text(i, position) for position in np.flatnonzero(self.kinds[i])]
@@ -208,10 +204,8 @@ class _Scanner:
         if self._same(i, above):
             return True
         at = np.flatnonzero(kinds >= NUMBER)
-        if all(
-            UNIT.fullmatch(plain(self._text(i, p)))
-            for p in np.flatnonzero(kinds)[-min(self.size[i] - 1, 3) :]
-        ):
+        last_cells = np.flatnonzero(kinds)[-min(self.size[i] - 1, 3) :]
+        if all(is_unit(self._text(i, position)) for position in last_cells):
             return just_above and not self.opens_with_figure[i] and self._text(i, len(kinds) - 1) != "1000"
         below = [j for j in range(i + 1, min(i + 8, len(self.rows))) if self.is_body[j]]
         if not len(at) or not below or at[0] <= self.first[below].min() or (kinds[at[0] :] == MARK).any():
@@ -229,10 +223,8 @@ class _Scanner:
         announced = not corner or any(role_of(text) for text in corner)
         if len(at) == 1:
             return announced and kinds[at[0]] in (YEAR, LABEL) and (kinds[at[0] :] != EMPTY).sum() <= 2
-        years = [
-            span.low for text in dict.fromkeys(texts) if (span := parse_label(text)) and span.low == span.high
-        ]
-        steps = np.diff(years)
+        spans = map(parse_label, dict.fromkeys(texts))
+        steps = np.diff([span.low for span in spans if span and span.low == span.high])
         regular = len(steps) >= 3 and len(set(steps)) == 1 and abs(steps[0]) == 1
         orderly = bool((steps >= 0).all() or (steps <= 0).all())
         return regular or (announced and (orderly or not settled)) or (orderly and not settled)

@@ -7,11 +7,12 @@ import pandas as pd
 from scrappage._errors import ScrappageError
 from scrappage._words import quoted
 from scrappage.reading.layout.grid import NUMBER, TEXT, kind_of
-from scrappage.reading.layout.headers import TIME_ROLES, Column, Header
+from scrappage.reading.layout.headers import Column, Header
 from scrappage.reading.layout.regions import Block, NotATable
-from scrappage.reading.text import vocabulary as words
+from scrappage.reading.request import column_option
+from scrappage.reading.text import vocabulary
 from scrappage.reading.text.periods import EMBEDDED_YEAR
-from scrappage.reading.text.vocabulary import mentions, role_of
+from scrappage.reading.text.vocabulary import TIME_ROLES, is_derived, mentions, role_of
 
 BESIDE_COUNTS = ("sales", "inflow")
 _LABEL_ROLES = (*TIME_ROLES, "season", "class")
@@ -27,17 +28,11 @@ def columns_across(header: Header) -> list[Column]:
     if not labelled:
         return []
     header.spanner = header.spanner or next((c.name for c in labelled if role_of(c.name) in TIME_ROLES), "")
-    if len(labelled) > 1 and all(mentions(words.AGE, c.heads[-1]) for c in labelled[:2]):
+    if len(labelled) > 1 and all(mentions(vocabulary.AGE, c.heads[-1]) for c in labelled[:2]):
         header.spanner = "age"
-    others = [
-        c
-        for c in figures
-        if c.role not in (*_LABEL_ROLES, *BESIDE_COUNTS)
-        and any(c.heads)
-        and (c.index > labelled[0].index or mentions(words.TOTAL, c.name))
-    ]
-    wanted = {*labelled, *others}
-    return [c for c in columns if c in wanted]
+    others = [c for c in figures if c.role not in (*_LABEL_ROLES, *BESIDE_COUNTS) and any(c.heads)]
+    others = [c for c in others if c.index > labelled[0].index or mentions(vocabulary.TOTAL, c.name)]
+    return [c for c in columns if c in labelled or c in others]
 
 
 def _split_level(header: Header, figures: list[Column], depth: int) -> None:
@@ -74,22 +69,16 @@ def columns_down(block: Block, columns: list[Column], want: str) -> list[Column]
     possible = [c for c in free if c.is_numeric and _could_be_counts(c)]
     # Numbers before the years are mostly codes, which repeat.
     last_axis = max((axis.index for axis in axes), default=-1)
-    rows = len(block.body)
-    possible = [
-        c for c in possible if c.index > last_axis or (c.name and 3 * _variety(block, c) > rows)
-    ] or possible
+    likely = [c for c in possible if c.index > last_axis or (c.name and _is_varied(block, c))]
+    possible = likely or possible
     counts = [c for c in free if c.role == "count"]
     counts = [c for c in counts if c.is_numeric] or ([] if possible else counts)
     if len(counts) > 1 and len({c.name for c in counts}) == len(counts):
-        raise ScrappageError(
-            f"Several columns could hold the counts: {quoted(c.shown for c in counts)}. "
-            "Choose with --column count=NAME"
-        )
+        names, advice = quoted(c.shown for c in counts), column_option("count")
+        raise ScrappageError(f"Several columns could hold the counts: {names}. Choose with {advice}")
     if counts:
-        one_of_many = len(possible) > 1 and (
-            len(counts[0].heads) > 1 or mentions(words.TOTAL, counts[0].name)
-        )
-        return possible if one_of_many else counts
+        one_of_many = len(counts[0].heads) > 1 or mentions(vocabulary.TOTAL, counts[0].name)
+        return possible if one_of_many and len(possible) > 1 else counts
     if rates := [c for c in free if c.role == "survival"]:
         return rates
     return _counts_or_vehicles(block, axes, free, possible) if want == "count" else possible
@@ -97,30 +86,30 @@ def columns_down(block: Block, columns: list[Column], want: str) -> list[Column]
 
 def _could_be_counts(column: Column) -> bool:
     name = column.name
-    if column.role not in (None, "count") or words.is_derived(name):
+    if column.role not in (None, "count") or is_derived(name):
         return False
-    other_things = (words.ANNOTATION, words.IDENTIFIER, words.ATTRIBUTE, words.CODE)
+    other_things = (vocabulary.ANNOTATION, vocabulary.IDENTIFIER, vocabulary.ATTRIBUTE, vocabulary.CODE)
     return not any(mentions(pattern, name) for pattern in other_things)
 
 
-def _variety(block: Block, column: Column) -> int:
-    return len(pd.unique(block.grid.codes[block.body, column.index]))
+def _is_varied(block: Block, column: Column) -> bool:
+    """Whether a column has more than one distinct value to every three rows, as labels seldom do."""
+    return 3 * len(pd.unique(block.grid.codes[block.body, column.index])) > len(block.body)
 
 
 def _counts_or_vehicles(
     block: Block, axes: list[Column], free: list[Column], possible: list[Column]
 ) -> list[Column]:
     """No column is called a count. In a list of vehicles, rows have identifiers or the same labels recur."""
-    rows = len(block.body)
-    identified = any(mentions(words.IDENTIFIER, c.name) and 3 * _variety(block, c) > rows for c in free)
+    identified = any(mentions(vocabulary.IDENTIFIER, c.name) and _is_varied(block, c) for c in free)
     if not axes or (possible and not identified):
         return possible
-    labels = axes + [c for c in free if c not in possible and 3 * _variety(block, c) <= rows]
+    labels = axes + [c for c in free if c not in possible and not _is_varied(block, c)]
     recur = pd.DataFrame(block.grid.codes[block.body][:, [c.index for c in labels]]).duplicated().any()
     if recur or (identified and not possible):
         return []
     raise NotATable(
         f"Found no column of counts in {block.grid.name}, among "
-        f"{quoted((c.shown for c in axes + free), 12)}. Name it with --column count=NAME; if each row is "
-        "one vehicle, use --column count=rows."
+        f"{quoted((c.shown for c in axes + free), 12)}. Name it with {column_option('count')}; if each row "
+        f"is one vehicle, use {column_option('count', 'rows')}."
     )

@@ -7,19 +7,22 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from scrappage._caller import option
 from scrappage._errors import ScrappageError
+from scrappage._notes import Note
 from scrappage._words import listed
 from scrappage.reading.layout.grid import LABEL, kind_of
-from scrappage.reading.layout.headers import TIME_ROLES
 from scrappage.reading.layout.regions import NotATable
 from scrappage.reading.listing import Dimension, Listing
 from scrappage.reading.meaning.dates import NOT_THE_CENSUS, spell_out_years
-from scrappage.reading.text import vocabulary as words
+from scrappage.reading.request import column_option
+from scrappage.reading.text import vocabulary
 from scrappage.reading.text.periods import EMBEDDED_YEAR, Span, month_of, parse_label
-from scrappage.reading.text.vocabulary import mentions
+from scrappage.reading.text.vocabulary import TIME_ROLES, is_derived, mentions, plain
 
 _THE_CENSUS = re.compile(r"census|as (at|of)|end of|stand\b|stichtag|\bam \d|reference|snapshot")
 _RANGE = re.compile(r"\d{4}\s*(-|to|bis)\s*\d{4}")
+_RANGE_WORDS = re.compile(r"and|to|or|over|under|more|less|than|up")
 
 
 class Axes(NamedTuple):
@@ -45,22 +48,17 @@ def _holds_ages(dimension: Dimension, titles: list[str]) -> bool:
     spans = [span for span in spans_of(dimension) if span]
     if len(spans) < max(3, 0.6 * len(dimension.labels)) or not all(span.is_age for span in spans):
         return False
-    if any(mentions(words.AGE, title) for title in titles) and (
-        not dimension.name or dimension.role == "time"
-    ):
+    unnamed = not dimension.name or dimension.role == "time"
+    if unnamed and any(mentions(vocabulary.AGE, title) for title in titles):
         return True
-    worded = [str(label) for label in dimension.labels if kind_of(label) == LABEL]
-    in_years = sum(
-        re.search(r"[a-z]", re.sub(r"and|to|or|over|under|more|less|than|up", "", w.lower())) is not None
-        for w in worded
-    )
-    return in_years > len(spans) / 2 or (
-        not dimension.name and dimension.side == "columns" and min(spans).low <= 1
-    )
+    worded = [str(label).lower() for label in dimension.labels if kind_of(label) == LABEL]
+    with_unit = sum(bool(re.search(r"[a-z]", _RANGE_WORDS.sub("", label))) for label in worded)
+    across_from_new = not dimension.name and dimension.side == "columns" and min(spans).low <= 1
+    return with_unit > len(spans) / 2 or across_from_new
 
 
 def _mend_roles(dimensions: list[Dimension]) -> None:
-    """Put right the roles that headings suggest and labels belie."""
+    """Correct a column's role where its values contradict its heading."""
     for dimension in (d for d in dimensions if not d.chosen):
         if dimension.role == "age" and holds_years(dimension):
             dimension.role = "time"  # Headed "Age of vehicle", but given as years.
@@ -83,12 +81,12 @@ def _unplaced_years(listing: Listing) -> list[Dimension]:
         d
         for d in listing.dimensions
         if d.role in (None, "time", "season")
-        and not (mentions(words.ANNOTATION, d.name) or words.is_derived(d.name))
+        and not (mentions(vocabulary.ANNOTATION, d.name) or is_derived(d.name))
         and holds_years(d)
         and not (d.role is None and d.name and "model_year" in placed)  # A Peugeot 2008 is a model.
     ]
     if listing.holds == "vehicles":  # A vehicle has other dates: of its last inspection, for one.
-        years = [d for d in years if words.TIME.fullmatch(words.plain(d.name))]
+        years = [d for d in years if vocabulary.TIME.fullmatch(plain(d.name))]
     years.sort(key=lambda d: d.role is None)
     return [d for d in years if d.side != "sections" or len(years) + len(placed) <= 2]
 
@@ -117,24 +115,20 @@ def find_axes(listing: Listing, year_given: bool) -> Axes:
         found = listed((d.worded for d in dimensions), 12) or "no labels"
         raise NotATable(
             f"Found no model years or ages in {name}, {listing.block.extent}, which has {found}. Name them "
-            "with --column model_year=NAME or --column age=NAME ('rows' and 'columns' name a wide table's "
-            "sides), or point at the table with --sheet and --range."
+            f"with {column_option('model_year')} or {column_option('age')} ('rows' and 'columns' name a wide "
+            f"table's sides), or point at the table with {option('sheet')} and {option('cell_range')}."
         )
-    season = next(
-        (d for d in _having("season", dimensions) if year and d not in (year, model_year) and d not in years),
-        None,
-    )
-    rest = [d for d in dimensions if not any(d is axis for axis in (model_year, year, age, season))]
+    seasons = [d for d in _having("season", dimensions) if d not in (year, model_year, *years)]
+    season = seasons[0] if year and seasons else None
+    rest = [d for d in dimensions if d not in (model_year, year, age, season)]
     summed = [d for d in rest if d.role in ("model_year", "year", "age") or (d.role == "time" and d in years)]
     return Axes(model_year, year, age, season, [d for d in rest if d not in summed], summed)
 
 
 def _only(role: str, found: list[Dimension], name: str) -> Dimension | None:
     if len(found) > 1:
-        raise ScrappageError(
-            f"In {name}, {' and '.join(d.worded for d in found)} could each be the "
-            f"{role.replace('_', ' ')}. Choose with --column {role}=NAME"
-        )
+        names, what = " and ".join(d.worded for d in found), role.replace("_", " ")
+        raise ScrappageError(f"In {name}, {names} could each be the {what}. Use {column_option(role)}")
     return found[0] if found else None
 
 
@@ -160,13 +154,12 @@ def _by_order(first: Dimension, second: Dimension, listing: Listing) -> tuple[Di
     if min(later, earlier) >= 0.05 * max(later, earlier):
         raise ScrappageError(
             f"In {listing.grid.name}, cannot tell which of {first.worded} and {second.worded} is the model "
-            f"year. Choose with --column model_year={first.shown} or --column model_year={second.shown}"
+            f"year. Choose with {column_option('model_year', first.shown)} or "
+            f"{column_option('model_year', second.shown)}"
         )
     model_year, year = (second, first) if later > earlier else (first, second)
-    listing.notes.append(
-        f"Model years are taken from {model_year.worded} and census years from {year.worded}, since no "
-        "vehicle is counted before it is built."
-    )
+    taken = f"Model years are taken from {model_year.worded} and census years from {year.worded}"
+    listing.notes.append(Note("axes", f"{taken}, since no vehicle is counted before it is built.", "columns"))
     return model_year, year
 
 
@@ -177,16 +170,15 @@ def _census_beside_age(years: Dimension, age: Dimension, listing: Listing) -> Di
     if known.any() and np.nanmax(year) - np.nanmin(year) > 2 and reached[known].max() <= np.nanmax(year) + 1:
         raise ScrappageError(
             f"In {listing.grid.name}, {years.worded} may hold model years or census years. Choose with "
-            f"--column model_year={years.shown} or --column year={years.shown}"
+            f"{column_option('model_year', years.shown)} or {column_option('year', years.shown)}"
         )
     return years
 
 
 def _looks_like_model_years(years: Dimension, listing: Listing) -> bool:
     open_ended = any(span and not np.isfinite(span.low) for span in spans_of(years))
-    return open_ended or any(
-        mentions(words.MODEL_YEAR, title) for title in [*listing.titles, listing.measure]
-    )
+    headings = [*listing.titles, listing.measure]
+    return open_ended or any(mentions(vocabulary.MODEL_YEAR, heading) for heading in headings)
 
 
 def titled_census(listing: Listing, newest: float | None) -> tuple[Span, str]:
@@ -194,34 +186,27 @@ def titled_census(listing: Listing, newest: float | None) -> tuple[Span, str]:
     grid = listing.grid
     top = [row for row in range(min(listing.block.body[0], 12)) if (grid.kinds[row] > 0).sum() <= 3]
     preamble = [" ".join(grid.text(row, c) for c in np.flatnonzero(grid.codes[row])) for row in top]
-    places = (
-        ("its heading", [listing.measure]),
-        ("its title", listing.titles[-1:] if len(listing.titles) == 1 else listing.titles),
-        ("its title", preamble),
-        ("the sheet's name", [grid.sheet]),
-        ("the file's name", [re.sub(r"(?<!\d)(\d{4})[01]\d[0-3]\d(?!\d)", r"\1", Path(grid.file).stem)]),
-    )
-    for place, lines in places:
+    stem = re.sub(r"(?<!\d)(\d{4})[01]\d[0-3]\d(?!\d)", r"\1", Path(grid.file).stem)  # 20191231 is 2019.
+    written = [("its heading", [listing.measure]), ("its title", listing.titles), ("its title", preamble)]
+    for place, lines in [*written, ("the sheet's name", [grid.sheet]), ("the file's name", [stem])]:
+        on_sheet = (place, lines) in written
         clauses = [c for line in lines for c in re.split(r"[;(]|\. (?=[A-Z][a-z]+ [a-z])", line)]
-        texts = [
-            _RANGE.sub("", text) for text in map(words.plain, clauses) if not NOT_THE_CENSUS.search(text)
-        ]
+        texts = [_RANGE.sub("", text) for text in map(plain, clauses) if not NOT_THE_CENSUS.search(text)]
         texts = [text for text in texts if EMBEDDED_YEAR.search(text)]
         texts = [text for text in texts if _THE_CENSUS.search(text)] or texts
         found = sorted({int(year) for text in texts for year in EMBEDDED_YEAR.findall(text)})
         fitting = [year for year in found if newest is None or newest - 1 <= year <= newest + 2]
-        if len(fitting) == 1 or (
-            len(found) == 1 and place.startswith("its") and found[0] >= (newest or 0) - 1
-        ):
+        if len(fitting) == 1 or (on_sheet and len(found) == 1 and found[0] >= (newest or 0) - 1):
             year = (fitting or found)[0]
             return Span(year, year, month_of(" ".join(texts))), place
         if found:
             cohort = "" if newest is None else f", and its newest model year is {newest:.0f}"
             raise ScrappageError(
                 f"Cannot tell the census year of {grid.name}: {place} has {listed(found)}{cohort}. "
-                "Give it with --year."
+                f"Give it with {option('year')}."
             )
     raise ScrappageError(
-        f"Found no census year in the columns, title or name of {grid.name}. Give it with --year, or name "
-        "its column with --column year=NAME. If the values are survival rates, use --column survival=NAME."
+        f"Found no census year in the columns, title or name of {grid.name}. Give it with {option('year')}, "
+        f"or name its column with {column_option('year')}. If the values are survival rates, use "
+        f"{column_option('survival')}."
     )

@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scrappage._errors import ScrappageError
+from scrappage._notes import Note
 from scrappage.reading.layout.grid import as_text
 from scrappage.reading.listing import Dimension, Listing
-from scrappage.reading.text import vocabulary as words
+from scrappage.reading.request import column_option
 from scrappage.reading.text.periods import EMBEDDED_YEAR, parse_label
+from scrappage.reading.text.vocabulary import plain
 
 NOT_THE_CENSUS = re.compile(
     r"releas|publish|copyright|©|\(c\)|updat|extract|download|access|retriev|generat|creat|export|print|"
@@ -26,7 +28,7 @@ _LONGEST_WAIT = 30  # Years from a table's newest model year to its last census.
 
 def _short_date(label: str | float) -> tuple[str, int] | None:
     """The day and month, and the year within its century, of a label such as Dec-21."""
-    match = _SHORT_DATE.fullmatch(words.plain(as_text(label)))
+    match = _SHORT_DATE.fullmatch(plain(as_text(label)))
     span = match and parse_label(f"{match[1]} 2000")
     return (match[1].replace("-", " ").title(), int(match[2])) if match and span and span.month else None
 
@@ -36,14 +38,8 @@ def spell_out_years(listing: Listing, dated: list[Dimension]) -> None:
     roles = ("year",) if listing.holds == "vehicles" else (None, "year", "time", "season")
     if len(dated) > 1 or any(dimension.role == "year" for dimension in dated):
         return
-    model_years = [
-        end
-        for dimension in dated
-        for span in map(parse_label, dimension.labels)
-        if span and span.is_year
-        for end in span[:2]
-        if np.isfinite(end)
-    ]
+    spans = [span for dimension in dated for span in map(parse_label, dimension.labels) if span]
+    model_years = [end for span in spans if span.is_year for end in (span.low, span.high) if np.isfinite(end)]
     for dimension in listing.dimensions:
         if dimension.role not in roles or (dimension.role is None and dimension.name and not dated):
             continue
@@ -55,24 +51,22 @@ def spell_out_years(listing: Listing, dated: list[Dimension]) -> None:
         years = {label: earliest + (year - earliest) % 100 for label, (_, year) in short.items()}
         example, (month, year) = next(iter(short.items()))
         if not model_years or max(years.values()) < newest - 1 or min(years.values()) < min(model_years):
+            hint = "" if model_years else f" Name any model years with {column_option('model_year')}."
             raise ScrappageError(
                 f"In {listing.grid.name}, cannot tell the year of {example!r}. Write the census dates with "
-                f"four-digit years, such as '{month} {2000 + year if year < 50 else 1900 + year}'."
-                + ("" if model_years else " If there are model years, --column model_year=NAME names them.")
+                f"four-digit years, such as '{month} {year + (2000 if year < 50 else 1900)}'.{hint}"
             )
         full = {label: f"{short[label][0]} {year}" for label, year in years.items()}
         dimension.labels, dimension.role = [full.get(label, label) for label in dimension.labels], "year"
-        listing.notes.append(
-            f"{example!r} is read as the census of {full[example]}, and the other dates likewise; the model "
-            "years give the century."
-        )
+        text = f"{example!r} is read as the census of {full[example]}, and the other dates likewise"
+        listing.notes.append(Note("two-digit-years", f"{text}; the model years give the century."))
         return
 
 
 def on_new_year(listing: Listing, years: NDArray[np.float64], date: NDArray[np.int16]) -> bool:
     """Whether a table's censuses are all of 1 January, by their own labels or else by its headings."""
     dates = set(np.unique(date[np.isfinite(years)]).tolist())
-    if not dates <= {0, 100}:
+    if not dates <= {0, 100}:  # Dates are 100 * month + day, with 0 for either if it is not given.
         return dates == {101}
     headings = [*listing.titles, listing.measure, listing.grid.sheet, *(d.name for d in listing.dimensions)]
     return any(
@@ -80,5 +74,5 @@ def on_new_year(listing: Listing, years: NDArray[np.float64], date: NDArray[np.i
         and not NOT_THE_CENSUS.search(text)
         and (not (named := EMBEDDED_YEAR.findall(text)) or np.isin(list(map(int, named)), years).any())
         for heading in headings
-        for text in re.split(r"[;(]", words.plain(heading))
+        for text in re.split(r"[;(]", plain(heading))
     )

@@ -2,67 +2,53 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from scrappage._caller import option
 from scrappage._errors import ScrappageError
+from scrappage._notes import Note
 from scrappage._words import listed
-from scrappage.reading.layout.grid import as_text
 from scrappage.reading.listing import Dimension, Listing
+from scrappage.reading.meaning import reasons
 from scrappage.reading.meaning.axes import Axes, spans_of, titled_census
 from scrappage.reading.meaning.dates import on_new_year
-from scrappage.reading.text import vocabulary as words
-from scrappage.reading.text.periods import Span, month_of, settle
-from scrappage.reading.text.vocabulary import mentions, without_footnote
+from scrappage.reading.request import column_option, pair_option
+from scrappage.reading.text import vocabulary
+from scrappage.reading.text.periods import month_of, settle
+from scrappage.reading.text.vocabulary import is_derived, is_total, mentions, plain, without_footnote
 from scrappage.tables.selection import categorical
+from scrappage.tables.steps import Floats, Mask
 
-# Why an entry is not a cell. The columns of entries that are no classes begin with an underscore.
-KEPT, TOTAL, NOT_STATED, OTHER_LABEL, IMPOSSIBLE, UNDATED, SUPPRESSED = range(7)
-UNBUILT, NEXT_YEAR, OTHER_DATE, SHARE, SUBTOTAL, EMPTY_CENSUS, BLANK, OLDER, SUBSET = range(7, 16)
-REASONS = {
-    TOTAL: "total",
-    NOT_STATED: "not stated",
-    OTHER_LABEL: "not a model year or age",
-    IMPOSSIBLE: "impossible year",
-    UNDATED: "no census year",
-    SUPPRESSED: "suppressed or not given",
-    UNBUILT: "not yet built",
-    NEXT_YEAR: "next year's models",
-    OTHER_DATE: "another date in the same year",
-    SHARE: "share or average",
-    SUBTOTAL: "total",
-    EMPTY_CENSUS: "empty census",
-    BLANK: "blank",
-    OLDER: "not a model year or age",
-    SUBSET: "part of another class",
-}
 RESERVED = ("model_year", "year", "age", "count", "survival", "sales", "inflow", "reason", "label")
-_NEW_YEAR = (
-    "The census is dated 1 January. Age is census year minus model year, so every age, and the median life, "
-    "is a year higher than for the same count dated 31 December. --age-origin 1 dates it 31 December of the "
-    "year before."
-)
-_NEW_YEAR_MOVED = (
-    "A census of 1 January is dated 31 December of the year before. Use that earlier year in --where, "
-    "--exclude, flows and covariates."
-)
+LARGEST_RATE = 1.05  # Values that are mostly below this look like survival rates, and not counts.
+
+
+class Axis(NamedTuple):
+    """What its label on one dimension says of each value."""
+
+    low: NDArray[np.float64]
+    high: NDArray[np.float64]
+    date: NDArray[np.int16]  # Within the year, as 100 * month + day.
+    reason: NDArray[np.int8]
 
 
 @dataclass(eq=False)
 class Part:
     """The entries of one block.
 
-    `_low` and `_high` are model years; for ready-made rates `_age` is added, and the years may be NaN.
+    Columns that are not classes begin with an underscore. `_low` and `_high` are model years; for ready-made
+    rates `_age` is added, and the years may be NaN.
     """
 
     listing: Listing
     entries: pd.DataFrame
     classes: list[str]
     optional: set[str]
-    notes: list[str]
+    notes: list[Note]
     titled: tuple[int, str] | None  # The census year and where it stood, if not in the table.
 
 
@@ -80,92 +66,86 @@ def class_names(dimensions: list[Dimension]) -> list[str]:
 
 
 def class_values(dimension: Dimension) -> pd.Categorical:
-    texts = [without_footnote(as_text(label)) or "(blank)" for label in dimension.labels]
-    slots, labels = pd.factorize(np.array(texts, object))
-    return categorical(slots[dimension.codes], labels)
+    return categorical(dimension.codes, [without_footnote(text) or "(blank)" for text in dimension.texts])
 
 
-def read_axis(dimension: Dimension, listing: Listing, kind: str, notes: list[str]) -> dict[str, NDArray[Any]]:
-    """The ends, date within the year, and any reason for leaving out, of each value's label."""
-    spans, remark = settle(spans_of(dimension), census=kind == "census year")
-    notes += [remark] if remark else []
+def read_axis(dimension: Dimension, listing: Listing, kind: str, notes: list[Note]) -> Axis:
+    spans, remarks = settle(spans_of(dimension), census=kind == "census year")
+    notes += remarks
     counted = np.bincount(dimension.codes, np.isfinite(listing.values), len(spans)) > 0
-    reasons = np.zeros(len(spans), np.int8)
-    for code, (label, span) in enumerate(zip(dimension.labels, spans, strict=True)):
-        text = words.plain(as_text(label))
-        whole = span and (
-            listing.holds == "survival" or all(np.isinf(end) or end % 1 == 0 for end in span[:2])
-        )
-        if span and whole and (span.low == span.high or kind != "census year"):
-            reasons[code] = KEPT if (span.is_age if kind == "age" else span.is_year) else IMPOSSIBLE
-        elif words.TOTAL.search(text):
-            reasons[code] = TOTAL
-        elif not text or words.NOT_STATED.search(text) or not re.search(r"[a-z\d]{2}|\d", text):
-            reasons[code] = NOT_STATED
-        elif words.OLDER.fullmatch(text):
-            reasons[code] = OLDER
-        elif words.is_derived(text):
-            reasons[code] = SHARE
+    reason, table = np.zeros(len(spans), np.int8), np.tile([np.nan, np.nan, 0, 0], (len(spans), 1))
+    for code, (label, span) in enumerate(zip(dimension.texts, spans, strict=True)):
+        text = plain(label)
+        whole = span and all(np.isinf(end) or end % 1 == 0 for end in (span.low, span.high))
+        usable = span and (whole or listing.holds == "survival")
+        if span and usable and (span.low == span.high or kind != "census year"):
+            if span.is_age if kind == "age" else span.is_year:
+                table[code] = span.low, span.high, span.month, span.day
+            else:
+                reason[code] = reasons.IMPOSSIBLE
+        elif vocabulary.TOTAL.search(text):
+            reason[code] = reasons.TOTAL
+        elif not text or vocabulary.NOT_STATED.search(text) or not re.search(r"[a-z\d]{2}|\d", text):
+            reason[code] = reasons.NOT_STATED
+        elif vocabulary.OLDER.fullmatch(text):
+            reason[code] = reasons.OLDER
+        elif is_derived(text):
+            reason[code] = reasons.SHARE
         elif not re.search(r"\d", text) or not counted[code]:
-            reasons[code] = OTHER_LABEL
+            reason[code] = reasons.OTHER_LABEL
         elif listing.holds == "vehicles":
-            reasons[code] = IMPOSSIBLE
+            reason[code] = reasons.IMPOSSIBLE
         else:
             first = np.flatnonzero((dimension.codes == code) & np.isfinite(listing.values))[0]
+            what = "an age" if kind == "age" else f"a {kind}"
             raise ScrappageError(
-                f"Cannot read {as_text(label)[:60]!r} as {'an' if kind == 'age' else 'a'} {kind}, for "
-                f"{listing.grid.place(listing.rows[first], listing.columns[first])}. Correct it, or leave it "
-                "out with --range; --column ROLE=NAME chooses another column."
+                f"Cannot read {label[:60]!r} as {what}, for {listing.place(first)}. Correct it, leave it out "
+                f"with {option('cell_range')}, or choose another column with {column_option('ROLE')}."
             )
-    table = np.array(
-        [
-            span[:4] if span and not why else (np.nan, np.nan, 0, 0)
-            for span, why in zip(spans, reasons, strict=True)
-        ]
-    )
-    low, high, month, day = table.reshape(-1, 4).T
-    columns = {"low": low, "high": high, "date": (100 * month + day).astype(np.int16), "reason": reasons}
-    return {name: values[dimension.codes] for name, values in columns.items()}
+    low, high, month, day = table.T
+    date = (100 * month + day).astype(np.int16)
+    codes = dimension.codes
+    return Axis(low[codes], high[codes], date[codes], reason[codes])
 
 
 def to_entries(listing: Listing, axes: Axes, year: Any, age_origin: int | None) -> Part:
     """`year` is None, one census year, or a function from the class columns to each entry's."""
-    notes: list[str] = []
+    notes: list[Note] = []
     size, rates = len(listing.values), listing.holds == "survival"
     names = class_names(axes.classes)
     classes = {name: class_values(dimension) for name, dimension in zip(names, axes.classes, strict=True)}
     vintage = axes.model_year or axes.age
     assert vintage is not None
     read = read_axis(vintage, listing, "model year" if axes.model_year else "age", notes)
-    low, high, reason = read["low"], read["high"], read["reason"]
+    low, high, _, reason = read
     ages = None
     if axes.age and (not axes.model_year or not axes.year or rates):
         ages = read_axis(axes.age, listing, "age", notes) if axes.model_year else read
-        origin = _age_origin(ages["low"], age_origin, listing, notes)
-        ages = ages | {
-            "low": np.maximum(ages["low"] - origin, np.where(np.isinf(ages["low"]), 0, -1)),
-            "high": ages["high"] - origin,
-        }
-        reason = np.where(reason == KEPT, ages["reason"], reason)
+        origin = _age_origin(ages.low, age_origin, listing, notes)
+        youngest = np.maximum(ages.low - origin, np.where(np.isinf(ages.low), 0, -1))
+        ages = ages._replace(low=youngest, high=ages.high - origin)
+        reason = np.where(reason == reasons.KEPT, ages.reason, reason)
 
     date, titled = np.zeros(size, np.int16), None
     if axes.year:
-        census = read_axis(axes.year, listing, "census year", notes)
-        years, date = census["low"], _dates(census["date"], axes.season)
-        reason = np.where(
-            census["reason"] == KEPT, reason, np.where(census["reason"] == IMPOSSIBLE, IMPOSSIBLE, UNDATED)
-        )
+        years, _, date, fault = read_axis(axes.year, listing, "census year", notes)
+        if axes.season:
+            months = season_months(axes.season)[axes.season.codes]
+            date = np.where(date > 0, date, 100 * months).astype(np.int16)
+        undated = np.where(fault == reasons.IMPOSSIBLE, fault, reasons.UNDATED)
+        reason = np.where(fault == reasons.KEPT, reason, undated)
         if year is not None and (callable(year) or (years[np.isfinite(years)] != year).any()):
             raise ScrappageError(
-                f"{listing.grid.name} gives its own census years, in {axes.year.worded}. Leave out --year; "
-                "--where year=YEAR picks one."
+                f"{listing.grid.name} gives its own census years, in {axes.year.worded}. Leave out "
+                f"{option('year')}; {pair_option('where', 'year', 'YEAR')} picks one."
             )
     elif ages is not None and axes.model_year:
-        years = low + ages["low"]
-        reason = np.where((reason == KEPT) & ((low != high) | (ages["low"] != ages["high"])), UNDATED, reason)
+        years = low + ages.low
+        banded = (low != high) | (ages.low != ages.high)
+        reason = np.where((reason == reasons.KEPT) & banded, reasons.UNDATED, reason)
     elif year is not None:
         years = year(classes, notes) if callable(year) else np.full(size, float(year))
-        reason = np.where(np.isnan(years), UNDATED, reason)
+        reason = np.where(np.isnan(years), reasons.UNDATED, reason)
     elif rates and ages is not None:
         years = np.full(size, np.nan)
     else:
@@ -176,43 +156,49 @@ def to_entries(listing: Listing, axes: Axes, year: Any, age_origin: int | None) 
 
     if not axes.model_year:
         assert ages is not None
-        low, high = years - ages["high"], years - ages["low"]
+        low, high = years - ages.high, years - ages.low
     elif axes.age and axes.year and listing.holds == "count":
-        _check_ages(axes.age, years - low, (reason == KEPT) & (low == high), listing)
+        _check_ages(axes.age, years - low, (reason == reasons.KEPT) & (low == high), listing)
     if ages is None and year is None and on_new_year(listing, years, date):
-        notes.append(_NEW_YEAR_MOVED if age_origin else _NEW_YEAR)
+        notes.append(Note("new-year-census", _new_year_text(moved=bool(age_origin)), "age_origin"))
         if age_origin:
-            years, date = years - 1, np.full(size, 1231, np.int16)
-    texts = pd.factorize(np.array([as_text(label) for label in vintage.labels], object))
-    entries = pd.DataFrame(
-        {
-            "_low": low,
-            "_high": high,
-            "_year": years,
-            "_date": date,
-            "_value": listing.values,
-            "_reason": reason.astype(np.int8),
-            "_marked": listing.marked,
-            "_unreadable": listing.unreadable,
-            "_label": categorical(texts[0][vintage.codes], texts[1]),
-            "_piece": _pieces(read["date"], axes.summed, notes),
-            "_row": listing.rows,
-            "_column": listing.columns,
-            **{f"_{name}": values for name, values in listing.beside.items()},
-            **classes,
-        }
-    )
+            years, date = years - 1, np.full(size, 1231, np.int16)  # 31 December.
+    columns = {
+        "_low": low,
+        "_high": high,
+        "_year": years,
+        "_date": date,
+        "_value": listing.values,
+        "_reason": reason.astype(np.int8),
+        "_marked": listing.marked,
+        "_unreadable": listing.unreadable,
+        "_label": categorical(vintage.codes, vintage.texts),
+        "_piece": _pieces(read.date, axes.summed, notes),
+        "_row": listing.rows,
+        "_column": listing.columns,
+    }
+    beside = {f"_{name}": values for name, values in listing.beside.items()}
+    entries = pd.DataFrame(columns | beside | classes)
     if rates:
-        entries["_age"] = (
-            years - low if ages is None else np.where(ages["low"] == ages["high"], ages["low"], np.nan)
-        )
+        entries["_age"] = years - low if ages is None else np.where(ages.low == ages.high, ages.low, np.nan)
     for dimension in axes.summed:  # Their totals would count everything twice.
-        is_total = np.array(
-            [words.TOTAL.search(words.plain(as_text(label))) is not None for label in dimension.labels]
-        )
-        entries.loc[is_total[dimension.codes], "_reason"] = SUBTOTAL
+        totals = np.array([is_total(text) for text in dimension.texts])
+        entries.loc[totals[dimension.codes], "_reason"] = reasons.SUBTOTAL
     optional = {name for name, dimension in zip(names, axes.classes, strict=True) if dimension.optional}
     return Part(listing, entries, names, optional, notes, titled)
+
+
+def _new_year_text(moved: bool) -> str:
+    if moved:
+        return (
+            "A census of 1 January is dated 31 December of the year before. Use that earlier year in "
+            f"{option('where')}, {option('exclude')}, flows and covariates."
+        )
+    return (
+        "The census is dated 1 January. Age is census year minus model year, so every age, and the median "
+        "life, is a year higher than for the same count dated 31 December. "
+        f"{option('age_origin', 1)} dates it 31 December of the year before."
+    )
 
 
 def _newest(model_years: NDArray[np.float64], listing: Listing) -> float | None:
@@ -224,71 +210,60 @@ def _newest(model_years: NDArray[np.float64], listing: Listing) -> float | None:
     return float(model_years[rows[np.searchsorted(running, few * running[-1])]]) if len(rows) else None
 
 
-def _pieces(date: NDArray[np.int16], summed: list[Dimension], notes: list[str]) -> NDArray[np.int64]:
+def _pieces(date: NDArray[np.int16], summed: list[Dimension], notes: list[Note]) -> NDArray[np.int64]:
     """What tells apart entries that are to be added into one cell, such as the months of a model year."""
     pieces = date.astype(np.int64)
     for dimension in summed:
         pieces = pieces * len(dimension.labels) + dimension.codes
     if summed:
-        notes.append(f"Counts are added up over {listed(d.worded for d in summed)}.")
+        notes.append(Note("added-up", f"Counts are added up over {listed(d.worded for d in summed)}."))
     return pieces
-
-
-def _dates(date: NDArray[np.int16], season: Dimension | None) -> NDArray[np.int16]:
-    if season is None:
-        return date
-    return np.where(date > 0, date, 100 * season_months(season)[season.codes]).astype(np.int16)
 
 
 def season_months(season: Dimension) -> NDArray[np.int64]:
     """The month of each label of a column of months or quarters."""
-    texts = [words.plain(as_text(label)) for label in season.labels]
     step = 3 if mentions(re.compile(r"qu|qtr|kvartal|trim"), season.name) else 1
-    numbers = [re.fullmatch(r"m?(\d\d?)", text) for text in texts]
-    return np.array(
-        [month_of(t) or (step * int(n[1]) if n else 0) for t, n in zip(texts, numbers, strict=True)]
-    )
+    months = []
+    for text in map(plain, season.texts):
+        number = re.fullmatch(r"m?(\d\d?)", text)
+        months.append(step * int(number[1]) if number else month_of(text))
+    return np.array(months)
 
 
-def _age_origin(ages: NDArray[np.float64], given: int | None, listing: Listing, notes: list[str]) -> int:
-    youngest = ages[~np.isnan(ages)].min(initial=np.inf)
-    if given is not None:
+def _age_origin(ages: NDArray[np.float64], given: int | None, listing: Listing, notes: list[Note]) -> int:
+    youngest, name = ages[~np.isnan(ages)].min(initial=np.inf), listing.grid.name
+    if given:
         if 0 <= youngest < given and listing.values[ages == youngest].any():
-            raise ScrappageError(
-                f"--age-origin {given} does not fit {listing.grid.name}, whose ages start at 0."
-            )
-        notes += (
-            [f"Age {given} in the source is the census year's own cohort, and becomes age 0."]
-            if given
-            else []
-        )
+            raise ScrappageError(f"{option('age_origin', given)} does not fit {name}, whose ages start at 0.")
+        text = f"Age {given} in the source is the census year's own cohort, and becomes age 0."
+        notes.append(Note("age-origin", text, "age_origin"))
+    if given is not None:
         return given
     if youngest == 1 and listing.holds == "survival":
-        notes.append(
+        text = (
             "The rates start at age 1, and their ages are kept as given. If age 1 is the census year's own "
-            "cohort, --age-origin 1 makes it age 0, which shortens lifetimes by about a year."
+            f"cohort, {option('age_origin', 1)} makes it age 0, which shortens lifetimes by about a year."
         )
+        notes.append(Note("age-origin", text, "age_origin"))
     if youngest <= 0 or listing.holds == "survival":
         return 0
-    small = (listing.values <= 1.05).mean() > 0.5
-    rates = " If the values are survival rates, use --column survival=NAME." if small else ""
+    small = (listing.values <= LARGEST_RATE).mean() > 0.5
+    rates = f" If the values are survival rates, use {column_option('survival')}." if small else ""
     raise ScrappageError(
-        f"The ages in {listing.grid.name} start at {youngest:g}. If age 1 is the census year's own cohort, "
-        "give --age-origin 1; if age is census year minus model year, give --age-origin 0." + rates
+        f"The ages in {name} start at {youngest:g}. If age 1 is the census year's own cohort, give "
+        f"{option('age_origin', 1)}; if age is census year minus model year, give "
+        f"{option('age_origin', 0)}.{rates}"
     )
 
 
-def _check_ages(
-    age: Dimension, implied: NDArray[np.float64], single: NDArray[np.bool_], listing: Listing
-) -> None:
+def _check_ages(age: Dimension, implied: Floats, single: Mask, listing: Listing) -> None:
     """An age column beside both years must agree with them, on whatever origin."""
-    given = np.array([s.low if isinstance(s, Span) and s.low == s.high else np.nan for s in spans_of(age)])
+    given = np.array([span.low if span and span.low == span.high else np.nan for span in spans_of(age)])
     offset = np.where(single, given[age.codes] - implied, np.nan)
     known = np.flatnonzero(np.isfinite(offset))
     if len(known) and (wrong := known[np.abs(offset[known] - np.median(offset[known])) >= 1]).size:
         row = wrong[0]
         raise ScrappageError(
-            f"The age for {listing.grid.place(listing.rows[row], listing.columns[row])} is "
-            f"{given[age.codes[row]]:g}, but its census year less its model year is {implied[row]:g}. "
-            "Correct the row, or remove the age column."
+            f"The age for {listing.place(row)} is {given[age.codes[row]]:g}, but its census year less its "
+            f"model year is {implied[row]:g}. Correct the row, or remove the age column."
         )

@@ -7,14 +7,18 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
+from scrappage._caller import option
 from scrappage._errors import ScrappageError
+from scrappage._notes import Note
 from scrappage._words import listed, quoted
 from scrappage.reading.layout.grid import Grid
-from scrappage.reading.meaning.entries import KEPT, Part
-from scrappage.reading.text import vocabulary as words
-from scrappage.tables.selection import categorical, key_codes, loose, spelling_key
+from scrappage.reading.meaning.entries import Part
+from scrappage.reading.meaning.reasons import KEPT
+from scrappage.reading.request import Request
+from scrappage.reading.text.vocabulary import ANNOTATION, AXES, mentions, role_of
+from scrappage.tables.selection import categorical, class_label, key_codes, loose, spelling_key
 
-CELL = ["_low", "_high", "_year", "_date", "_piece"]
+_CELL = ["_low", "_high", "_year", "_date", "_piece"]
 
 
 @dataclass(eq=False)
@@ -24,13 +28,21 @@ class Draft:
     entries: pd.DataFrame
     classes: list[str]
     grids: list[Grid]  # One for each value of the entries' `_part`.
-    notes: list[str]
-    fixed: dict[str, str]  # Class columns that have gone because they have one value.
+    notes: list[Note] = field(default_factory=list)
+    fixed: dict[str, str] = field(default_factory=dict)  # Class columns dropped for having one value.
     lone_totals: set[str] = field(default_factory=set)  # Classes that the source calls totals.
 
     @property
-    def cell(self) -> list[str]:
-        return [*CELL, "_age"] if "_age" in self.entries else CELL
+    def holds_rates(self) -> bool:
+        return "_age" in self.entries
+
+    def key(self, without: str = "") -> list[str]:
+        """The columns that tell one cell from another, leaving out the class column `without`."""
+        cell = [*_CELL, "_age"] if self.holds_rates else _CELL
+        return [*cell, *(column for column in self.classes if column != without)]
+
+    def note(self, kind: str, text: str, option: str = "") -> None:
+        self.notes.append(Note(kind, text, option))
 
     @property
     def counted(self) -> pd.DataFrame:
@@ -38,6 +50,10 @@ class Draft:
 
     def place(self, entry: pd.Series) -> str:
         return self.grids[int(entry["_part"])].place(int(entry["_row"]), int(entry["_column"]))
+
+    def class_of(self, entry: pd.Series) -> str:
+        """For a message: " (diesel)", or nothing if there are no classes."""
+        return f" ({class_label(entry[column] for column in self.classes)})" if self.classes else ""
 
     def leave_out(self, mask: "pd.Series | np.ndarray", reason: int) -> None:
         self.entries.loc[mask & (self.entries["_reason"] == KEPT), "_reason"] = reason
@@ -47,15 +63,14 @@ class Draft:
         self.entries = self.entries.drop(columns=column)
 
 
-def merge(parts: list[Part], named: set[str]) -> Draft:
-    """`named` holds the loose names of the columns that the user asked for, which are never dropped."""
+def merge(parts: list[Part], request: Request) -> Draft:
     if len({part.listing.holds == "survival" for part in parts}) > 1:
         raise ScrappageError("Some of the tables hold counts and some survival rates. Read them apart.")
     notes = [n for part in parts for n in (*part.listing.grid.notes, *part.listing.notes, *part.notes)]
     notes += _titled_note(parts)
     for part in parts:
-        notes += _drop_annotations(part, named)
-    uniform = {loose(c) for part in parts for c in part.classes} - named
+        notes += _drop_annotations(part, request)
+    uniform = {loose(c) for part in parts for c in part.classes if not request.names(c)}
     uniform -= {loose(c) for part in parts for c in part.classes if part.entries[c].nunique() > 1}
     _align(parts, uniform)
     frames = [part.entries.assign(_part=index) for index, part in enumerate(parts)]
@@ -65,9 +80,7 @@ def merge(parts: list[Part], named: set[str]) -> Draft:
         entries = pd.concat([frame.drop(columns=texts) for frame in frames], ignore_index=True)
         for column in texts:
             entries[column] = union_categoricals([frame[column] for frame in frames])
-    draft = Draft(
-        entries, list(parts[0].classes), [p.listing.grid for p in parts], list(dict.fromkeys(notes)), {}
-    )
+    draft = Draft(entries, list(parts[0].classes), [part.listing.grid for part in parts], notes)
     draft.lone_totals = {label for part in parts for label in part.listing.lone_totals}
     for column in draft.classes:
         _unify_spellings(draft, column)
@@ -77,63 +90,63 @@ def merge(parts: list[Part], named: set[str]) -> Draft:
         values = draft.entries[column].unique()
         if len(values) == 1:
             draft.fixed[column] = values[0]
-        if len(values) == 1 or not _needed(draft.counted, draft.cell, draft.classes, column):
-            if len(values) > 1:
-                draft.notes.append(
-                    f"{column!r} differs between the tables ({quoted(values)}) and is not read as a class."
-                )
+            draft.drop_class(column)
+        elif not _needed(draft, draft.counted, column):
+            text = f"{column!r} differs between the tables ({quoted(values)}) and is not read as a class."
+            draft.note("not-classes", text, "by")
             draft.drop_class(column)
     return draft
 
 
-def _titled_note(parts: list[Part]) -> list[str]:
+def _titled_note(parts: list[Part]) -> list[Note]:
     titled = [(part.listing.grid.name, *part.titled) for part in parts if part.titled]
-    if len(titled) == 1:
-        return ["The census year of {} is taken to be {}, from {}; --year overrides it.".format(*titled[0])]
-    years, places = sorted({year for _, year, _ in titled}), dict.fromkeys(place for *_, place in titled)
-    return (
-        [f"Each table's census year is taken from {' or '.join(places)}: {listed(years, 12)}."]
-        if titled
-        else []
-    )
+    if not titled:
+        return []
+    names, years, places = zip(*titled, strict=True)
+    year, place = listed(sorted(set(years)), 12), " or ".join(dict.fromkeys(places))
+    if len(titled) > 1:
+        return [Note("census-year", f"Each table's census year is taken from {place}: {year}.", "year")]
+    text = f"The census year of {names[0]} is taken as {year}, from {place}; {option('year')} overrides it."
+    return [Note("census-year", text, "year")]
 
 
 def _distinct(frame: pd.DataFrame, columns: list[str]) -> int:
     return int(key_codes(frame, columns).max(initial=-1)) + 1
 
 
-def _needed(counted: pd.DataFrame, cell: list[str], classes: list[str], column: str) -> bool:
+def _needed(draft: Draft, counted: pd.DataFrame, column: str) -> bool:
     """Whether a column tells apart entries that would otherwise be the same cell."""
-    others = [*cell, *(name for name in classes if name != column)]
-    return _distinct(counted, [*others, column]) > _distinct(counted, others)
+    return _distinct(counted, draft.key()) > _distinct(counted, draft.key(without=column))
 
 
-def _drop_annotations(part: Part, named: set[str]) -> list[str]:
+def _drop_annotations(part: Part, request: Request) -> list[Note]:
     """Drop the columns that describe cells without dividing them: flags, codes, other measures."""
-    draft, one_a_row = Draft(part.entries, part.classes, [], [], {}), part.listing.holds == "vehicles"
+    draft, one_a_row = Draft(part.entries, part.classes, []), part.listing.holds == "vehicles"
     counted, varied = draft.counted, []
-    sizes = {column: counted[column].nunique() for column in part.classes}
+    sizes = counted[part.classes].nunique()
 
     def letters(column: str) -> float:
         return float(np.mean([sum(map(str.isalpha, text)) for text in counted[column].cat.categories[:50]]))
 
     # Of a code and its name, the code goes first.
     for column in sorted(part.classes, key=lambda c: (c not in part.optional, -sizes[c], letters(c))):
-        optional = column in part.optional
-        if loose(column) not in named and (
-            one_a_row or _only_describes(draft, counted, column, sizes, optional)
-        ):
+        if request.names(column):
+            continue
+        if one_a_row or _only_describes(draft, counted, column, sizes, column in part.optional):
             draft.drop_class(column)
-            varied += [column] if sizes[column] > 1 else []
+            if sizes[column] > 1:
+                varied.append(column)
     part.entries = draft.entries
     if one_a_row:
-        others = f" --by makes classes of {quoted(varied[::-1], 12)}." if varied else ""
-        return [f"There is no column of counts, so each row is counted as one vehicle.{others}"]
-    return [f"Not read as classes, since they do not divide the counts: {quoted(varied)}."] if varied else []
+        others = f" {option('by')} makes classes of {quoted(varied[::-1], 12)}." if varied else ""
+        text = f"There is no column of counts, so each row is counted as one vehicle.{others}"
+        return [Note("one-vehicle-a-row", text, "columns")]
+    text = f"Not read as classes, since they do not divide the counts: {quoted(varied)}."
+    return [Note("not-classes", text, "by")] if varied else []
 
 
 def _only_describes(
-    draft: Draft, counted: pd.DataFrame, column: str, sizes: dict[str, int], optional: bool
+    draft: Draft, counted: pd.DataFrame, column: str, sizes: pd.Series, optional: bool
 ) -> bool:
     size = sizes[column]
     if size <= 1:
@@ -144,7 +157,7 @@ def _only_describes(
 
     # A class lasts through many ages. What changes with every cohort is a row number or a series code.
     cohort = ["_age"] if "_age" in counted else ["_low", "_high"]
-    if words.mentions(words.ANNOTATION, column) or goes_with(cohort, 1.5 if optional else 1.0):
+    if mentions(ANNOTATION, column) or goes_with(cohort, 1.5 if optional else 1.0):
         return True
     doubtful = (
         optional
@@ -152,7 +165,7 @@ def _only_describes(
         or goes_with(["_year"])
         or any(sizes[other] == size and goes_with([other]) for other in draft.classes if other != column)
     )
-    return doubtful and not _needed(counted, draft.cell, draft.classes, column)
+    return doubtful and not _needed(draft, counted, column)
 
 
 def _align(parts: list[Part], uniform: set[str]) -> None:
@@ -163,14 +176,14 @@ def _align(parts: list[Part], uniform: set[str]) -> None:
         extra = [column for column in part.classes if loose(column) in uniform - shared]
         part.classes = [column for column in part.classes if column not in extra]
         part.entries = part.entries.drop(columns=extra)
+    known = {column: set(map(loose, first.entries[column].cat.categories)) for column in first.classes}
     for part in parts[1:]:
         renamed = {}
         for column in part.classes:
             labels = {loose(label) for label in part.entries[column].cat.categories}
-            alike = [c for c in first.classes if loose(c) == loose(column)] or [
-                c for c in first.classes if labels & set(map(loose, first.entries[c].cat.categories))
-            ]
-            renamed[column] = alike[0] if alike else column
+            by_name = [c for c in first.classes if loose(c) == loose(column)]
+            by_labels = [c for c in first.classes if labels & known[c]]
+            renamed[column] = [*by_name, *by_labels, column][0]
         if sorted(renamed.values()) != sorted(first.classes):
             raise ScrappageError(
                 f"{first.listing.grid.name} has the class columns {quoted(first.classes) or '(none)'}, but "
@@ -188,46 +201,44 @@ def _unify_spellings(draft: Draft, column: str) -> None:
     usual = {label: first.setdefault(spelling_key(label), label) for label in by_use}
     if not (respelt := [label for label in usual if usual[label] != label]):
         return
-    slots, labels = pd.factorize(np.array([usual[label] for label in values.cat.categories], object))
-    cells = _distinct(draft.counted, [*draft.cell, *draft.classes])
-    draft.entries[column] = categorical(slots[values.cat.codes], labels)
-    if _distinct(draft.counted, [*draft.cell, *draft.classes]) < cells:
+    cells = _distinct(draft.counted, draft.key())
+    draft.entries[column] = categorical(values.cat.codes, [usual[label] for label in values.cat.categories])
+    if _distinct(draft.counted, draft.key()) < cells:
         draft.entries[column] = values
     else:
-        draft.notes.append(f"Read as another spelling of a class: {quoted(respelt)}.")
+        draft.note("spellings", f"Read as another spelling of a class: {quoted(respelt)}.")
 
 
 def _tell_parts_apart(draft: Draft, parts: list[Part]) -> None:
     """Tables that cover the same cells are copies, or classes named by their titles, sheets or files."""
     counted = draft.counted
-    cell = key_codes(counted, [*draft.cell, *draft.classes])
-    by_cell = counted.groupby(cell)
+    by_cell = counted.groupby(key_codes(counted, draft.key()))
     again = (counted["_part"] != by_cell["_part"].transform("first")).to_numpy()
     if not again.any():
         return
     first, later = by_cell["_value"].transform("first")[again], counted["_value"][again]
     if (first == later).all():
         draft.entries = draft.entries.drop(index=later.index).reset_index(drop=True)
-        draft.notes.append(
-            f"{again.sum():,} cells are in more than one table with the same count, and are counted once."
-        )
+        text = f"{again.sum():,} cells are in more than one table with the same count, and are counted once."
+        draft.note("repeated-cells", text)
         return
     if (np.abs(first - later) <= 0.02 * first)[first > 0].mean() > 0.8:
-        return  # Revisions of one series, which are then refused as duplicates.
-    cells = _distinct(counted, [*draft.cell, *draft.classes, "_part"])
+        return  # Mostly within 2%: revisions of one series, which are then refused as duplicates.
+    cells = _distinct(counted, [*draft.key(), "_part"])
     for source in ("file", "sheet", "title"):
-        slots, labels = pd.factorize(np.array([_part_name(part, source) for part in parts], object))
-        named = counted.assign(_part=slots[counted["_part"]])
-        if all(labels) and _distinct(named, [*draft.cell, *draft.classes, "_part"]) == cells:
+        labels = [_part_name(part, source) for part in parts]
+        named = counted.assign(_part=categorical(counted["_part"], labels))
+        if all(labels) and _distinct(named, [*draft.key(), "_part"]) == cells:
             column = next(name for name in ("class", source, "table", "part") if name not in draft.classes)
-            draft.entries[column] = categorical(slots[draft.entries["_part"]], labels)
+            draft.entries[column] = categorical(draft.entries["_part"], labels)
             draft.classes.insert(0, column)
-            draft.notes.append(f"The tables cover the same cells, so each is a class, named by its {source}.")
+            text = f"The tables cover the same cells, so each is a class, named by its {source}."
+            draft.note("tables-as-classes", text)
             return
 
 
 def _part_name(part: Part, source: str) -> str:
     grid = part.listing.grid
-    titles = [text for text in part.listing.titles if len(text) > 25 or words.role_of(text) not in words.AXES]
+    titles = [text for text in part.listing.titles if len(text) > 25 or role_of(text) not in AXES]
     name = {"file": Path(grid.file).stem, "sheet": grid.sheet, "title": titles[-1] if titles else ""}[source]
     return " ".join((name.replace(str(part.titled[0]), "") if part.titled else name).strip(" _-,:").split())

@@ -7,30 +7,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scrappage._caller import either, option
 from scrappage._errors import ScrappageError
 from scrappage._words import amount, listed, plural, quoted
-from scrappage.reading.meaning import entries as why
+from scrappage.reading.meaning import reasons
 from scrappage.reading.meaning.joining import Draft
 from scrappage.reading.meaning.totals import Checker, leave_out_shares, leave_out_subsets
-from scrappage.tables.selection import (
-    as_list,
-    class_label,
-    find_name,
-    find_values,
-    key_codes,
-    match_name,
-    year_bounds,
-)
+from scrappage.reading.request import column_option, pair_option
+from scrappage.tables.selection import as_list, find_name, find_values, key_codes, match_name, within
 
-_FEW = 3
+_FEW = 3  # A cohort of so few vehicles may well be gone by the next census.
+_MOST_IMPOSSIBLE = 0.25  # A larger share of vehicles with impossible years means a misread table.
+_LARGEST_RATIO = 20  # Not even imports make a cohort this many times its sales.
 _WHEN = ("year", "model_year", "quarter", "month")
 
 
 def select(draft: Draft, where: Mapping[str, Any]) -> None:
-    """Keep what `--where` names: a class, year or model year, or the census's month or quarter."""
+    """Keep what `where` names: a class, year or model year, or the census's month or quarter."""
     for given, wanted in where.items():
         entries = draft.entries
-        column = find_name("--where column", given, [*draft.classes, *draft.fixed, *_WHEN])
+        column = find_name(f"{option('where')} column", given, [*draft.classes, *draft.fixed, *_WHEN])
         if column in draft.fixed:
             find_values(column, wanted, [draft.fixed[column]])
             continue
@@ -39,14 +35,12 @@ def select(draft: Draft, where: Mapping[str, Any]) -> None:
             mask = entries[column].isin(values)
         else:
             month = entries["_date"] // 100
-            low = {"year": entries["_year"], "model_year": entries["_low"], "month": month}.get(
-                column, (month + 2) // 3
-            )
+            times = (entries["_year"], entries["_low"], (month + 2) // 3, month)
+            low = times[_WHEN.index(column)]
             high = entries["_high"] if column == "model_year" else low
-            bounds = [year_bounds(column, str(value).lstrip("Qq")) for value in as_list(wanted)]
-            mask = np.any([(low >= first) & (high <= last) for first, last in bounds], axis=0)
+            mask = within(column, low, high, [str(value).lstrip("Qq") for value in as_list(wanted)])
         if not mask.any():
-            raise ScrappageError(f"No rows have {column}={wanted}. Check --where.")
+            raise ScrappageError(f"No rows have {column}={wanted}. Check {option('where')}.")
         draft.entries = entries[mask].reset_index(drop=True)
         if column in draft.classes and len(values) == 1:
             draft.fixed[column] = values[0]
@@ -59,8 +53,8 @@ def screen(draft: Draft, one_a_row: bool) -> None:
     _one_date_a_year(draft)
     _bound_older(draft)
     entries = draft.entries
-    kept = entries["_reason"] == why.KEPT
-    what = "survival rate" if "_age" in entries else "count"
+    kept = entries["_reason"] == reasons.KEPT
+    what = "survival rate" if draft.holds_rates else "count"
     for mask, fault in ((entries["_unreadable"], "is not a number"), (entries["_value"] < 0, "is negative")):
         if (faulty := entries[mask & kept]).size:
             entry = faulty.iloc[0]
@@ -68,52 +62,41 @@ def screen(draft: Draft, one_a_row: bool) -> None:
             more = f" There are {len(faulty) - 1:,} more like it." if len(faulty) > 1 else ""
             raise ScrappageError(
                 f"The {what} {text[:40]!r} for {_describe(draft, entry)} {fault}: "
-                f"{draft.place(entry)}.{more} Correct it, or leave the cell empty; --column count=NAME "
-                "chooses another column."
+                f"{draft.place(entry)}.{more} Correct it, leave the cell empty, or choose another column "
+                f"with {column_option('count')}."
             )
     early = entries["_year"] - entries["_low"]
     nothing = ~(entries["_value"] > 0)
-    draft.leave_out((early < 0) & nothing, why.UNBUILT)
-    draft.leave_out(early == -1, why.NEXT_YEAR)
-    draft.leave_out(early < -1, why.IMPOSSIBLE)
-    draft.leave_out(entries["_marked"], why.SUPPRESSED)
-    if (blank := entries["_value"].isna() & (entries["_reason"] == why.KEPT)).any():
+    draft.leave_out((early < 0) & nothing, reasons.UNBUILT)
+    draft.leave_out(early == -1, reasons.NEXT_YEAR)
+    draft.leave_out(early < -1, reasons.IMPOSSIBLE)
+    draft.leave_out(entries["_marked"], reasons.SUPPRESSED)
+    if (blank := entries["_value"].isna() & (entries["_reason"] == reasons.KEPT)).any():
         cohort = key_codes(entries, ["_low", "_high", *draft.classes])
         last_seen = entries["_year"].where(entries["_value"].notna()).groupby(cohort).transform("max")
-        draft.leave_out(blank & (entries["_year"] < last_seen) & (early < np.inf), why.SUPPRESSED)
-        draft.leave_out(blank, why.BLANK)
-    if "_age" in entries:
-        draft.leave_out(entries["_age"].isna(), why.OTHER_LABEL)
+        draft.leave_out(blank & (entries["_year"] < last_seen) & (early < np.inf), reasons.SUPPRESSED)
+        draft.leave_out(blank, reasons.BLANK)
+    if draft.holds_rates:
+        draft.leave_out(entries["_age"].isna(), reasons.OTHER_LABEL)
     else:
-        draft.leave_out(
-            draft.counted["_value"].groupby(entries["_year"]).transform("sum").reindex(entries.index) == 0,
-            why.EMPTY_CENSUS,
-        )
+        census_total = draft.counted["_value"].groupby(entries["_year"]).transform("sum")
+        draft.leave_out(census_total.reindex(entries.index) == 0, reasons.EMPTY_CENSUS)
     _check_impossible(draft)
     if not one_a_row:
         _check_duplicates(draft)
-    entries["_high"] = np.where(
-        entries["_high"] > entries["_year"], np.maximum(entries["_year"], entries["_low"]), entries["_high"]
-    )
-    if "_age" not in entries:
+    high, year = entries["_high"], entries["_year"]
+    entries["_high"] = np.where(high > year, np.maximum(year, entries["_low"]), high)
+    if not draft.holds_rates:
         leave_out_subsets(draft)
 
 
 def _describe(draft: Draft, entry: pd.Series) -> str:
-    label = class_label(entry[column] for column in draft.classes)
-    single = entry["_low"] == entry["_high"]
-    cohort = (
-        f"model year {entry['_low']:.0f}"
-        if single
-        else f"age {entry['_label']}"
-        if "_age" in entry
-        else repr(entry["_label"])
-    )
-    return (
-        cohort
-        + (f" in {entry['_year']:.0f}" if np.isfinite(entry["_year"]) else "")
-        + (f" ({label})" if label else "")
-    )
+    if entry["_low"] == entry["_high"]:
+        cohort = f"model year {entry['_low']:.0f}"
+    else:
+        cohort = f"age {entry['_label']}" if draft.holds_rates else repr(entry["_label"])
+    census = f" in {entry['_year']:.0f}" if np.isfinite(entry["_year"]) else ""
+    return cohort + census + draft.class_of(entry)
 
 
 def _one_date_a_year(draft: Draft) -> None:
@@ -121,84 +104,82 @@ def _one_date_a_year(draft: Draft) -> None:
     month = dates["_date"] // 100
     if not dates["_year"].duplicated().any():
         if month[month > 0].max() - month[month > 0].min() > 1:
-            draft.notes.append("The censuses fall in different months; each counts as its calendar year.")
+            text = "The censuses fall in different months; each counts as its calendar year."
+            draft.note("census-months-differ", text)
         return
     years = dates["_year"].groupby(month).nunique()
     best = int(years[years == years.max()].index.max())
     which = f"of {calendar.month_name[best]}" if 0 < best <= 12 else "without a month"
     latest = dates[month == best].groupby("_year")["_date"].max()
     entries = draft.entries
-    entries.loc[entries["_date"] != entries["_year"].map(latest), "_reason"] = why.OTHER_DATE
-    draft.notes.append(
-        "There are several censuses a year. Those "
-        f"{which} are used, so that steps are "
-        "whole years; --where quarter=N or --where month=N chooses others."
+    entries.loc[entries["_date"] != entries["_year"].map(latest), "_reason"] = reasons.OTHER_DATE
+    text = (
+        f"There are several censuses a year. Those {which} are used, so that steps are whole years; "
+        f"{pair_option('where', 'quarter', 'N')} or {pair_option('where', 'month', 'N')} chooses others."
     )
+    draft.note("several-censuses-a-year", text, "where")
 
 
 def _bound_older(draft: Draft) -> None:
     """Make "Older" the open group just before the oldest model year that its census lists."""
     entries = draft.entries
-    if (older := entries["_reason"] == why.OLDER).any() and "_age" not in entries:
+    if (older := entries["_reason"] == reasons.OLDER).any() and not draft.holds_rates:
         census = key_codes(entries, ["_year", *draft.classes])
         oldest = draft.counted["_low"].reindex(entries.index).groupby(census).transform("min")
         older &= np.isfinite(oldest)
-        entries.loc[older, ["_low", "_reason"]] = -np.inf, why.KEPT
+        entries.loc[older, ["_low", "_reason"]] = -np.inf, reasons.KEPT
         entries.loc[older, "_high"] = oldest[older] - 1
 
 
 def _check_impossible(draft: Draft) -> None:
     entries = draft.entries
-    faulty = entries[(entries["_reason"] == why.IMPOSSIBLE) & (entries["_value"] > 0)]
+    faulty = entries[(entries["_reason"] == reasons.IMPOSSIBLE) & (entries["_value"] > 0)]
     if faulty.empty:
         return
     lost, kept = faulty["_value"].sum(), draft.counted["_value"].sum()
     example = f"such as {faulty['_label'].iloc[0]!r} for {draft.place(faulty.iloc[0])}"
-    if lost > 0.25 * (lost + kept):
+    if lost > _MOST_IMPOSSIBLE * (lost + kept):
+        both = option("columns", {"model_year": "NAME", "year": "NAME"})
+        both = either(both, f"{column_option('model_year')} {column_option('year')}")
         raise ScrappageError(
             f"{lost / (lost + kept):.0%} of the vehicles have an impossible year or are counted before "
             f"they were built, {example}. Years need four digits. If the model year and the census year "
-            "are the other way round, say so with --column model_year=NAME --column year=NAME; --year "
-            "sets the census year."
+            f"are the other way round, say so with {both}; {option('year')} sets the census year."
         )
-    draft.notes.append(f"Left out {amount(lost)} vehicles with an impossible year, {example}.")
+    draft.note("impossible-years", f"Left out {amount(lost)} vehicles with an impossible year, {example}.")
 
 
 def _check_duplicates(draft: Draft) -> None:
     counted = draft.counted
-    cell = key_codes(counted, [*draft.cell, *draft.classes])
+    cell = key_codes(counted, draft.key())
     if (again := np.flatnonzero(pd.Series(cell).duplicated())).size:
         first, second = counted.iloc[int((cell == cell[again[0]]).argmax())], counted.iloc[again[0]]
         more = f" {len(again) - 1:,} more cells are repeated." if len(again) > 1 else ""
         if 2 * len(again) > len(counted) and counted["_value"].nunique() <= 50:
             grid = draft.grids[int(first["_part"])]
             raise ScrappageError(
-                f"If each row of {grid.name} is one vehicle, use --column count=rows; otherwise name the "
-                f"counts with --column count=NAME, or a class with --column class=NAME. The numbers taken "
-                f"for counts, such as {amount(first['_value'])} at {draft.place(first)}, give "
-                f"{len(again):,} duplicate cells."
+                f"If each row of {grid.name} is one vehicle, use {column_option('count', 'rows')}; otherwise "
+                f"name the counts with {column_option('count')}, or a class with {column_option('class')}. "
+                f"The numbers taken for counts, such as {amount(first['_value'])} at {draft.place(first)}, "
+                f"give {len(again):,} duplicate cells."
             )
         raise ScrappageError(
             f"Duplicate cell: {_describe(draft, second)} is given twice, as {amount(first['_value'])} at "
             f"{draft.place(first)} and as {amount(second['_value'])} at {draft.place(second)}.{more} "
-            "Remove one, or add a column that tells them apart (--column class=NAME). If each row is one "
-            "vehicle, use --column count=rows."
+            f"Remove one, or add a column that tells them apart ({column_option('class')}). If each row is "
+            f"one vehicle, use {column_option('count', 'rows')}."
         )
 
 
 def resolve_totals(draft: Draft, by: list[str] | None) -> tuple[list[str], tuple[str, ...]]:
     """Set totals aside and drop the classes not in `by`. Returns those, and the totals that differ."""
-    keep = (
-        draft.classes
-        if by is None
-        else [find_name("--by column", c, draft.classes) for c in by if not match_name(c, draft.fixed)]
-    )
+    asked = draft.classes if by is None else [name for name in by if not match_name(name, draft.fixed)]
+    keep = [find_name(f"{option('by')} column", name, draft.classes) for name in asked]
     summed = [column for column in draft.classes if column not in keep]
-    if "_age" in draft.entries:
+    if draft.holds_rates:
         if summed:
-            raise ScrappageError(
-                f"Survival rates cannot be added up over {quoted(summed)}. Use --where, or keep it in --by."
-            )
+            advice = f"Use {option('where')}, or keep it in {option('by')}."
+            raise ScrappageError(f"Survival rates cannot be added up over {quoted(summed)}. {advice}")
         return [], ()
     checker = Checker(draft)
     checker.over_cohorts()
@@ -206,80 +187,70 @@ def resolve_totals(draft: Draft, by: list[str] | None) -> tuple[list[str], tuple
         checker.over_classes(column, summing=column in summed)
     if checker.agreed:
         rest = f"; {checker.differing:,} do not" if checker.differing else ""
-        draft.notes.append(f"Published totals that agree with their parts: {checker.agreed:,}{rest}.")
-    if lone := sorted(
-        label for label in draft.lone_totals if any((draft.counted[c] == label).any() for c in draft.classes)
-    ):
-        draft.notes.append(f"Read as classes, though their counts are called totals: {quoted(lone)}.")
+        text = f"Published totals that agree with their parts: {checker.agreed:,}{rest}."
+        draft.note("totals-checked", text)
+    if lone := [name for name in draft.lone_totals if draft.counted[draft.classes].eq(name).any().any()]:
+        text = f"Read as classes, though their counts are called totals: {quoted(sorted(lone))}."
+        draft.note("totals-as-classes", text)
     if summed:
-        draft.notes.append(f"Counts are added up over {quoted(summed)}.")
-        if (draft.entries["_reason"] == why.SUPPRESSED).any():
-            draft.notes.append(
-                "Suppressed cells add nothing to those sums, which are therefore a little low."
-            )
+        draft.note("added-up", f"Counts are added up over {quoted(summed)}.", "by")
+        if (draft.entries["_reason"] == reasons.SUPPRESSED).any():
+            draft.notes.append(reasons.SUPPRESSED_IN_SUMS)
     draft.classes = list(dict.fromkeys(keep))
     return summed, tuple(checker.mismatches)
 
 
-def sorted_frame(columns: Mapping[str, Any], classes: list[str], keys: list[str]) -> pd.DataFrame:
-    """A frame in order of its classes, as text, and then of `keys`."""
+def _sorted_frame(columns: dict[str, Any], classes: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """`columns` and then `classes`, in order of the classes, as text, and then of `keys`."""
     frame = pd.DataFrame(columns)
     for column in classes:
-        values = frame[column].cat.remove_unused_categories()
+        values = classes[column].cat.remove_unused_categories()
         frame[column] = values.cat.reorder_categories(sorted(values.cat.categories))
     return frame.sort_values([*classes, *keys], ignore_index=True, na_position="first")
 
 
 def count_frames(draft: Draft) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """The single model years, and the bands and open groups."""
-    classes = draft.classes
-    rows = (
-        draft.counted.groupby([*classes, "_low", "_high", "_year"], observed=True, sort=False)["_value"]
-        .sum()
-        .reset_index()
-    )
+    by_cell = draft.counted.groupby([*draft.classes, "_low", "_high", "_year"], observed=True, sort=False)
+    rows = by_cell["_value"].sum().reset_index()
     single, banded = rows[rows["_low"] == rows["_high"]], rows[rows["_low"] != rows["_high"]]
     model_year, year = single["_low"].astype(np.int64), single["_year"].astype(np.int64)
-    cells = {"model_year": model_year, "year": year, "age": year - model_year, "count": single["_value"]}
-    groups = {
+    columns = {"model_year": model_year, "year": year, "age": year - model_year, "count": single["_value"]}
+    cells = _sorted_frame(columns, single[draft.classes], ["model_year", "year"])
+    if banded.empty:
+        return cells, None
+    columns = {
         "first_model_year": banded["_low"].where(np.isfinite(banded["_low"])),
         "last_model_year": banded["_high"].astype(np.int64),
         "year": banded["_year"].astype(np.int64),
         "count": banded["_value"],
     }
-    return (
-        sorted_frame(cells | {c: single[c] for c in classes}, classes, ["model_year", "year"]),
-        sorted_frame(groups | {c: banded[c] for c in classes}, classes, ["last_model_year", "year"])
-        if len(banded)
-        else None,
-    )
+    return cells, _sorted_frame(columns, banded[draft.classes], ["last_model_year", "year"])
 
 
 def rate_frame(draft: Draft, in_percent: bool) -> pd.DataFrame:
     rows = draft.counted
     survival = rows["_value"]
-    if in_percent or survival.groupby(rows["_age"]).median().iloc[:5].max() > 20:
-        if survival.max() > 2000:
-            raise ScrappageError(
-                f"Survival rates of up to {amount(survival.max())} look like counts. Use --column count=NAME."
-            )
+    if in_percent or survival.groupby(rows["_age"]).median().iloc[:5].max() > _LARGEST_RATIO:
+        if survival.max() > 100 * _LARGEST_RATIO:
+            fault = f"Survival rates of up to {amount(survival.max())} look like counts."
+            raise ScrappageError(f"{fault} Use {column_option('count')}.")
         survival = survival / 100
-        draft.notes.append("The survival rates are read as percentages.")
+        draft.note("rates-in-percent", "The survival rates are read as percentages.")
     age = rows["_age"].astype(np.int64) if (rows["_age"] % 1 == 0).all() else rows["_age"]
     years = {"model_year": rows["_low"], "year": rows["_year"]}
     years = {name: values.astype(np.int64) for name, values in years.items() if (values % 1 == 0).all()}
-    columns = years | {"age": age, "survival": survival} | {column: rows[column] for column in draft.classes}
-    return sorted_frame(columns, draft.classes, [*years, "age"])
+    return _sorted_frame(years | {"age": age, "survival": survival}, rows[draft.classes], [*years, "age"])
 
 
 def left_out_frame(draft: Draft) -> pd.DataFrame | None:
     entries = draft.entries
     reason, value = entries["_reason"], entries["_value"]
-    rows = entries[(reason != why.KEPT) & ((reason == why.SUPPRESSED) | value.notna())]
+    rows = entries[(reason != reasons.KEPT) & ((reason == reasons.SUPPRESSED) | value.notna())]
     if rows.empty:
         return None
     columns = {
-        "reason": rows["_reason"].map(why.REASONS),
+        "reason": rows["_reason"].map(reasons.IN_WORDS),
         "label": rows["_label"].astype(str),
         "year": rows["_year"].astype("Int64"),
         "count": rows["_value"],
@@ -288,10 +259,10 @@ def left_out_frame(draft: Draft) -> pd.DataFrame | None:
 
 
 def nothing_left(draft: Draft, source: str) -> ScrappageError:
-    reasons = listed(why.REASONS[code] for code in draft.entries["_reason"].unique())
+    found = listed(reasons.IN_WORDS[code] for code in draft.entries["_reason"].unique())
+    options = listed(map(option, ("sheet", "cell_range", "columns", "where")))
     return ScrappageError(
-        f"{source} has no counts to use: every cell is left out ({reasons}). Check the file, and --sheet, "
-        "--range, --column and --where."
+        f"{source} has no counts to use: every cell is left out ({found}). Check {options}."
     )
 
 
@@ -302,8 +273,8 @@ def refuse_shares(draft: Draft, in_percent: bool, source: str) -> None:
     if in_percent or (len(sums) >= 3 and (np.abs(sums / whole - 1) < 0.005).all()):
         raise ScrappageError(
             f"{source} holds shares of each year's fleet, which cannot be followed from one census to the "
-            "next. Multiply them by the size of the fleet. If they are survival rates, use --column "
-            "survival=NAME."
+            "next. Multiply them by the size of the fleet. If they are survival rates, use "
+            f"{column_option('survival')}."
         )
 
 
@@ -322,10 +293,11 @@ def with_vanished_cohorts(cells: pd.DataFrame, draft: Draft, one_a_row: bool) ->
         keys = [*draft.classes, "model_year", "year"]
         return pd.concat([cells, zeros]).sort_values(keys, ignore_index=True)
     if small := int((gone & (count <= _FEW)).sum()):
-        draft.notes.append(
+        draft.note(
+            "small-cohorts-missing",
             f"Cohorts with at most {_FEW} vehicles are missing from the next census in "
             f"{plural(small, 'case')}, and are taken as not observed. If a missing row means none, add it "
-            "with a count of 0, or survival will be overstated."
+            "with a count of 0, or survival will be overstated.",
         )
     return cells
 
@@ -333,10 +305,10 @@ def with_vanished_cohorts(cells: pd.DataFrame, draft: Draft, one_a_row: bool) ->
 def column_beside(draft: Draft, name: str, classes: list[str]) -> pd.DataFrame | None:
     """The sales or inflow that a table gives on the same rows as its counts."""
     entries = draft.entries
-    if f"_{name}" not in entries or "_age" in entries:
+    if f"_{name}" not in entries or draft.holds_rates:
         return None
     axes = {"_low": "model_year"} | ({"_year": "year"} if name == "inflow" else {})
-    single = (entries["_low"] == entries["_high"]) & (entries["_reason"] != why.SUBSET)
+    single = (entries["_low"] == entries["_high"]) & (entries["_reason"] != reasons.SUBSET)
     rows = entries.loc[single, [*axes, f"_{name}", *classes]].dropna().drop_duplicates()
     rows = rows.astype(dict.fromkeys(axes, np.int64)).rename(columns=axes | {f"_{name}": name})
     return rows if len(rows) else None

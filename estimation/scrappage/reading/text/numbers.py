@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from scrappage._caller import option
 from scrappage._errors import ScrappageError
+from scrappage._notes import Note
 from scrappage.reading.text.vocabulary import without_footnote
 
 _MARK = re.compile(
@@ -33,7 +35,7 @@ class Amounts(NamedTuple):
     marked: NDArray[np.bool_]  # Suppressed or not applicable.
     unreadable: NDArray[np.bool_]
     percent: NDArray[np.bool_]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def is_mark(text: str) -> bool:
@@ -49,10 +51,8 @@ def _readings(text: str) -> dict[str, float]:
     marks = [mark for mark, pattern in _GROUPED.items() if pattern.fullmatch(digits)]
     if len(marks) == 2 and (match["power"] or digits != match["digits"]):
         marks = [mark for mark in marks if mark in digits] or marks
-    other = {".": ",", ",": "."}
-    return {
-        m: sign * float(digits.replace(other[m], "").replace(m, ".") + (match["power"] or "")) for m in marks
-    }
+    power, thousands = match["power"] or "", {".": ",", ",": "."}
+    return {m: sign * float(digits.replace(thousands[m], "").replace(m, ".") + power) for m in marks}
 
 
 def is_number(text: str) -> bool:
@@ -71,7 +71,7 @@ def read_amounts(cells: Sequence[str | float], delimiter: str | None, decimal: s
             written[index], percent[index] = readings, cell.endswith("%")
         elif cell:
             (marked if is_mark(cell) else unreadable)[index] = True
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     if decimal is None:
         texts = {str(cells[index]): readings for index, readings in written.items()}
         decimal, notes = _decimal_mark(texts, values[values > 0], delimiter)
@@ -83,7 +83,7 @@ def read_amounts(cells: Sequence[str | float], delimiter: str | None, decimal: s
 
 def _decimal_mark(
     texts: dict[str, dict[str, float]], whole: NDArray[np.float64], delimiter: str | None
-) -> tuple[str, tuple[str, ...]]:
+) -> tuple[str, tuple[Note, ...]]:
     votes = [next(iter(readings)) for readings in texts.values() if len(readings) == 1]
     doubtful = [text for text, readings in texts.items() if len(set(readings.values())) == 2]
     if votes or not doubtful:
@@ -103,6 +103,7 @@ def _decimal_mark(
     else:
         raise ScrappageError(
             f"{example!r} may be {texts[example][as_thousands]:.0f} or {texts[example][sign]:g}. "
-            "Give the decimal mark: --decimal . or --decimal ,"
+            f"Give the decimal mark: {option('decimal', '.')} or {option('decimal', ',')}"
         )
-    return mark, (f"{example!r} is read as {texts[example][mark]:g}; --decimal gives the other reading.",)
+    text = f"{example!r} is read as {texts[example][mark]:g}; {option('decimal')} gives the other reading."
+    return mark, (Note("decimal-mark", text, "decimal"),)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from scrappage._notes import Note
 from scrappage.reading.text.vocabulary import plain
 
 FIRST_YEAR, LAST_YEAR = 1885, 2200
@@ -79,7 +80,7 @@ def parse_label(cell: str | float) -> Span | None:
     """The years or ages that a label names, or None if it names none."""
     if isinstance(cell, str):
         return _parse_text(cell) if len(cell) <= 60 else None
-    return _parse_text(f"{cell:.0f}") if 1e7 < cell < 1e8 else Span(cell, cell)
+    return _parse_text(f"{cell:.0f}") if 1e7 < cell < 1e8 else Span(cell, cell)  # Eight digits are a date.
 
 
 @lru_cache(maxsize=1 << 16)
@@ -140,29 +141,28 @@ def _band(first: str, second: str, exclusive: bool) -> Span | None:
             return Span(low, low, month) if month else None
     if high < low:
         return Span(high, low) if high >= FIRST_YEAR else None
-    return Span(low, high - exclusive, month)
+    return Span(low, high - 1 if exclusive else high, month)
 
 
 def _open_group(end: str, number: float) -> Span:
     is_year = number > OLDEST_AGE
     end = (_IN_YEARS if is_year else _IN_AGES).get(end, end)
     if end in ("below", "up to"):
-        return Span(-math.inf, number - (end == "below"))
+        return Span(-math.inf, number - 1 if end == "below" else number)
     if end == "after" or (end == "beyond" and is_year):
         return Span(number + 1, math.inf)
     return Span(number, math.inf, beyond=end == "beyond")
 
 
-def settle(spans: Sequence[Span | None], census: bool) -> tuple[list[Span | None], str | None]:
-    """Read the labels of one axis together, which settles what each leaves open. Also returns any remark."""
+def settle(spans: Sequence[Span | None], census: bool) -> tuple[list[Span | None], list[Note]]:
+    """Read the labels of one axis together, which settles what is ambiguous in each by itself."""
     known = [span for span in spans if span]
     dates = [span for span in known if span.month and span.low == span.high]
     doubtful = [span for span in known if span.month and span.low != span.high]
     split_years = all(span.high == span.low + 1 for span in doubtful)
     as_months = bool(dates) or (census and not split_years) or len({s.low for s in doubtful}) < len(doubtful)
-    month_first = len({s.month for s in dates}) == 1 < len({s.day for s in dates}) and all(
-        s.day <= 12 for s in dates
-    )
+    only_days_vary = len({s.month for s in dates}) == 1 and len({s.day for s in dates}) > 1
+    month_first = only_days_vary and all(s.day <= 12 for s in dates)
 
     def dated(span: Span) -> Span:
         if span.month and span.low != span.high:
@@ -175,13 +175,14 @@ def settle(spans: Sequence[Span | None], census: bool) -> tuple[list[Span | None
     closed = [span for span in bands if math.isfinite(span.high - span.low)]
     starts = {span.low for span in bands}
     shared_ends = any(span.high in {band.low for band in closed} for span in closed)
-    remark = None
+    notes = []
     if closed and all(s.is_year and s.high == s.low + 1 for s in closed) and (census or shared_ends):
         spans = [s._replace(low=s.high) if s in closed and s else s for s in spans]
-        remark = "Years written like 2019-20 are read as the year in which they end."
+        notes = [Note("split-years", "Years written like 2019-20 are read as the year in which they end.")]
     elif shared_ends:
         starts |= {s.high for s in closed if s.is_age and s.high + 1 not in starts}
         spans = [s._replace(high=s.high - 1) if s and s in bands and s.high in starts else s for s in spans]
-        remark = "Bands that share an end, such as 2-5 and 5-10, are read as excluding their upper end."
+        text = "Bands that share an end, such as 2-5 and 5-10, are read as excluding their upper end."
+        notes = [Note("band-ends", text)]
     taken = {span.high for span in spans if span}
-    return [s._replace(low=s.low + 1) if s and s.beyond and s.low in taken else s for s in spans], remark
+    return [s._replace(low=s.low + 1) if s and s.beyond and s.low in taken else s for s in spans], notes

@@ -5,6 +5,7 @@ import unicodedata
 from functools import lru_cache
 
 AXES = ("model_year", "year", "age")
+TIME_ROLES = (*AXES, "time")
 
 _LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "ð": "d", "_": " ", "–": "-", "—": "-", "−": "-"})
 _FOOTNOTE = re.compile(
@@ -97,13 +98,12 @@ IDENTIFIER = _words(r"id|vin|plate|kenteken|chassis|serial|uuid|(registration|re
 CODE = re.compile(r"\b(code|key|nuts\d?|fips|zip|postcode|group|class|region|type)$")
 NUMBER_OF = re.compile(r"^((total )?(number|count|stock|no\.?) (of (?!years)|at |by )|vehicles |cars )")
 
-TOTAL_PATTERN = (
+TOTAL = re.compile(
     r"^\W*(grand |sub-? ?)?(totals?|totaa?l[et]?|totaux|insgesamt|gesamt\w*|zusammen|summ?[ea]?|i alt|"
     r"yhteensa|ogolem|razem|celkem|ensemble|samtliga)\b|\b(total|insgesamt|zusammen|totaal|totalt|i alt|"
     r"yhteensa)\W*$|^(all|alle|alla|tous|kaikki)$|^(all|alle|alla) (\w+ )?(vehicles|ages|years|types|"
     r"classes|makes|models|fuels|regions|states|countries|categories|groups|cohorts|vintages|bouwjaren)$"
 )
-TOTAL = re.compile(TOTAL_PATTERN)
 OLDER = re.compile(r"(all )?(older|earlier|prior|previous|altere?|fruher|aldre|eldre)( \w+){0,2}")
 SUBSET = re.compile(
     r"\b(of which|thereof|darunter|davon|varav|hera[vf]|hvora[vf]|waarvan|di cui|de los cuales)\b|"
@@ -127,6 +127,18 @@ def mentions(pattern: re.Pattern[str], name: str) -> bool:
     return pattern.search(_heading(name)) is not None
 
 
+def is_total(label: str) -> bool:
+    return TOTAL.search(plain(label)) is not None
+
+
+def is_unit(label: str) -> bool:
+    return UNIT.fullmatch(plain(label)) is not None
+
+
+def is_subset(label: str) -> bool:
+    return SUBSET.search(plain(label)) is not None
+
+
 def is_derived(name: str) -> bool:
     """Whether a heading announces shares, changes or averages instead of counts."""
     return mentions(PERCENT, name) or mentions(_DERIVED, name)
@@ -142,17 +154,9 @@ def role_of(name: str) -> str | None:
         return "survival"
     if is_derived(name):
         return None
-    roles = (
-        ("age", AGE),
-        ("model_year", MODEL_YEAR),
-        ("year", CENSUS),
-        ("sales", SALES),
-        ("season", SEASON),
-        ("time", TIME),
-        ("exports", EXPORTS),
-        ("inflow", IMPORTS),
-    )
-    return next((role for role, pattern in roles if pattern.search(heading)), None)
+    roles = {"age": AGE, "model_year": MODEL_YEAR, "year": CENSUS, "sales": SALES}
+    vaguer = {"season": SEASON, "time": TIME, "exports": EXPORTS, "inflow": IMPORTS}
+    return next((role for role, pattern in (roles | vaguer).items() if pattern.search(heading)), None)
 
 
 def names_a_class(name: str) -> bool:

@@ -7,7 +7,7 @@ from scrappage.curves.families import FAMILIES
 from scrappage.curves.published import published_curves
 from scrappage.exports.export import CURVE_FORMATS, PROJECTION_FORMATS
 from scrappage.forecasting.projection import Projection
-from scrappage.reading.formats.files import datasets
+from scrappage.reading.formats.sources import datasets
 from scrappage.reporting.content.columns import fixed
 from scrappage.reporting.content.elements import Block, Listing, Text, bullets
 from scrappage.tables.table import Audit, Table

@@ -1,0 +1,24 @@
+"""Why an entry is not a cell of the table, as small codes, and in the words of `Table.left_out`."""
+
+from scrappage._notes import Note
+
+KEPT, TOTAL, NOT_STATED, OTHER_LABEL, IMPOSSIBLE, UNDATED, SUPPRESSED = range(7)
+UNBUILT, NEXT_YEAR, OTHER_DATE, SHARE, SUBTOTAL, EMPTY_CENSUS, BLANK, OLDER, SUBSET = range(7, 16)
+IN_WORDS = {
+    TOTAL: "total",
+    NOT_STATED: "not stated",
+    OTHER_LABEL: "not a model year or age",
+    IMPOSSIBLE: "impossible year",
+    UNDATED: "no census year",
+    SUPPRESSED: "suppressed or not given",
+    UNBUILT: "not yet built",
+    NEXT_YEAR: "next year's models",
+    OTHER_DATE: "another date in the same year",
+    SHARE: "share or average",
+    SUBTOTAL: "total",
+    EMPTY_CENSUS: "empty census",
+    BLANK: "blank",
+    OLDER: "not a model year or age",
+    SUBSET: "part of another class",
+}
+SUPPRESSED_IN_SUMS = Note("suppressed", "Suppressed cells add nothing to the sums, which are a little low.")
