@@ -16,7 +16,7 @@ def shared_data():
     folder = Path(__file__).resolve().parents[2] / "shared" / "data"
     if not folder.is_dir():
         reason = "the publishers' files are not in ../shared/data"
-        if os.environ.get("CI"):
+        if os.environ.get("SCRAPPAGE_REQUIRE_ALL"):
             pytest.fail(reason)
         pytest.skip(reason)
     return folder

@@ -1,7 +1,9 @@
-"""The manual's examples and the notebooks run as written, and its links lead somewhere."""
+"""The manual's examples and the notebooks run as written, its links lead somewhere, and it is complete."""
 
+import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -12,7 +14,7 @@ import scrappage as sc
 from scrappage.curves.families import FAMILIES
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
@@ -48,18 +50,86 @@ def test_links_lead_somewhere(page):
             ]
 
 
-def test_the_reference_names_all_that_is_public():
-    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    assert [name for name in sc.__all__ if not re.search(rf"`{name}\b", reference)] == []
+def rows(page, heading):
+    """The cells of the table under a heading, without its header."""
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8").split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    return [line.split("|")[1:-1] for line in text.splitlines() if line.startswith("|")][2:]
 
 
-def test_the_manual_names_only_real_families():
-    listed = re.findall(
-        r"^\| (`.*?) \|",
-        (ROOT / "docs" / "models.md").read_text(encoding="utf-8").split("## The curve file")[0],
-        re.MULTILINE,
+def quoted(cell):
+    return re.findall(r"`([^`]+)`", cell)
+
+
+def test_every_family_has_its_formula():
+    listed = [name for row in rows("models.md", "Families") for name in quoted(row[0])]
+    assert sorted(listed) == sorted(FAMILIES)
+
+
+def test_every_parameter_is_explained():
+    explained, families = {}, []
+    for names, parameter, meaning in rows("models.md", "What the parameters mean"):
+        families = quoted(names) or families  # A blank cell continues the row above.
+        assert meaning.strip()
+        for name in families:
+            explained.setdefault(name, set()).update(quoted(parameter))
+
+    def parameters(family):
+        if family.flexible:
+            fitted = sc.fit(sc.read_table("polk-1977"), family.name).curve.parameters
+            return {re.sub(r"[\d.]+$", "<age>", name) for name in fitted}
+        return {parameter.name for parameter in family.parameters}
+
+    assert explained == {name: parameters(family) for name, family in FAMILIES.items()}
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    """Built leniently, so that one warning does not hide what the tests would say. `.ci/run` is strict."""
+    folder = tmp_path_factory.mktemp("site")
+    command = [sys.executable, "-m", "mkdocs", "build", "--no-strict", "--site-dir", folder]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+    return folder
+
+
+def test_the_reference_has_all_that_is_public(site):
+    names = [name for name in sc.__all__ if name not in ("papers", "plots")] + ["Recommendation", "Backtest"]
+    names += [f"{module}.{name}" for module in ("papers", "plots") for name in getattr(sc, module).__all__]
+    reference = (site / "api.html").read_text(encoding="utf-8")
+    headings = [re.sub(r"<.*?>|&para;|\s", "", each) for each in re.findall(r"<h3.*?</h3>", reference, re.S)]
+    assert sorted(headings) == sorted(names)
+    assert 'id="scrappage.Fit.schedule"' in reference
+
+
+def test_the_site_loads_nothing_from_the_network(site):
+    loaded = [
+        address
+        for page in site.rglob("*.html")
+        for address in re.findall(
+            r'<(?:script|link|img)\b[^>]*?(?:src|href)="([^"]*)"', page.read_text(encoding="utf-8")
+        )
+    ]
+    assert "reports/polk-figures/survival.svg" in loaded
+    assert [address for address in loaded if "//" in address] == []
+
+
+@pytest.mark.parametrize(
+    ("variable", "status", "outcome"), [("CI", 0, "2 skipped"), ("SCRAPPAGE_REQUIRE_ALL", 1, "2 errors")]
+)
+def test_only_our_own_ci_demands_publishers_files_and_chromium(variable, status, outcome, tmp_path):
+    clone = tmp_path / "clone"  # It has no ../shared.
+    shutil.copytree(ROOT / "tests", clone / "tests", ignore=shutil.ignore_patterns("__pycache__"))
+    environment = {name: value for name, value in os.environ.items() if name != "SCRAPPAGE_REQUIRE_ALL"}
+    tests = ["tests/tables/test_published.py::test_polk", "tests/reporting/test_browser.py"]
+    done = subprocess.run(
+        [sys.executable, "-m", "pytest", "-q", "--import-mode=importlib", *tests, "-k", "not awkward"],
+        cwd=clone,
+        env=environment | {variable: "true", "PATH": str(clone)},
+        capture_output=True,
+        text=True,
     )
-    assert set(re.findall(r"`([^`]+)`", " ".join(listed))) <= set(FAMILIES)
+    assert (done.returncode, outcome in done.stdout) == (status, True), done.stdout
+    assert f"\nexport {variable}=" in (ROOT / ".ci" / "run").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)

@@ -23,7 +23,7 @@ OVERFLOWING = """() => [...document.querySelectorAll('body *')]
 def browser():
     names = ("chromium", "chromium-browser", "google-chrome")
     if not (program := next(filter(None, map(shutil.which, names)), None)):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on PATH")
+        (pytest.fail if os.environ.get("SCRAPPAGE_REQUIRE_ALL") else pytest.skip)("Chromium is not on PATH")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
