@@ -137,3 +137,10 @@ def test_notebooks_run(path, tmp_path):
     execute = "import nbclient, nbformat, sys; nbclient.execute(nbformat.read(sys.argv[1], 4), timeout=200)"
     done = subprocess.run([sys.executable, "-c", execute, path], cwd=tmp_path, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
+
+
+def test_the_source_cites_only_pages_that_exist():
+    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "estimation").rglob("*.py"))
+    cited = set(re.findall(r"docs/[\w-]+\.md", source))
+    assert "docs/models.md" in cited
+    assert [page for page in cited if not (ROOT / page).exists()] == []

@@ -53,6 +53,7 @@ def test_readers_expand_the_home_folder(home):
     (home / "homes.csv").write_text("year,households\n1977,74.1\n1995,100.6\n")
     assert sc.load_curve("~/curve.json").median_life == CURVE.median_life
     assert len(sc.read_table("~/table.csv").to_frame()) == len(TABLE.to_frame())
+    assert len(sc.read_table("~/tab*.csv").to_frame()) == len(TABLE.to_frame())
     assert sc.papers.read_tree("~/tree.toml").probabilities.to_dict() == {"only": 1}
     assert sc.read_series("~/homes.csv").index.tolist() == [1977, 1995]
     assert sc.papers.household_stock("~/homes.csv").index.tolist() == [1977, 1995]
@@ -61,7 +62,10 @@ def test_readers_expand_the_home_folder(home):
 @posix
 def test_a_name_may_start_with_a_tilde(home):
     CURVE.save("~draft.json")
-    assert (home.parent / "~draft.json").is_file()
+    TABLE.save("~draft.csv")
+    assert sc.save_report(TABLE, "~draft.html").resolve() == home.parent / "~draft.html"
+    assert sc.load_curve("~draft.json").median_life == CURVE.median_life
+    assert len(sc.read_table("~draft.csv").to_frame()) == len(TABLE.to_frame())
 
 
 @posix

@@ -28,7 +28,7 @@ _CREATED = datetime(2000, 1, 1)  # A workbook's date is fixed, so that the same 
 _NARROWEST, _WIDEST = 12, 100  # A report's columns, in characters.
 
 
-def expanded(path: PathLike) -> Path:
+def home_expanded(path: PathLike) -> Path:
     """With `~` as the home folder. Unlike `Path.expanduser`, this lets a file be named "~draft.csv"."""
     return Path(os.path.expanduser(path))  # noqa: PTH111
 
@@ -36,7 +36,7 @@ def expanded(path: PathLike) -> Path:
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which replaces `path` only if the block finishes."""
-    target = expanded(path).resolve()
+    target = home_expanded(path).resolve()
     scratch = target.parent / f".{secrets.token_hex(6)}{target.suffix}"
     try:
         overwriting = target.exists()

@@ -129,3 +129,16 @@ def test_the_simulator_gives_expected_counts_or_seeded_binomial_ones():
     assert counts.mean() == pytest.approx(400 * share, abs=1)
     assert counts.var() == pytest.approx(400 * share * (1 - share), rel=0.15)
     assert sc.simulate(curve, seed=3).to_frame().equals(sc.simulate(curve, seed=3).to_frame())
+
+
+@pytest.mark.parametrize(
+    ("conditions", "message"),
+    [
+        ({"scenario": 5}, "maps each covariate"),
+        ({"scenario": [1]}, "maps each"),
+        ({"model_year": "new"}, "a year"),
+    ],
+)
+def test_conditions_of_the_wrong_type_get_a_message(conditions, message):
+    with pytest.raises(sc.ScrappageError, match=message):
+        sc.published("mitchell/lcv").given(**conditions)

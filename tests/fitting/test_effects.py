@@ -268,3 +268,14 @@ def test_a_large_class_with_shocks_does_not_overshrink_a_small_one():
 def test_small_recurring_imports_get_a_caution():
     fit = sc.fit(table_of(register(lambda a, _: hazard(a) - 0.04 * np.isin(a, [5, 6]))), "weibull")
     assert "Nearly every cohort grows at age 5-6" in fit.cautions[0]
+
+
+@pytest.mark.parametrize("family", ["weibull", "spline"])
+def test_a_covariate_may_be_named_like_a_life_table_rate(family):
+    polk = sc.read_table("polk-1977")
+    crisis = pd.Series({year: float(year == 1975) for year in range(1960, 1978)})
+    as_q2, as_crisis = (
+        sc.fit(polk, family, effects=sc.Covariates(crisis.rename(name))).curve.parameters[name]
+        for name in ("q2", "crisis")
+    )
+    assert as_q2 == pytest.approx(as_crisis) and as_crisis < -0.2

@@ -10,6 +10,7 @@ import typer
 from rich.console import Console
 
 from scrappage._errors import ScrappageError
+from scrappage._files import home_expanded
 from scrappage._notes import Note, texts
 from scrappage._words import listed
 from scrappage.cli.framework import tell
@@ -26,7 +27,7 @@ class Files:
     """A command's inputs, and the outputs that it has promised."""
 
     def __init__(self, inputs: Iterable[str | Path], outputs: Outputs | None = None) -> None:
-        paths = (Path(name).expanduser() for name in inputs)
+        paths = (home_expanded(name) for name in inputs)
         self._inputs = [path for path in paths if os.path.isfile(path)]  # noqa: PTH113 (Path.is_file can raise)
         self._promised: set[Path] = set()
         if outputs:

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from scrappage._errors import ScrappageError
+from scrappage._face import Face
+from scrappage._notes import Note, texts
 from scrappage._types import Array
 from scrappage.comparison.ranking import Ranking
 from scrappage.comparison.recommendation import choose
@@ -29,25 +32,42 @@ HORIZON = 5
 _SCRAPPAGE_SHOWN = 0.75
 
 
-@dataclass(frozen=True, eq=False)
-class Backtest:
-    """Errors are in per cent. "recommended" is the curve that the rule chose from the training cells."""
+class Scores(NamedTuple):
+    forecasts: pd.DataFrame
+    extrapolation: pd.DataFrame
+    notes: tuple[Note, ...]
 
-    _forecasts: pd.DataFrame
-    _extrapolation: pd.DataFrame
-    notes: tuple[str, ...]
+
+class Backtest(Face[Scores]):
+    """Errors in per cent. Made by `Comparison.backtest`.
+
+    The row "recommended" is for whichever curve the rule chose from the training cells alone.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> backtest = sc.compare(sc.read_table("polk-1977"), ["weibull"]).backtest(origins=2)
+        >>> list(backtest.table)
+        ['1_ahead', '2_ahead', 'mean']
+    """
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was tested, and what could not be."""
+        return texts(self._core.notes)
 
     @property
     def forecasts(self) -> pd.DataFrame:
         """By model, origin and horizon: the cohorts' summed absolute error, as a share of their stock."""
-        return self._forecasts.copy()
+        return self._core.forecasts.copy()
 
     @property
     def table(self) -> pd.DataFrame:
         """Mean error by model and years ahead, best first. A model that failed at any origin is left out."""
-        if self._forecasts.empty:
+        if self._core.forecasts.empty:
             return pd.DataFrame({"mean": []}, index=pd.Index([], name="model"))
-        errors = self._forecasts.pivot(index="model", columns=["origin", "horizon"], values="error").dropna()
+        errors = self._core.forecasts.pivot(
+            index="model", columns=["origin", "horizon"], values="error"
+        ).dropna()
         table = errors.T.groupby("horizon").mean().T.rename(columns=lambda years: f"{years}_ahead")
         return (
             table.rename_axis(columns=None)
@@ -58,7 +78,7 @@ class Backtest:
     @property
     def extrapolation(self) -> pd.DataFrame:
         """By model, with the oldest ages hidden: the error in their scrappage (or survival), best first."""
-        return self._extrapolation.copy()
+        return self._core.extrapolation.copy()
 
     def _repr_html_(self) -> str:
         return str(self.table.round(2)._repr_html_())
@@ -183,7 +203,7 @@ def _hidden_ages(full: Ranking) -> tuple[dict[str, float], int]:
 def run_backtest(full: Ranking, register: Register, origins: int) -> Backtest:
     if origins < 1:
         raise ScrappageError(f"A backtest needs at least one origin; got {origins}.")
-    settings, rows, notes = full.settings, [], []
+    settings, rows, notes = full.settings, [], {}
     with suppress(ScrappageError):
         steps = prepare(
             register, "transition", full.solver.cells.ages[0], settings.max_age, settings.has(Inflow)
@@ -192,26 +212,27 @@ def run_backtest(full: Ranking, register: Register, origins: int) -> Backtest:
     forecasts = pd.DataFrame(rows, columns=["model", "origin", "horizon", "error", "chosen"])
     if rows:
         years = ", ".join(map(str, forecasts["origin"].unique()))
-        notes.append(
+        notes["origins"] = (
             f"Refitted to the censuses up to each of {years}; cohorts were then forecast up to {HORIZON} "
             "years on."
         )
-        if settings.has(Covariates):
-            notes.append(
-                "The forecasts use the covariates as they turned out, which a real forecast could not know."
-            )
     else:
-        notes.append(
+        notes["no-origins"] = (
             f"A forecast cannot be tested: that needs three censuses, the last two at most {HORIZON} years "
             "apart."
         )
+    if rows and settings.has(Covariates):
+        notes["hindsight"] = (
+            "The forecasts use the covariates as they turned out, which a real one could not know."
+        )
     errors, oldest = _hidden_ages(full)
-    what = full.solver.cells.likelihood.predicts
-    notes.append(
-        f"For extrapolation, ages above {oldest} were hidden, and their {what} predicted from the younger "
-        "ones."
-        if errors
-        else "There are too few single ages to hide the oldest."
-    )
+    if errors:
+        notes["ages-hidden"] = (
+            f"For extrapolation, ages above {oldest} were hidden, and their "
+            f"{full.solver.cells.likelihood.predicts} predicted from the younger ones."
+        )
+    else:
+        notes["no-ages-hidden"] = "There are too few single ages to hide the oldest."
     extrapolation = pd.DataFrame({"error": pd.Series(errors, dtype=float)}).rename_axis("model")
-    return Backtest(forecasts, extrapolation.sort_values("error", kind="stable"), tuple(notes))
+    ranked = extrapolation.sort_values("error", kind="stable")
+    return Backtest(Scores(forecasts, ranked, tuple(Note(kind, text) for kind, text in notes.items())))

@@ -39,9 +39,9 @@ class Comparison(Face[Outcome]):
 
     Examples:
         >>> import scrappage as sc
-        >>> result = sc.compare(sc.read_table("polk-1977"), ["exponential", "weibull"])
+        >>> result = sc.compare(sc.read_table("polk-1977"), ["weibull", "logistic-hazard"])
         >>> list(result.table.index), result.recommendation.verdict
-        (['weibull', 'exponential'], 'recommended')
+        (['logistic-hazard', 'weibull'], 'recommended')
     """
 
     @cached_property
@@ -160,7 +160,7 @@ class Comparison(Face[Outcome]):
 
         Args:
             unit: How many of the table's units count as one exit. The statistic's size depends on this, so
-                there is a p-value only if it is given. Golomb and Bunch counted in thousands.
+                there is a p-value only if it is given.
 
         Returns:
             By model: chi_square, df, dispersion and any p_value.

@@ -32,11 +32,25 @@ _DISAGREEMENT = 1.2
 
 @dataclass(frozen=True)
 class Recommendation:
-    """`verdict` is "recommended", "no smooth family fits", or "not supported" (use no curve at all)."""
+    """Which curve to use, and why. It is a Comparison's `recommendation`.
+
+    Attributes:
+        model: The family chosen.
+        verdict: "recommended", "no smooth family fits", or "not supported" (use no curve at all).
+        tied: The families that fit about as well.
+        reasons: Why this one was chosen.
+        cautions: What to beware of, gravest first.
+        rule: The rule that was applied.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> sc.compare(sc.read_table("polk-1977"), ["weibull", "logistic-hazard"]).recommendation.model
+        'logistic-hazard'
+    """
 
     model: str
     verdict: str
-    tied: tuple[str, ...]  # The models that fit about as well.
+    tied: tuple[str, ...]
     reasons: tuple[str, ...]
     cautions: tuple[str, ...]
     rule: str = RULE

@@ -3,14 +3,13 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from scrappage._caller import either
 from scrappage._errors import ScrappageError
-from scrappage._files import PathLike, write_text
+from scrappage._files import PathLike, home_expanded, write_text
 from scrappage._notes import Note, texts
 from scrappage.curves.average import AverageShape
 from scrappage.curves.conditions import Conditions
@@ -142,7 +141,7 @@ def save(curve: Shape, path: PathLike) -> None:
 
 def load(path: PathLike) -> Shape:
     remedy = f"Restore it from a copy, or write it again with {either('Curve.save', '--save-curve')}."
-    path = Path(path).expanduser()
+    path = home_expanded(path)
     try:
         _require(path.stat().st_size < _LARGEST_FILE, "it is far too large")
         record = json.loads(path.read_bytes())

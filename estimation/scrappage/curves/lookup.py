@@ -14,6 +14,7 @@ from typing import Any
 
 from scrappage._errors import ScrappageError
 from scrappage._face import core
+from scrappage._files import home_expanded
 from scrappage.curves.curve import Curve, curve_from, load_curve
 from scrappage.curves.published import published
 
@@ -61,7 +62,7 @@ def _saved_by_class(path: Path) -> Iterable[Path]:
 
 def curve_paths(name: str | os.PathLike[str]) -> list[Path]:
     """The files that a name stands for: itself, a pattern's matches, or those saved under it by class."""
-    path = Path(name).expanduser()
+    path = home_expanded(name)
     if os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
         return [path]
     matches = [Path(match) for match in sorted(glob.glob(str(path)))]  # noqa: PTH207

@@ -10,6 +10,7 @@ import scrappage as sc
 from scrappage._caller import option
 from scrappage._errors import ScrappageError
 from scrappage._face import core
+from scrappage._files import home_expanded
 from scrappage._notes import Note
 from scrappage._words import listed
 
@@ -21,7 +22,7 @@ def expanded(*names: str | None) -> list[str]:
     return [
         file
         for name in filter(None, names)
-        for file in glob.glob(glob.escape(name)) or sorted(glob.glob(name)) or [name]  # noqa: PTH207
+        for file in glob.glob(glob.escape(name)) or sorted(glob.glob(str(home_expanded(name)))) or [name]  # noqa: PTH207
     ]
 
 

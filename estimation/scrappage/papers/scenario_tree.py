@@ -11,7 +11,7 @@ import pandas as pd
 
 from scrappage._errors import ScrappageError
 from scrappage._face import Face
-from scrappage._files import PathLike, expanded
+from scrappage._files import PathLike, home_expanded
 from scrappage._types import Array
 from scrappage._words import listed, plural, quoted
 from scrappage.curves.published import DATASETS
@@ -143,7 +143,7 @@ def read_tree(source: PathLike | Mapping[str, Any] | ScenarioTree) -> ScenarioTr
 def _load(source: PathLike) -> dict[str, Any]:
     if not isinstance(source, str | os.PathLike):
         raise ScrappageError(f"Give the tree as a TOML file or a mapping, not {type(source).__name__}.")
-    path = DATASETS / f"{_EXAMPLE}-tree.toml" if source == _EXAMPLE else expanded(source)
+    path = DATASETS / f"{_EXAMPLE}-tree.toml" if source == _EXAMPLE else home_expanded(source)
     try:
         with path.open("rb") as file:
             content = file.read(_LARGEST_FILE + 1)

@@ -67,7 +67,11 @@ def _comparison(result: Comparison, overlay: Mapping[str, Curve], in_full: bool 
     best, backtest, average = result.best, None, None
     if in_full:
         scores = result.backtest()
-        backtest = {"forecasts": scores.table, "extrapolation": scores.extrapolation, "notes": scores.notes}
+        backtest = {
+            "forecasts": scores.table,
+            "extrapolation": scores.extrapolation,
+            **noted(core(scores).notes),
+        }
     if best.reliable:
         lifetimes = result.average.lifetimes().to_dict("index")
         average = {"weights": result.average.parameters, "lifetimes": lifetimes}

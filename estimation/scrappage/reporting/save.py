@@ -6,7 +6,7 @@ from typing import Any
 from urllib.parse import quote
 
 from scrappage._errors import ScrappageError, unknown
-from scrappage._files import PathLike, write_bytes
+from scrappage._files import PathLike, home_expanded, write_bytes
 from scrappage.curves.lookup import slugs
 from scrappage.reporting.content.elements import Picture, Section
 from scrappage.reporting.writers import html, markup
@@ -20,7 +20,7 @@ FIGURE_FORMATS = ("png", "svg", "pdf")
 
 def checked_path(path: PathLike, suffixes: Iterable[str] | None) -> Path:
     """A path that can be written: a file with one of `suffixes` ("" for a folder), or any folder for None."""
-    target = Path(path).expanduser()
+    target = home_expanded(path)
     if suffixes is not None and target.suffix.lower() not in suffixes:
         endings = ", ".join(filter(None, suffixes))
         folder = ", or a folder's name without a dot" if "" in suffixes else ""

@@ -35,7 +35,7 @@ class Bootstrap:
         >>> table = sc.read_table("polk-1977")
         >>> bootstrap = sc.Bootstrap(draws=100, by="census", workers=sc.Workers(jobs=1))
         >>> sc.fit(table, "weibull", intervals=bootstrap).interval_method
-        'bootstrap of 100 draws by census (13), seed 0'
+        'bootstrap of 100 draws by census (14), seed 0'
     """
 
     draws: int = 500

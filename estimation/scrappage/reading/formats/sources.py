@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from scrappage._errors import ScrappageError, unknown
+from scrappage._files import home_expanded
 from scrappage.reading.formats import delimited, workbook
 from scrappage.reading.formats.dataframe import grid_from_frame
 from scrappage.reading.formats.limits import MAX_BYTES, check_bytes
@@ -53,7 +54,7 @@ def sources_in(source: Any) -> list[Any]:
         return [source.to_frame(source.name or "value")]
     if isinstance(source, str | os.PathLike):
         text = os.fspath(source)
-        matches = sorted(glob.glob(text)) if re.search(r"[*?]", text) else []  # noqa: PTH207
+        matches = sorted(glob.glob(str(home_expanded(text)))) if re.search(r"[*?]", text) else []  # noqa: PTH207
         return [Path(match) for match in matches] or [source if isinstance(source, str) else Path(text)]
     parts = source if isinstance(source, list | tuple | Iterator) else ()
     if sources := [one for part in parts for one in sources_in(part)]:
@@ -63,7 +64,7 @@ def sources_in(source: Any) -> list[Any]:
 
 
 def existing_file(source: str | Path) -> Path:
-    path = Path(source).expanduser()
+    path = home_expanded(source)
     try:
         if path.is_file():
             return path
