@@ -1,12 +1,21 @@
-"""The one call upward: methods such as `Fit.plot` reach `reporting`, which is loaded only when asked for."""
+"""The one call upward: methods such as `Fit.plot` reach `reporting`, which is loaded only when asked for.
 
-from typing import TYPE_CHECKING
+Both sides are checked against `Display`, so results need not import `reporting`, and there is no circle.
+"""
 
-if TYPE_CHECKING:
-    from scrappage.reporting.display import Display
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Protocol
+
+from scrappage._files import PathLike
 
 
-def display(result: object) -> "Display":
-    from scrappage.reporting.display import Display
+class Display(Protocol):
+    def summary(self) -> str: ...
+    def html(self) -> str: ...
+    def plot(self, *args: Any, **options: Any) -> Any: ...
+    def report(self, path: PathLike, **options: Any) -> Path: ...
 
-    return Display(result)
+
+def display(result: object) -> Display:
+    return import_module("scrappage.reporting.display").Shown(result)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from scrappage._display import Display
 from scrappage._files import PathLike
 from scrappage.comparison.comparison import Comparison
 from scrappage.comparison.reported import best_of
@@ -18,7 +19,7 @@ from scrappage.tables.table import Audit
 
 
 @dataclass(frozen=True)
-class Display:
+class Shown(Display):
     result: Any
 
     def summary(self) -> str:
