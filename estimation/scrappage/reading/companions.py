@@ -14,13 +14,13 @@ from scrappage._notes import Note
 from scrappage._words import listed, plural, quoted
 from scrappage.reading.formats.sources import grids_in, sources_in
 from scrappage.reading.layout.regions import NotATable
-from scrappage.reading.listing import Dimension, Listing
+from scrappage.reading.listing import Listing
 from scrappage.reading.locate import search, several_tables
 from scrappage.reading.meaning.axes import find_axes, holds_years
-from scrappage.reading.meaning.entries import class_names, class_values, read_axis, season_months, to_entries
+from scrappage.reading.meaning.entries import class_columns, read_axis, season_months, to_entries
 from scrappage.reading.meaning.reasons import KEPT
 from scrappage.reading.request import Request
-from scrappage.reading.text.periods import FIRST_YEAR, LAST_YEAR, parse_label
+from scrappage.reading.text.periods import FIRST_YEAR, parse_label
 from scrappage.reading.text.vocabulary import is_total, plain, role_of
 from scrappage.tables.selection import class_label, loose, match_name
 
@@ -34,17 +34,13 @@ class Scope(NamedTuple):
 
 
 def _read(source: Any, want: str, argument: str, read: Callable[[Listing], pd.DataFrame]) -> pd.DataFrame:
-    frames = []
+    frames: list[pd.DataFrame] = []
     for one in sources_in(pd.Series(source) if isinstance(source, Mapping) else source):
         found = search(grids_in(one, None, f"the {argument} data frame"), Request(), want, read)
         if len(found) > 1:
-            raise several_tables(found, f"Save the one for {option(argument)} as a file of its own.")
-        frames.append(found[0].reading)
+            raise several_tables(list(found), f"Save the one for {option(argument)} as a file of its own.")
+        frames += found.values()
     return pd.concat(frames, ignore_index=True)
-
-
-def _classes(dimensions: list[Dimension]) -> dict[str, pd.Categorical]:
-    return dict(zip(class_names(dimensions), map(class_values, dimensions), strict=True))
 
 
 def read_sales(source: Any, notes: list[Note]) -> pd.DataFrame:
@@ -70,7 +66,7 @@ def _sales_in(listing: Listing, notes: list[Note]) -> pd.DataFrame:
     notes.extend(listing.notes)
     season = next((d for d in listing.dimensions if d.role == "season" and d is not years), None)
     month = season_months(season)[season.codes] if season else axis.date // 100
-    classes = _classes([d for d in listing.dimensions if d not in (years, season)])
+    classes = class_columns([d for d in listing.dimensions if d not in (years, season)])
     frame = pd.DataFrame({"model_year": axis.low, "sales": listing.values, **classes, "_month": month})
     frame = frame[used & np.isfinite(listing.values) & ((month > 0) | (not month.any()))]
     keys = ["model_year", *classes]
@@ -189,7 +185,7 @@ def census_years(year: Any) -> Any:
     span = parse_label(year) if isinstance(year, str) else None
     if span or isinstance(year, int | float | np.number):
         span = span or parse_label(float(year))
-        if not (span and span.low == span.high and span.low % 1 == 0 and FIRST_YEAR <= span.low <= LAST_YEAR):
+        if not (span and span.low == span.high and span.low % 1 == 0 and span.is_year):
             advice = "Give four digits, or a file with each class's year."
             raise ScrappageError(f"{option('year', year)} is not a year. {advice}")
         return int(span.low)
@@ -198,7 +194,7 @@ def census_years(year: Any) -> Any:
         if listing.holds == "vehicles" or not listing.dimensions or any(map(holds_years, listing.dimensions)):
             needed = "a column of classes and one of years"
             raise NotATable(f"Give {option('year')} {needed}, which {listing.grid.name} lacks.")
-        return pd.DataFrame({"year": listing.values, **_classes(listing.dimensions)})
+        return pd.DataFrame({"year": listing.values, **class_columns(listing.dimensions)})
 
     years = _read(year, "year", "year", read)
 

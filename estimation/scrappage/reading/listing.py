@@ -212,7 +212,7 @@ def _section_dimensions(block: Block, header: Header) -> list[Dimension]:
     """One dimension for each level of section rows. A run of such rows sets the innermost levels."""
     sections = np.array(header.sections, int)
     position = np.searchsorted(block.body, sections)  # The first row of the body under each.
-    if len(sections) < 1 or (len(sections) == 1 and position[0] == 0):
+    if not len(sections) or (len(sections) == 1 and position[0] == 0):
         return []
     texts = [block.line(row) for row in sections]
     if position[0] > 0:  # The first section's name stands above the header.

@@ -1,7 +1,7 @@
 """From a source to the listings in it that hold what is sought."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from scrappage._caller import option
 from scrappage._errors import ScrappageError
@@ -16,11 +16,6 @@ from scrappage.reading.text.vocabulary import is_derived
 Reading = TypeVar("Reading")
 
 
-class Found(NamedTuple, Generic[Reading]):
-    listing: Listing
-    reading: Reading
-
-
 class _Refusal(NamedTuple):
     is_table: bool
     rows: int
@@ -31,9 +26,9 @@ class _Refusal(NamedTuple):
 
 def search(
     grids: Iterable[Grid], request: Request, want: str, read: Callable[[Listing], Reading]
-) -> list[Found[Reading]]:
-    """The blocks of one file that `read` accepts. It raises NotATable for those of no interest."""
-    found: list[Found[Reading]] = []
+) -> dict[Listing, Reading]:
+    """The listings in one file, each with what `read` makes of it. `read` raises NotATable to skip one."""
+    found: dict[Listing, Reading] = {}
     refusals: list[_Refusal] = []
     name, sheets = "The source", []
     for grid in grids:
@@ -44,7 +39,7 @@ def search(
                 continue
             try:
                 listing = unfold(block, request.roles, request.decimal, want)
-                found.append(Found(listing, read(listing)))
+                found[listing] = read(listing)
             except ScrappageError as error:
                 is_table = not isinstance(error, NotATable)
                 refusals.append(_Refusal(is_table, len(block.body), str(error), block.place, grid.sheet))
@@ -54,22 +49,22 @@ def search(
         # A faulty table is reported, and not passed over for a smaller sound one. On a sheet of its own it
         # may be down to half the size of the others, as the oldest census often is.
         worst = max(refusals)
-        smallest = min((len(one.listing.block.body) for one in found), default=0)
-        shares_sheet = any(one.listing.grid.sheet == worst.sheet for one in found)
+        smallest = min((len(listing.block.body) for listing in found), default=0)
+        shares_sheet = any(listing.grid.sheet == worst.sheet for listing in found)
         if not found or (worst.is_table and worst.rows >= (smallest if shares_sheet else smallest / 2)):
             hint = f" Its sheets, for {option('sheet')}, are {listed(sheets, 60)}." if len(sheets) > 1 else ""
             raise ScrappageError(worst.message + hint)
 
     passed = [refusal.place for refusal in refusals if refusal.rows >= 3]
-    if want != "series" and (counts := [one for one in found if not _is_derived(one.listing)]):
-        passed = [one.listing.block.place for one in found if one not in counts] + passed
+    if want != "series" and (counts := {one: found[one] for one in found if not _is_derived(one)}):
+        passed = [listing.block.place for listing in found if listing not in counts] + passed
         found = counts
     if passed or len(sheets) > 1:
-        places = listed(one.listing.block.place for one in found)
+        places = listed(listing.block.place for listing in found)
         others = f" Other figures, such as {passed[0]}, are not." if passed else ""
         text = f"In {name}, {places} is read.{others} {option('sheet')} and {option('cell_range')} choose."
         argument = "sheet" if len(sheets) > 1 else "cell_range"
-        found[0].listing.notes.append(Note("table-chosen", text, argument))
+        next(iter(found)).notes.append(Note("table-chosen", text, argument))
     return found
 
 
@@ -79,9 +74,9 @@ def _is_derived(listing: Listing) -> bool:
     return (listing.values < 0).mean() > 0.1 or listing.is_percent or any(map(is_derived, headings))
 
 
-def several_tables(found: list[Found[Any]], remedy: str = "") -> ScrappageError:
+def several_tables(listings: list[Listing], remedy: str = "") -> ScrappageError:
     """The error for a file with more than one table that could be meant."""
-    listings, grid = [one.listing for one in found], found[0].listing.grid
+    grid = listings[0].grid
     if len(sheets := list(dict.fromkeys(listing.grid.sheet for listing in listings))) > 1:
         remedy = remedy or f"Choose with {option('sheet')}."
         return ScrappageError(f"{grid.file} has tables on the sheets {listed(sheets, 30)}. {remedy}")

@@ -17,7 +17,7 @@ from scrappage.reading.formats.dataframe import clean_cells
 from scrappage.reading.formats.large import read_snapshot
 from scrappage.reading.formats.sources import grids_in, sources_in
 from scrappage.reading.listing import Listing
-from scrappage.reading.locate import Found, search, several_tables
+from scrappage.reading.locate import search, several_tables
 from scrappage.reading.meaning import screening
 from scrappage.reading.meaning.axes import find_axes
 from scrappage.reading.meaning.entries import LARGEST_RATE, Part, to_entries
@@ -126,9 +126,8 @@ def _labels(frames: Sequence[pd.DataFrame | None], columns: Sequence[str]) -> di
 def _read(sources: list[Any], request: Request) -> tuple[Contents, Scope]:
     def read(listing: Listing) -> Part:
         _recognise_rates(listing)
-        return to_entries(
-            listing, find_axes(listing, request.year is not None), request.year, request.age_origin
-        )
+        axes = find_axes(listing, year_given=request.year is not None)
+        return to_entries(listing, axes, request.year, request.age_origin)
 
     parts = []
     for source in sources:
@@ -154,16 +153,16 @@ def _recognise_rates(listing: Listing) -> None:
             listing.holds = "survival"
 
 
-def _of_one_kind(found: list[Found[Part]]) -> list[Part]:
+def _of_one_kind(found: dict[Listing, Part]) -> list[Part]:
     """The tables of one file are read together only if they are laid out alike."""
     layouts, sheets = set(), set()
-    for listing, part in found:
+    for listing, part in found.items():
         sides = sorted((d.side, loose(d.name)) for d in listing.dimensions if d.role or not d.optional)
         layouts.add((listing.holds, *sides))
         sheets |= {(listing.grid.sheet, year) for year in part.entries["_year"].dropna().unique()}
     if len(layouts) > 1 or len({year for _, year in sheets}) < len(sheets):
-        raise several_tables(found)
-    return [one.reading for one in found]
+        raise several_tables(list(found))
+    return list(found.values())
 
 
 def _finish(draft: Draft, parts: list[Part], source: str, request: Request) -> tuple[Contents, Scope]:

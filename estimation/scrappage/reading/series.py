@@ -83,10 +83,11 @@ def read_series(
     request = Request(sheet, cell_range, {}, decimal)
     found = search(grids_in(sources[0], sheet), request, "series", partial(_find_series, where=where or {}))
     aliases = set(map(loose, asked.values()))
-    having = [one for one in found if aliases <= {alias for s in one.reading.series for alias in s.aliases}]
+    having = [one for one in found if aliases <= {alias for s in found[one].series for alias in s.aliases}]
     if len(having) > 1:
         raise several_tables(having)
-    listing, table = having[0] if having else max(found, key=lambda one: len(one.listing.values))
+    listing = max(having or found, key=lambda one: len(one.values))
+    table = found[listing]
     chosen = {name: _choose(wanted, table.series) for name, wanted in asked.items()}
 
     needed = None if years is None else sorted({int(year) for year in years})

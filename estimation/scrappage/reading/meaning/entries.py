@@ -52,17 +52,17 @@ class Part:
     titled: tuple[int, str] | None  # The census year and where it stood, if not in the table.
 
 
-def class_names(dimensions: list[Dimension]) -> list[str]:
-    """A name for each class dimension: its own if it has one, and none twice."""
+def class_columns(dimensions: list[Dimension]) -> dict[str, pd.Categorical]:
+    """Each dimension's labels, under its own name if it has one. No name is used twice."""
     spare = iter(["class", "subclass", *(f"class_{n}" for n in range(3, len(dimensions) + 9))])
-    names: list[str] = []
+    columns: dict[str, pd.Categorical] = {}
     for dimension in dimensions:
         name = without_footnote(dimension.name).lstrip("_")
         name = f"{name} (class)" if name in RESERVED else name
-        while not name or name in names or (not dimension.name and name in [d.name for d in dimensions]):
+        while not name or name in columns or (not dimension.name and name in [d.name for d in dimensions]):
             name = next(spare)
-        names.append(name)
-    return names
+        columns[name] = class_values(dimension)
+    return columns
 
 
 def class_values(dimension: Dimension) -> pd.Categorical:
@@ -104,16 +104,14 @@ def read_axis(dimension: Dimension, listing: Listing, kind: str, notes: list[Not
             )
     low, high, month, day = table.T
     date = (100 * month + day).astype(np.int16)
-    codes = dimension.codes
-    return Axis(low[codes], high[codes], date[codes], reason[codes])
+    return Axis._make(column[dimension.codes] for column in (low, high, date, reason))
 
 
 def to_entries(listing: Listing, axes: Axes, year: Any, age_origin: int | None) -> Part:
     """`year` is None, one census year, or a function from the class columns to each entry's."""
     notes: list[Note] = []
     size, rates = len(listing.values), listing.holds == "survival"
-    names = class_names(axes.classes)
-    classes = {name: class_values(dimension) for name, dimension in zip(names, axes.classes, strict=True)}
+    classes = class_columns(axes.classes)
     vintage = axes.model_year or axes.age
     assert vintage is not None
     read = read_axis(vintage, listing, "model year" if axes.model_year else "age", notes)
@@ -184,8 +182,8 @@ def to_entries(listing: Listing, axes: Axes, year: Any, age_origin: int | None) 
     for dimension in axes.summed:  # Their totals would count everything twice.
         totals = np.array([is_total(text) for text in dimension.texts])
         entries.loc[totals[dimension.codes], "_reason"] = reasons.SUBTOTAL
-    optional = {name for name, dimension in zip(names, axes.classes, strict=True) if dimension.optional}
-    return Part(listing, entries, names, optional, notes, titled)
+    optional = {name for name, dimension in zip(classes, axes.classes, strict=True) if dimension.optional}
+    return Part(listing, entries, list(classes), optional, notes, titled)
 
 
 def _new_year_text(moved: bool) -> str:

@@ -24,8 +24,7 @@ _SAMPLE = 200  # For speed, totals without a name are sought among only this man
 
 def _labelled(column: pd.Series, test: Callable[[str], object]) -> Mask:
     """The rows whose label passes `test`."""
-    passed = [bool(test(label)) for label in column.cat.categories]
-    return np.array([*passed, False])[column.cat.codes.to_numpy()]
+    return column.isin(list(filter(test, column.cat.categories))).to_numpy()
 
 
 def leave_out_shares(draft: Draft) -> None:
@@ -167,13 +166,13 @@ class Checker:
         codes = entries[column].cat.codes.to_numpy()
         labels, sizes = entries[column].cat.categories, np.bincount(group, value)
         sample = np.argsort(-sizes)[: min(_SAMPLE, np.count_nonzero(sizes))]
+        if len(sample) < 3:
+            return np.zeros(len(entries), bool)
         rows = np.flatnonzero(np.isin(group, sample))
         counts = np.zeros((len(labels), len(sample)))
         np.add.at(counts, (codes[rows], pd.Index(sample).get_indexer(group[rows])), value[rows])
         weight = counts.sum(axis=1)
         is_part, found = weight > 0, []
-        if len(sample) < 3:
-            return np.zeros(len(entries), bool)
         for code in np.argsort(weight)[-(_SAMPLE if summing else 1) :]:
             rest = np.flatnonzero(is_part & (np.arange(len(labels)) != code))
             sides = [rest[rest < code][::-1], rest[rest > code]] if summing else []
