@@ -24,7 +24,7 @@ from scrappage.curves.curve import Curve, curve_from
 from scrappage.fitting.effects import Classes, Effect, checked_effects
 from scrappage.fitting.fit import Fit
 from scrappage.fitting.settings import Settings
-from scrappage.tables.arrays import Register, class_keys
+from scrappage.tables.arrays import Register
 from scrappage.tables.table import Table
 
 _FITS_PER_TASK = 100
@@ -221,7 +221,7 @@ def compare_groups(
     result = _fit_all(
         table, groups, pd.Index(register.classes, name="group"), settings, checked_models(models), workers
     )
-    keys = class_keys(core(table)).set_axis(register.classes).loc[result.rows.index]
+    keys = core(table).class_keys().set_axis(register.classes).loc[result.rows.index]
     keys.columns = [f"class_{name}" if name in (*result.rows, "group") else name for name in keys]
     return GroupFits(result._replace(rows=keys.join(result.rows).rename_axis("group")))
 

@@ -162,7 +162,7 @@ def split_scrappage(table: Any, curve: Curves, *, min_age: int | None = None) ->
     if table.holds_rates or table.cells["year"].nunique() < 2:
         raise ScrappageError("Scrappage is seen between censuses. Give counts from at least two.")
     parts = table.split() or {NO_CLASS: table}
-    curves, keys = by_class(curve, list(parts)), table.keys() if table.class_columns else [()]
+    curves, keys = by_class(curve, list(parts)), table.keys() or [()]
     result = pd.concat(
         _split(part, curves[label], min_age).assign(**dict(zip(table.class_columns, key, strict=True)))
         for (label, part), key in zip(parts.items(), keys, strict=True)

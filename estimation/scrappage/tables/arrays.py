@@ -47,16 +47,13 @@ class Register:
             raise ScrappageError(f"Expected a Table, got {kind}. Pass it through read_table first.")
         contents = core(table)
         if contents not in _CONVERTED:
-            _CONVERTED[contents] = cls._converted(contents)
+            keys = contents.class_keys() if contents.class_columns else None
+            others = (contents.groups, contents.sales, contents.flows)
+            groups, sales, flows = (None if f is None or f.empty else _columns(f, keys) for f in others)
+            labels = () if keys is None else tuple(class_label(map(str, key)) for key in keys.to_numpy())
+            cells = _columns(contents.cells, keys)
+            _CONVERTED[contents] = cls(cells, groups, sales, flows, labels, contents.source)
         return _CONVERTED[contents]
-
-    @classmethod
-    def _converted(cls, table: Contents) -> "Register":
-        keys = class_keys(table) if table.class_columns else None
-        others = (table.groups, table.sales, table.flows)
-        groups, sales, flows = (None if f is None or f.empty else _columns(f, keys) for f in others)
-        labels = () if keys is None else tuple(class_label(map(str, key)) for key in keys.to_numpy())
-        return cls(_columns(table.cells, keys), groups, sales, flows, labels, table.source)
 
     @property
     def holds_rates(self) -> bool:
@@ -98,13 +95,6 @@ _CONVERTED: WeakKeyDictionary[Contents, Register] = WeakKeyDictionary()
 def _one_class(columns: Columns, position: int) -> Columns:
     part = take(columns, slice(*np.searchsorted(columns["class"], [position, position + 1])))
     return part | {"class": np.zeros_like(part["class"])}
-
-
-def class_keys(table: Contents) -> pd.DataFrame:
-    """One row of class columns for each class."""
-    frames = [frame for frame in (table.cells, table.groups) if frame is not None]
-    distinct = [frame[list(table.class_columns)].drop_duplicates().astype(object) for frame in frames]
-    return pd.concat(distinct).drop_duplicates().reset_index(drop=True)
 
 
 def _columns(frame: pd.DataFrame, keys: pd.DataFrame | None) -> Columns:

@@ -39,19 +39,23 @@ class Contents:
     def holds_rates(self) -> bool:
         return "survival" in self.cells.columns
 
-    def keys(self) -> list[tuple[str, ...]]:
-        columns = list(self.class_columns)
+    def class_keys(self) -> pd.DataFrame:
+        """One row of class columns for each class, in order of first appearance."""
         frames = [frame for frame in (self.cells, self.groups) if frame is not None]
-        keys = (frame[columns].drop_duplicates().itertuples(index=False, name=None) for frame in frames)
-        return sorted({key for some in keys for key in some})
+        distinct = [frame[list(self.class_columns)].drop_duplicates().astype(object) for frame in frames]
+        return pd.concat(distinct).drop_duplicates().reset_index(drop=True)
+
+    def keys(self) -> list[tuple[str, ...]]:
+        """The same, sorted; none if there are no class columns."""
+        return sorted(self.class_keys().itertuples(index=False, name=None)) if self.class_columns else []
 
     @property
     def classes(self) -> tuple[str, ...]:
-        return tuple(map(class_label, self.keys())) if self.class_columns else ()
+        return tuple(map(class_label, self.keys()))
 
     def where(self, conditions: Mapping[str, Any]) -> "Contents":
         frames = {name: getattr(self, name) for name in _FRAMES}
-        remaining, keys = list(self.class_columns), self.keys() if self.class_columns else []
+        remaining, keys = list(self.class_columns), self.keys()
         for given, wanted in conditions.items():
             column = find_name("class column", given, remaining)
             position = self.class_columns.index(column)

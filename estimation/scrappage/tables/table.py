@@ -189,9 +189,9 @@ class Audit(Face[Findings]):
     def findings(self) -> pd.DataFrame:
         """One row for each cell named: kind, class, model_year, year, and the finding's message."""
         rows = [
-            (finding.kind, label, *cell, finding.message)
-            for label, finding in self._core.found
-            for cell in finding.cells or [(None, None)]
+            (note.kind, label, *cell, note.text)
+            for label, (note, cells) in self._core.found
+            for cell in cells or [(None, None)]
         ]
         frame = pd.DataFrame(rows, columns=["kind", "class", "model_year", "year", "message"])
         return frame.astype({"model_year": "Int64", "year": "Int64"})
@@ -199,7 +199,7 @@ class Audit(Face[Findings]):
     @property
     def messages(self) -> tuple[str, ...]:
         """One message for each finding, led by its class."""
-        return tuple(f"{label}: {f.message}" if label else f.message for label, f in self._core.found)
+        return tuple(f"{label}: {note.text}" if label else note.text for label, (note, _) in self._core.found)
 
     def summary(self) -> str:
         """Describe the findings in words.

@@ -19,8 +19,7 @@ def unguard(text: str) -> str:
 def tidy_frame(table: Contents) -> pd.DataFrame:
     classes = list(table.class_columns)
     as_text = dict.fromkeys(classes, str)
-    rows, bands = table.cells.astype(as_text), None if table.groups is None else table.groups.astype(as_text)
-    keys = pd.concat([frame[classes] for frame in (rows, bands) if frame is not None]).drop_duplicates()
+    rows, keys = table.cells.astype(as_text), table.class_keys().astype(as_text)
     for side, axes in ((table.flows, ["model_year", "year"]), (table.sales, ["model_year"])):
         if side is not None and "model_year" in rows:
             shared = [column for column in classes if column in side]
@@ -28,7 +27,8 @@ def tidy_frame(table: Contents) -> pd.DataFrame:
             if classes:
                 side = side.merge(keys, on=shared) if shared else side.merge(keys, how="cross")
             rows = rows.merge(side, on=[*classes, *axes], how="outer")
-    if bands is not None:
+    if table.groups is not None:
+        bands = table.groups.astype(as_text)
         label = list(map(year_range, bands["first_model_year"], bands["last_model_year"]))
         bands = bands.drop(columns=["first_model_year", "last_model_year"]).assign(model_year=label)
         rows = pd.concat([rows, bands], ignore_index=True) if len(rows) else bands
