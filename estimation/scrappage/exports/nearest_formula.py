@@ -9,7 +9,6 @@ from scipy.special import expit
 
 from scrappage._notes import Note
 from scrappage._types import Array
-from scrappage.curves.curve import Curve
 from scrappage.exports.conventions import Made, Reading
 
 _GCAM_LAST_SHARE = 0.005  # GCAM's cut-off is put at the first age with less than this left.
@@ -61,18 +60,15 @@ def _made(reading: Reading, rows: list[dict[str, Any]], note: Note) -> Made:
     return Made(frame, [Note("formula-error", text), note, *reading.notes()])
 
 
-def _gcam_row(reading: Reading, curve: Curve) -> dict[str, float]:
-    ages = np.arange(reading.max_age + 1)
-    wanted = reading.survival(curve, ages)
-    lifetime = max(int(np.argmax(np.append(wanted, 0.0) < _GCAM_LAST_SHARE)), 2)
-    half_life, steepness = _nearest(_GCAM, ages[:lifetime], wanted[:lifetime])
-    found = _GCAM.survival(ages, half_life, steepness) * (ages < lifetime)
-    return {"lifetime": lifetime, "half.life": half_life, "steepness": steepness} | _errors(found, wanted)
-
-
 def gcam(reading: Reading) -> Made:
     """Lifetime, half-life and steepness of GCAM's s-curve shutdown decider."""
-    rows = [key | _gcam_row(reading, curve) for key, curve in reading.each()]
+    ages, rows = np.arange(reading.max_age + 1), []
+    for key, curve in reading.each():
+        wanted = reading.survival(curve, ages)
+        lifetime = max(int(np.argmax(np.append(wanted, 0.0) < _GCAM_LAST_SHARE)), 2)
+        half_life, steepness = _nearest(_GCAM, ages[:lifetime], wanted[:lifetime])
+        errors = _errors(_GCAM.survival(ages, half_life, steepness) * (ages < lifetime), wanted)
+        rows.append(key | {"lifetime": lifetime, "half.life": half_life, "steepness": steepness} | errors)
     return _made(reading, rows, Note("tail-cut", "GCAM retires all that is left at `lifetime`."))
 
 

@@ -33,6 +33,5 @@ def replicate() -> pd.DataFrame:
         for paper, checks in _CHECKS.items()
         for c in checks()
     ]
-    return pd.DataFrame(
-        rows, columns=["paper", "item", "printed", "ours", "difference", "tolerance", "verdict"]
-    )
+    columns = ["paper", "item", "printed", "ours", "difference", "tolerance", "verdict"]
+    return pd.DataFrame(rows, columns=columns)

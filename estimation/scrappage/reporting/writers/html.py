@@ -3,7 +3,6 @@
 import re
 from base64 import b64encode
 from collections.abc import Sequence
-from functools import cache
 from itertools import groupby
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -25,28 +24,25 @@ def _embedded(picture: Picture) -> str:
     return f"data:image/svg+xml;base64,{b64encode(image(picture.draw, 'svg')).decode()}"
 
 
-@cache
-def _environment() -> Environment:
-    environment = Environment(
-        loader=PackageLoader("scrappage.reporting"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        keep_trailing_newline=True,
-    )
-    environment.filters.update(runs=_runs, embedded=_embedded, pieces=_FLAG.split)
-    return environment
+_TEMPLATES = Environment(
+    loader=PackageLoader("scrappage.reporting"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    keep_trailing_newline=True,
+)
+_TEMPLATES.filters.update(runs=_runs, embedded=_embedded, pieces=_FLAG.split)
 
 
 def page(document: Section) -> str:
     sections = [block for block in document.blocks if isinstance(block, Section)]
     contents = [(f"s-{position}", section.title) for position, section in enumerate(sections, 1)]
-    template = _environment().get_template("report.html")
+    template = _TEMPLATES.get_template("report.html")
     return template.render(document=document, contents=contents, version=scrappage.__version__)
 
 
 def fragment(blocks: Sequence[Block]) -> str:
     """Without the page's styles, which would leak into a notebook. MathJax is kept off users' text."""
-    body = _environment().get_template("blocks.html").module.show(blocks, 3, "s")  # type: ignore[attr-defined]
+    body = _TEMPLATES.get_template("blocks.html").module.show(blocks, 3, "s")  # type: ignore[attr-defined]
     return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
