@@ -34,7 +34,7 @@ SOURCE_TYPES = {
 _YEARS = (1990, 2060)  # The first and last that MOVES accepts.
 _PARTS = 10**8  # Fractions are whole multiples of one part in this many.
 _STEADY_AGES = 201  # Ages 0 to 200 stand for all ages.
-_NEARLY_EMPTY = 0.25  # The share of the newest model year that is registered by the census.
+_NEARLY_EMPTY = 0.25  # Age 0 is nearly empty if a smaller share of its cohort is registered by the census.
 
 SourceTypes = int | Iterable[int] | Mapping[str, int | Iterable[int]] | None
 
@@ -61,12 +61,13 @@ def moves(
     stocks = {}
     for part in run.parts:
         rows = np.array(wanted) - part.fleet.years[0]
-        stocks[part.fleet.label] = stock = part.ledger.stock[rows]
+        stock = part.ledger.stock[rows]
         if later:
             # The same cohorts at the next census; the model year after joins age 0.
             ahead = np.roll(part.ledger.stock[rows + 1], -1, axis=-1)
             ahead[:, 0], ahead[:, -1] = ahead[:, 0] + ahead[:, -1], 0.0
             stock += later * (ahead - stock)
+        stocks[part.fleet.label] = stock
     when = f"{later:g} year after" if later else "at"
     notes = [Note("age-convention", f"This is the fleet {when} each year's census date.", "timing")]
     if not later and any(part.fleet.filled[0] < _NEARLY_EMPTY for part in run.parts):

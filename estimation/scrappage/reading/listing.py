@@ -23,10 +23,14 @@ from scrappage.reading.text.vocabulary import TIME_ROLES, mentions, role_of
 from scrappage.tables.selection import as_list, loose
 
 _ONE_A_ROW = "rows"  # Given as the column of counts, it means that each row is one vehicle.
+_SPARSE = 0.6  # Labels in at most this share of the rows may be written only where they change.
+_MOST_SECTION_ROWS = 0.4  # If names fill a larger share of the rows, they are labels and head no sections.
 
 
 @dataclass(eq=False)
 class Dimension:
+    """One way in which values are labelled: a column of labels, a row of headings, or section rows."""
+
     name: str
     labels: list[Cell]
     codes: Indices  # For each value, its label.
@@ -72,7 +76,7 @@ class Listing:
     is_percent: bool
     beside: dict[str, NDArray[np.float64]] = field(default_factory=dict)  # Sales and flows on the same rows.
     notes: list[Note] = field(default_factory=list)
-    lone_totals: tuple[str, ...] = ()  # As in `Header`.
+    lone_totals: tuple[str, ...] = ()  # As `Header` found them.
 
     @property
     def grid(self) -> Grid:
@@ -193,11 +197,11 @@ def _check_overflow(block: Block, headless: list[Column], header: Header) -> Non
 def _stub_dimension(
     block: Block, column: Column, stubs: list[Column], values: list[Column], chosen: bool
 ) -> Dimension:
+    """A column of row labels (a stub). An outer label that is not repeated is carried down."""
     grid = block.grid
     codes = grid.codes[block.body, column.index]
     written = codes > 0
-    # An outer label is often written only where it changes.
-    if column is not stubs[-1] and written[0] and written.mean() <= 0.6:
+    if column is not stubs[-1] and written[0] and written.mean() <= _SPARSE:
         changes = codes[written]
         if (changes[1:] != changes[:-1]).all() or not (written[1:] & written[:-1]).any():
             codes = changes[np.cumsum(written) - 1]
@@ -244,7 +248,12 @@ def _sections_within(dimensions: list[Dimension]) -> list[Dimension]:
     is_name = (kinds == TEXT) & [not mentions(vocabulary.NOT_STATED, text) for text in stub.texts]
     is_name &= np.bincount(stub.codes) == 1
     opens = is_name[stub.codes]
-    if not opens[0] or opens.sum() < 2 or opens.mean() > 0.4 or np.bincount(stub.codes).max() < 2:
+    if (
+        not opens[0]
+        or opens.sum() < 2
+        or opens.mean() > _MOST_SECTION_ROWS
+        or np.bincount(stub.codes).max() < 2
+    ):
         return []
     names = [as_text(stub.labels[code]) for code in stub.codes[opens]]
     stub.labels = ["Total" if name else label for name, label in zip(is_name, stub.labels, strict=True)]

@@ -14,9 +14,13 @@ from scrappage.reading.request import Request
 from scrappage.reading.text.vocabulary import is_derived
 
 Reading = TypeVar("Reading")
+_FEWEST_ROWS = 3  # Figures in fewer rows are a footnote or a sum, and not worth a note when passed over.
+_MOST_NEGATIVE = 0.1  # A table with a larger share of negative values holds changes, and not counts.
 
 
 class _Refusal(NamedTuple):
+    """The greatest is the one to report: a faulty table before other figures, then the longest."""
+
     is_table: bool
     rows: int
     message: str
@@ -55,7 +59,7 @@ def search(
             hint = f" Its sheets, for {option('sheet')}, are {listed(sheets, 60)}." if len(sheets) > 1 else ""
             raise ScrappageError(worst.message + hint)
 
-    passed = [refusal.place for refusal in refusals if refusal.rows >= 3]
+    passed = [refusal.place for refusal in refusals if refusal.rows >= _FEWEST_ROWS]
     if want != "series" and (counts := {one: found[one] for one in found if not _is_derived(one)}):
         passed = [listing.block.place for listing in found if listing not in counts] + passed
         found = counts
@@ -71,7 +75,8 @@ def search(
 def _is_derived(listing: Listing) -> bool:
     """Shares, changes and rates that a publisher worked out from the counts."""
     headings = [*listing.titles[-2:], listing.measure]
-    return (listing.values < 0).mean() > 0.1 or listing.is_percent or any(map(is_derived, headings))
+    holds_changes = (listing.values < 0).mean() > _MOST_NEGATIVE
+    return holds_changes or listing.is_percent or any(map(is_derived, headings))
 
 
 def several_tables(listings: list[Listing], remedy: str = "") -> ScrappageError:

@@ -1,4 +1,11 @@
-"""`read_table`: any source to one Table, by way of cells, blocks, listings, entries and tidy frames."""
+"""`read_table`: any source to one Table, in stages.
+
+1. `formats` gives a Grid of cells for each sheet.
+2. `layout` finds each Block of figures on it, and the block's header.
+3. `listing` unfolds a block into a Listing: values, each with a label on every Dimension.
+4. `meaning` gives each value its model year, census year and class. That is an entry; one block's entries are
+   a Part, and all of them together a Draft, which is checked and made into the Table's frames.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -25,10 +25,12 @@ from scrappage.reading.request import Request
 from scrappage.reading.text.vocabulary import ANNOTATION, mentions
 from scrappage.tables.selection import as_list, class_label, find_name, find_values, key_codes, loose
 
+_HEADING_ROWS = 15  # A series ID may stand this far above its figures.
+
 
 class _Series(NamedTuple):
     name: str
-    aliases: set[str]  # Loose forms of all that it may be asked for by.
+    aliases: set[str]  # Every name by which it can be asked for, as `loose` gives them.
     entries: NDArray[np.intp]
 
 
@@ -140,7 +142,7 @@ def _find_series(listing: Listing, where: Mapping[str, Any]) -> _Sheet:
             naming = rest
     series = []
     grid, top = listing.grid, listing.block.body[0]
-    heading_rows = range(max(top - 15, 0), top)  # A series ID may stand well above its figures.
+    heading_rows = range(max(top - _HEADING_ROWS, 0), top)
     for _, group in labels.groupby(key_codes(labels, naming), sort=False):
         entries = group.index.to_numpy()
         name = class_label(group[column].iloc[0] for column in naming) or listing.measure or "value"
@@ -153,6 +155,7 @@ def _find_series(listing: Listing, where: Mapping[str, Any]) -> _Sheet:
 
 
 def _is_season(dimension: Dimension) -> bool:
+    """Without a heading that says so, it must name all quarters or months, and at most three others."""
     months = season_months(dimension)
     if dimension.role in ("season", "time"):
         return bool(months.any())

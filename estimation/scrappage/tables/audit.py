@@ -14,8 +14,8 @@ from scrappage.tables.contents import Contents
 from scrappage.tables.growth import Growth, growth_against_sales, growth_between_censuses
 from scrappage.tables.steps import Floats, Mask, Steps, steps_between
 
-_ODD = 4.0  # Standard deviations for each of two steps that tell the same story.
-_ALONE = 8.0  # And for one step by itself.
+_ODD = 4.0  # Standard deviations by which each of two steps must be off, if one fault explains both.
+_ALONE = 8.0  # The same for a step that no other bears out.
 _MATERIAL = 0.04  # The least error in a count that is worth naming.
 _DISTURBED = 1.5  # A census is disturbed if its scrappage is this many times the usual, or as far below.
 _BREAK = 0.08  # The least yearly shift in ln(count), common to all ages, that is taken for a break.

@@ -16,6 +16,7 @@ from scrappage.tables.selection import categorical, spelling_key
 _OWN = ("model_year", "year", "age", "count")
 _CELL_BITS = 17  # Enough to number every pair of model year and census year.
 _MOST_CLASSES = 2**40  # So that a class and a cell together fit in one 64-bit integer.
+_FEWEST_CELLS = 4  # To a class, on average. With fewer, a column may only describe the cells.
 
 
 def grid_from_frame(frame: pd.DataFrame, name: str) -> Grid:
@@ -92,4 +93,5 @@ def _divide_cells(classes: dict[str, Any], cell: NDArray[np.int64], same_class: 
     """Whether the extra columns behave like classes: each has many cells, which others have too."""
     sizes = [len(values.categories) for values in classes.values()]
     as_many_as_labels = len(sizes) > 1 and (~same_class).sum() + 1 <= max(sizes)  # A code beside its name.
-    return bool(same_class.mean() >= 0.75 and np.bincount(cell).max() > 1 and not as_many_as_labels)
+    has_many_cells = same_class.mean() >= 1 - 1 / _FEWEST_CELLS
+    return bool(has_many_cells and np.bincount(cell).max() > 1 and not as_many_as_labels)

@@ -14,6 +14,8 @@ from scrappage.reading.formats.limits import MAX_BYTES, check_bytes, open_archiv
 from scrappage.reading.layout.grid import MARK, Grid, grid_from_rows, kind_of
 from scrappage.tables.selection import find_name
 
+_SAMPLE_BYTES, _SAMPLE_LINES = 65_536, 300  # Enough to get past a preamble and judge the delimiter.
+
 
 def grids(path: Path, sheet: str | None) -> Iterator[Grid]:
     data = path.read_bytes()
@@ -43,7 +45,7 @@ def zipped_grids(path: Path, sheet: str | None) -> Iterator[Grid]:
 def text_grid(data: bytes, file: str, sheet: str = "") -> Grid:
     check_bytes(len(data), MAX_BYTES, file)
     encoding, notes = _encoding(data, file)
-    sample = data[:65536].decode(encoding, errors="ignore").lstrip("\ufeff")
+    sample = data[:_SAMPLE_BYTES].decode(encoding, errors="ignore").lstrip("\ufeff")
     if re.match(r"\s*(<[!?a-zA-Z][^,;\t\n]*>\s*<|[{\[]\s*[\"{\[]|%PDF)", sample):
         raise ScrappageError(f"{file} is a web page, XML, JSON or PDF. Download it as CSV or a workbook.")
     errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
@@ -64,9 +66,9 @@ def _encoding(data: bytes, file: str) -> tuple[str, tuple[Note, ...]]:
         return "utf-16", ()
     head = data[:4096].rstrip(b"\0")
     for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if head[start::2].count(0) > len(head) / 4:
+        if head[start::2].count(0) > len(head) / 4:  # In UTF-16, every other byte of Latin text is zero.
             return encoding, ()
-    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", head)) > 1 + len(head) / 100:
+    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", head)) > 1 + len(head) / 100:  # Text has few control codes.
         raise ScrappageError(f"{file} is neither text nor a workbook. Give CSV, xlsx, xls, ods or Parquet.")
     try:
         data.decode()
@@ -81,10 +83,14 @@ def _encoding(data: bytes, file: str) -> tuple[str, tuple[Note, ...]]:
 
 
 def _delimiter(sample: str) -> str:
-    """The delimiter that splits the lines into the most numbers and labels; a space if none does."""
+    """The delimiter that splits the lines into the most numbers and labels; a space if none does.
+
+    Spaces also stand inside labels and numbers. So they win only if they give over three times as many
+    figures, and the best delimiter is missing from half of the lines or gives under a figure to two lines.
+    """
     if declared := re.match(r'"?sep=(.)"?\s*\n', sample):
         return declared[1]
-    lines = sample.splitlines()[:300]
+    lines = sample.splitlines()[:_SAMPLE_LINES]
 
     def figures(delimiter: str) -> int:
         rows = (_split(line, delimiter) for line in lines)

@@ -149,7 +149,7 @@ class _Snapshot:
         if one_a_row:
             inner += ["NULL AS odd", "count(*) AS total"]
         else:
-            # What is not plainly a number comes back as text, to be read as any table's cells are.
+            # What is not plainly a number comes back as text in `odd`, to be read as any table's cells are.
             count, kind = _identifier(self.names[sample.columns[0]]), self.types[sample.columns[0]]
             usable = f"TRY_CAST({count} AS DOUBLE) BETWEEN 0 AND 1e300"
             usable += f" AND NOT contains({count}, '.')" if kind in ("VARCHAR", "STRING") else ""
@@ -206,6 +206,7 @@ def _check_is_grouped(sample: Listing, request: Request) -> None:
 
 
 def _could_be_class(dimension: Dimension, rows: int) -> bool:
+    """A doubtful column, such as one of numbers, needs four rows of the sample to each of its labels."""
     if mentions(ANNOTATION, dimension.name):
         return False
     return not dimension.optional or len(dimension.labels) <= rows / 4

@@ -21,7 +21,8 @@ from scrappage.tables.tidy_csv import unguard
 
 MAX_CELLS = 50_000_000
 
-# Kinds of cell. Those from MARK (a sign for a suppressed number) on are called figures.
+# Kinds of cell. MARK is a sign for a suppressed number, and LABEL a year or age in words, such as "10+".
+# Those from MARK on are called figures.
 EMPTY, TEXT, MARK, NUMBER, YEAR, LABEL = range(6)
 
 Cell = str | float
@@ -154,7 +155,7 @@ def grid_from_rows(rows: Iterable[Sequence[Any]], file: str, **about: Any) -> Gr
     for row in rows:
         flat.extend(map(coder.__getitem__, row))
         lengths.append(len(row))
-        if len(row) > width or not len(lengths) % 65536:
+        if len(row) > width or not len(lengths) % 65536:  # Now and then, so that a huge file stops early.
             width = max(width, len(row))
             check_size(len(lengths), width, file)
     check_size(len(lengths), width, file)

@@ -12,6 +12,8 @@ from scrappage.reading.text.periods import EMBEDDED_YEAR, parse_label
 from scrappage.reading.text.vocabulary import TIME_ROLES, is_derived, is_unit, mentions, plain, role_of
 
 _DEPTH = 5  # The most header rows above a table.
+_CLEAR_MAJORITY = 4  # One kind of cell decides what a column is if it outnumbers another this many times.
+LONGEST_AXIS_NAME = 25  # Characters. A longer line that mentions years or ages is a title.
 
 
 @dataclass(eq=False)
@@ -29,14 +31,15 @@ class Column:
 
     @property
     def is_numeric(self) -> bool:
+        """Whether at least half of its cells are numbers, or marks for suppressed ones."""
         numbers = self.kinds[[NUMBER, YEAR]].sum()
         return 0 < self.filled <= 2 * (numbers + self.kinds[MARK]) and (numbers > 0 or not self.kinds[TEXT])
 
     @property
     def holds_years(self) -> bool:
-        years = self.kinds[[YEAR, LABEL]].sum()
+        years, numbers, words = self.kinds[[YEAR, LABEL]].sum(), self.kinds[NUMBER], self.kinds[TEXT]
         # Among many codes, a few read as labels by chance: the plate AB1990 is German for "from 1990".
-        return bool(years > 4 * self.kinds[NUMBER] and 4 * years > self.kinds[TEXT])
+        return bool(years > _CLEAR_MAJORITY * numbers and _CLEAR_MAJORITY * years > words)
 
     @property
     def shown(self) -> str:
@@ -49,7 +52,7 @@ class Header:
     titles: list[str]  # The lines above the table that are no part of its header.
     spanner: str  # What the labels across the top are called, if the table says.
     sections: list[int]  # The block's breaks that are section rows.
-    lone_totals: tuple[str, ...]  # Headings over a total that has no parts beside it, and so is their count.
+    lone_totals: tuple[str, ...]  # Classes whose only column is headed "Total", which is then their count.
 
 
 def read_header(block: Block) -> Header:
@@ -110,6 +113,7 @@ def _has_pair(block: Block, rows: list[int]) -> bool:
 
 
 def _tells_apart(levels: list[list[str]], columns: list[Column], numeric: list[Column]) -> bool:
+    """Whether the header rows taken so far give the columns of figures distinct headings."""
     if not levels:
         return False
     filled = [*map(_spread, levels[:-1]), levels[-1]]
@@ -131,8 +135,8 @@ def _absorb(block: Block, rows: list[int], levels: list[list[str]], columns: lis
     spanner = ""
     for row in reversed(rows[-2:] if levels else []):
         texts = [block.grid.text(row, column.index) for column in columns]
-        names_the_labels = row == block.above[-1] - 1 and role_of(texts[0]) and len(texts[0]) < 25
-        if not any(texts[1:]) and not names_the_labels:
+        names_axis = row == block.above[-1] - 1 and role_of(texts[0]) and len(texts[0]) < LONGEST_AXIS_NAME
+        if not any(texts[1:]) and not names_axis:
             continue
         is_remark = ":" in texts[0]
         for i, text in enumerate(texts):
@@ -163,7 +167,7 @@ def _mark_subsets(above: list[list[str]], levels: list[list[str]], figures: list
 
 
 def _name_lone_totals(above: list[list[str]], levels: list[list[str]], figures: list[int]) -> tuple[str, ...]:
-    """A total that is the only whole count under its heading is the class that the heading names."""
+    """Rename "Total" after the class above it, such as "Cars", if only shares or subsets stand beside it."""
     upper, lowest, found = above + levels[:-1], levels[-1], []
     for i in (i for i in figures if vocabulary.TOTAL.fullmatch(plain(lowest[i]))):
         depth = max((d for d, row in enumerate(upper) if row[i] not in ("", lowest[i])), default=None)

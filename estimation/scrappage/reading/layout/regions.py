@@ -11,6 +11,10 @@ from scrappage.reading.text.periods import parse_label
 from scrappage.reading.text.vocabulary import IDENTIFIER, TIME_ROLES, is_unit, mentions, role_of
 
 _SETTLED = 8  # After this many rows of figures in a run, the next is not examined as a header.
+_TOP_ROWS = 30  # Titles and remarks seldom push a header further down a sheet than this.
+_LOOK_AHEAD = 8  # A header's body must begin fewer than this many filled rows below it.
+_REMARK_CELLS = 3  # A row with more cells than this is data, even if its label ends in a colon.
+_STRAY_GAP = 2  # A step of more rows than this leaves the table; one empty row may be only spacing.
 
 
 class NotATable(ScrappageError):
@@ -46,7 +50,7 @@ class Block:
 
 def find_blocks(grid: Grid, rows: Indices, columns: Indices) -> list[Block]:
     """Every block of figures, cut apart at empty columns and at new headers."""
-    depth = grid.frame_depth
+    depth = grid.frame_depth  # A data frame is one block, if at least half of its columns have names.
     if depth and grid.codes[depth:].any() and 2 * (grid.kinds[depth - 1] != EMPTY).sum() >= len(columns) > 0:
         columns = _labels_first(grid, rows[:1], columns)
         return [Block(grid, columns, list(range(depth)), True, list(range(depth, len(rows))))]
@@ -65,7 +69,7 @@ def find_blocks(grid: Grid, rows: Indices, columns: Indices) -> list[Block]:
 
 def _labels_first(grid: Grid, rows: Indices, columns: Indices) -> Indices:
     """The columns in the usual order, if a wide table has its row labels on the right."""
-    for row in rows[:30]:
+    for row in rows[:_TOP_ROWS]:
         kinds = grid.kinds[row, columns]
         if kinds[0] >= YEAR and not np.isin(kinds, (MARK, NUMBER)).any():
             if any(role_of(grid.text(row, column)) in TIME_ROLES for column in columns[kinds == TEXT]):
@@ -85,6 +89,7 @@ def _strips(grid: Grid, rows: Indices, columns: Indices) -> list[Indices]:
         return [columns[used]] if len(used) else []
 
     def holds_values(position: int) -> bool:
+        """Whether a third of a column's cells are numbers, of which the first few do not run like ages."""
         numbers = rows[kinds[:, position] == NUMBER]
         if len(numbers) < max(2, filled[position] / 3):
             return False
@@ -115,7 +120,12 @@ def _is_remark(text: str) -> bool:
 
 
 class _Scanner:
-    """Walks down one strip of a sheet, telling headers from bodies."""
+    """Walks down one strip of a sheet, telling headers from bodies.
+
+    `i`, `j`, `last`, `above` and `header` are positions among the strip's filled rows; -1 is none. For each
+    row, `size` counts its filled cells and `first` is the position of the first. A block is `settled` once it
+    has a header and two rows of figures, after which it takes more evidence to start another.
+    """
 
     def __init__(self, grid: Grid, rows: Indices, columns: Indices) -> None:
         kinds = grid.kinds[np.ix_(rows, columns)]
@@ -129,7 +139,7 @@ class _Scanner:
         # "Source:" and "Last updated:" open remarks, whatever figures follow.
         openers, slots = np.unique(grid.codes[rows[keep], columns[self.first]], return_inverse=True)
         remarks = [isinstance(c := grid.cells[code], str) and _is_remark(c) for code in openers.tolist()]
-        for i in np.flatnonzero(np.array(remarks, bool)[slots] & (self.size <= 3)):
+        for i in np.flatnonzero(np.array(remarks, bool)[slots] & (self.size <= _REMARK_CELLS)):
             self.is_body[i], self.size[i] = False, 1
         # A letter such as C marks a suppressed cell, but among words it is a heading.
         only_marks = (figures > 0) & (self.kinds <= MARK).all(axis=1)
@@ -151,8 +161,8 @@ class _Scanner:
             settled = block is not None and block.has_header and len(block.body) > 1
             above = headers[-1] if headers else header
             labelled = self.is_body[i] and self._is_header(i, above, bool(headers), settled)
-            weak = self.size[i] > 1 and self.opens_with_figure[i] and not waiting and streak > 0
-            if labelled or not (self.is_body[i] or weak):
+            only_labels = self.size[i] > 1 and self.opens_with_figure[i] and not waiting and streak > 0
+            if labelled or not (self.is_body[i] or only_labels):
                 waiting.append(i)
                 streak = 0
                 worded = self.size[i] > 1 and not self.opens_with_figure[i]
@@ -196,7 +206,7 @@ class _Scanner:
         """Figures well below a table and under its body only, such as someone's side calculation."""
         figures = np.flatnonzero(self.kinds[last] >= MARK)
         body = figures[figures > self.first[last]]
-        return self.rows[i] - self.rows[last] > 2 and len(body) > 0 and self.first[i] > body[0]
+        return self.rows[i] - self.rows[last] > _STRAY_GAP and len(body) > 0 and self.first[i] > body[0]
 
     def _is_header(self, i: int, above: int, just_above: bool, settled: bool) -> bool:
         """Whether the figures of a row are the years or ages that head its columns."""
@@ -206,8 +216,9 @@ class _Scanner:
         at = np.flatnonzero(kinds >= NUMBER)
         last_cells = np.flatnonzero(kinds)[-min(self.size[i] - 1, 3) :]
         if all(is_unit(self._text(i, position)) for position in last_cells):
+            # A row of units belongs to the header above it, but a bare 1000 may well be a count.
             return just_above and not self.opens_with_figure[i] and self._text(i, len(kinds) - 1) != "1000"
-        below = [j for j in range(i + 1, min(i + 8, len(self.rows))) if self.is_body[j]]
+        below = [j for j in range(i + 1, min(i + _LOOK_AHEAD, len(self.rows))) if self.is_body[j]]
         if not len(at) or not below or at[0] <= self.first[below].min() or (kinds[at[0] :] == MARK).any():
             return False
         texts = [self._text(i, position) for position in at]
@@ -225,6 +236,6 @@ class _Scanner:
             return announced and kinds[at[0]] in (YEAR, LABEL) and (kinds[at[0] :] != EMPTY).sum() <= 2
         spans = map(parse_label, dict.fromkeys(texts))
         steps = np.diff([span.low for span in spans if span and span.low == span.high])
-        regular = len(steps) >= 3 and len(set(steps)) == 1 and abs(steps[0]) == 1
+        consecutive = len(steps) >= 3 and len(set(steps)) == 1 and abs(steps[0]) == 1
         orderly = bool((steps >= 0).all() or (steps <= 0).all())
-        return regular or (announced and (orderly or not settled)) or (orderly and not settled)
+        return consecutive or (announced and orderly) or (not settled and (announced or orderly))

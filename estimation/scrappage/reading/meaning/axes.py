@@ -23,6 +23,10 @@ from scrappage.reading.text.vocabulary import TIME_ROLES, is_derived, mentions, 
 _THE_CENSUS = re.compile(r"census|as (at|of)|end of|stand\b|stichtag|\bam \d|reference|snapshot")
 _RANGE = re.compile(r"\d{4}\s*(-|to|bis)\s*\d{4}")
 _RANGE_WORDS = re.compile(r"and|to|or|over|under|more|less|than|up")
+_OTHER_LABELS = 3  # Among years, a few labels such as "Total" and "Not stated" are to be expected.
+_LEAST_AGES = 0.6  # The share of its labels that must read as ages, if no heading calls a column ages.
+_MOST_TOO_EARLY = 0.05  # Cells counted before they were built, per sound cell, that can be mere errors.
+_TITLE_ROWS, _TITLE_CELLS = 12, 3  # A title is near the top of its sheet, on a row with few cells.
 
 
 class Axes(NamedTuple):
@@ -41,12 +45,12 @@ def spans_of(dimension: Dimension) -> list[Span | None]:
 def holds_years(dimension: Dimension) -> bool:
     spans = [span for span in spans_of(dimension) if span]
     years = sum(span.is_year for span in spans)
-    return years > len(spans) / 2 and years >= (len(dimension.labels) - 3) / 2
+    return years > len(spans) / 2 and years >= (len(dimension.labels) - _OTHER_LABELS) / 2
 
 
 def _holds_ages(dimension: Dimension, titles: list[str]) -> bool:
     spans = [span for span in spans_of(dimension) if span]
-    if len(spans) < max(3, 0.6 * len(dimension.labels)) or not all(span.is_age for span in spans):
+    if len(spans) < max(3, _LEAST_AGES * len(dimension.labels)) or not all(span.is_age for span in spans):
         return False
     unnamed = not dimension.name or dimension.role == "time"
     if unnamed and any(mentions(vocabulary.AGE, title) for title in titles):
@@ -151,7 +155,7 @@ def _by_order(first: Dimension, second: Dimension, listing: Listing) -> tuple[Di
     """No vehicle is counted long before it is built, which tells the model year from the census year."""
     lead = (_low(first) - _low(second))[listing.values > 0]
     later, earlier = int((lead > 1).sum()), int((lead < -1).sum())
-    if min(later, earlier) >= 0.05 * max(later, earlier):
+    if min(later, earlier) >= _MOST_TOO_EARLY * max(later, earlier):
         raise ScrappageError(
             f"In {listing.grid.name}, cannot tell which of {first.worded} and {second.worded} is the model "
             f"year. Choose with {column_option('model_year', first.shown)} or "
@@ -164,7 +168,7 @@ def _by_order(first: Dimension, second: Dimension, listing: Listing) -> tuple[Di
 
 
 def _census_beside_age(years: Dimension, age: Dimension, listing: Listing) -> Dimension:
-    """Years beside ages are censuses, unless the table stops where cohorts of those years would."""
+    """Years beside ages are censuses, unless year plus age stops at the last year, as for model years."""
     year, reached = _low(years), (_low(years) + _low(age))[listing.values > 0]
     known = np.isfinite(reached)
     if known.any() and np.nanmax(year) - np.nanmin(year) > 2 and reached[known].max() <= np.nanmax(year) + 1:
@@ -182,9 +186,13 @@ def _looks_like_model_years(years: Dimension, listing: Listing) -> bool:
 
 
 def titled_census(listing: Listing, newest: float | None) -> tuple[Span, str]:
-    """The census date in a table's heading, title, sheet name or file name, and where it was found."""
+    """The census date in a table's heading, title, sheet name or file name, and where it was found.
+
+    A year fits if it is from one before the `newest` model year (next year's models) to two after it.
+    """
     grid = listing.grid
-    top = [row for row in range(min(listing.block.body[0], 12)) if (grid.kinds[row] > 0).sum() <= 3]
+    above = range(min(listing.block.body[0], _TITLE_ROWS))
+    top = [row for row in above if (grid.kinds[row] > 0).sum() <= _TITLE_CELLS]
     preamble = [" ".join(grid.text(row, c) for c in np.flatnonzero(grid.codes[row])) for row in top]
     stem = re.sub(r"(?<!\d)(\d{4})[01]\d[0-3]\d(?!\d)", r"\1", Path(grid.file).stem)  # 20191231 is 2019.
     written = [("its heading", [listing.measure]), ("its title", listing.titles), ("its title", preamble)]

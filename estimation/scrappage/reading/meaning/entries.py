@@ -25,6 +25,7 @@ from scrappage.tables.steps import Floats, Mask
 
 RESERVED = ("model_year", "year", "age", "count", "survival", "sales", "inflow", "reason", "label")
 LARGEST_RATE = 1.05  # Values that are mostly below this look like survival rates, and not counts.
+_MISDATED = 0.01  # The share of a register's vehicles whose model year may be impossibly late.
 
 
 class Axis(NamedTuple):
@@ -41,7 +42,8 @@ class Part:
     """The entries of one block.
 
     Columns that are not classes begin with an underscore. `_low` and `_high` are model years; for ready-made
-    rates `_age` is added, and the years may be NaN.
+    rates `_age` is added, and the years may be NaN. `_date` is as in `Axis`, `_reason` one of `reasons`, and
+    `_piece` tells apart entries that are added into one cell. `_row` and `_column` are places in the grid.
     """
 
     listing: Listing
@@ -204,7 +206,7 @@ def _newest(model_years: NDArray[np.float64], listing: Listing) -> float | None:
     rows = np.flatnonzero(np.isfinite(model_years) & (listing.values > 0))
     rows = rows[np.argsort(-model_years[rows])]
     running = np.cumsum(listing.values[rows])
-    few = 0.01 if listing.holds == "vehicles" else 0.0
+    few = _MISDATED if listing.holds == "vehicles" else 0.0
     return float(model_years[rows[np.searchsorted(running, few * running[-1])]]) if len(rows) else None
 
 

@@ -12,6 +12,7 @@ from scrappage._errors import ScrappageError
 from scrappage._notes import Note
 from scrappage._words import listed, quoted
 from scrappage.reading.layout.grid import Grid
+from scrappage.reading.layout.headers import LONGEST_AXIS_NAME
 from scrappage.reading.meaning.entries import Part
 from scrappage.reading.meaning.reasons import KEPT
 from scrappage.reading.request import Request
@@ -19,6 +20,7 @@ from scrappage.reading.text.vocabulary import ANNOTATION, AXES, mentions, role_o
 from scrappage.tables.selection import categorical, class_label, key_codes, loose, spelling_key
 
 _CELL = ["_low", "_high", "_year", "_date", "_piece"]
+_REVISED_BY, _REVISED_CELLS = 0.02, 0.8  # Tables this close in this share of cells are one series, revised.
 
 
 @dataclass(eq=False)
@@ -128,7 +130,7 @@ def _drop_annotations(part: Part, request: Request) -> list[Note]:
     def letters(column: str) -> float:
         return float(np.mean([sum(map(str.isalpha, text)) for text in counted[column].cat.categories[:50]]))
 
-    # Of a code and its name, the code goes first.
+    # Where a code stands beside its name, the code has fewer letters and so is dropped first.
     for column in sorted(part.classes, key=lambda c: (c not in part.optional, -sizes[c], letters(c))):
         if request.names(column):
             continue
@@ -153,6 +155,7 @@ def _only_describes(
         return optional
 
     def goes_with(axis: list[str], slack: float = 1.0) -> bool:
+        """Whether each label belongs to one value of `axis`, or to `slack` values on average."""
         return _distinct(counted, axis) > 1 and _distinct(counted, [*axis, column]) <= size * slack
 
     # A class lasts through many ages. What changes with every cohort is a row number or a series code.
@@ -222,8 +225,8 @@ def _tell_parts_apart(draft: Draft, parts: list[Part]) -> None:
         text = f"{again.sum():,} cells are in more than one table with the same count, and are counted once."
         draft.note("repeated-cells", text)
         return
-    if (np.abs(first - later) <= 0.02 * first)[first > 0].mean() > 0.8:
-        return  # Mostly within 2%: revisions of one series, which are then refused as duplicates.
+    if (np.abs(first - later) <= _REVISED_BY * first)[first > 0].mean() > _REVISED_CELLS:
+        return  # They are then refused as duplicates.
     cells = _distinct(counted, [*draft.key(), "_part"])
     for source in ("file", "sheet", "title"):
         labels = [_part_name(part, source) for part in parts]
@@ -239,6 +242,6 @@ def _tell_parts_apart(draft: Draft, parts: list[Part]) -> None:
 
 def _part_name(part: Part, source: str) -> str:
     grid = part.listing.grid
-    titles = [text for text in part.listing.titles if len(text) > 25 or role_of(text) not in AXES]
+    titles = [t for t in part.listing.titles if len(t) > LONGEST_AXIS_NAME or role_of(t) not in AXES]
     name = {"file": Path(grid.file).stem, "sheet": grid.sheet, "title": titles[-1] if titles else ""}[source]
     return " ".join((name.replace(str(part.titled[0]), "") if part.titled else name).strip(" _-,:").split())

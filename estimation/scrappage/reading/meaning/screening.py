@@ -19,6 +19,8 @@ from scrappage.tables.selection import as_list, find_name, find_values, key_code
 _FEW = 3  # A cohort of so few vehicles may well be gone by the next census.
 _MOST_IMPOSSIBLE = 0.25  # A larger share of vehicles with impossible years means a misread table.
 _LARGEST_RATIO = 20  # Not even imports make a cohort this many times its sales.
+_FEW_VALUES = 50  # Numbers with so few distinct values may be seats or doors, and not counts.
+_SHARES_SLACK = 0.005  # Rounded shares add up to the whole to within this fraction.
 _WHEN = ("year", "model_year", "quarter", "month")
 
 
@@ -65,16 +67,16 @@ def screen(draft: Draft, one_a_row: bool) -> None:
                 f"{draft.place(entry)}.{more} Correct it, leave the cell empty, or choose another column "
                 f"with {column_option('count')}."
             )
-    early = entries["_year"] - entries["_low"]
+    age = entries["_year"] - entries["_low"]
     nothing = ~(entries["_value"] > 0)
-    draft.leave_out((early < 0) & nothing, reasons.UNBUILT)
-    draft.leave_out(early == -1, reasons.NEXT_YEAR)
-    draft.leave_out(early < -1, reasons.IMPOSSIBLE)
+    draft.leave_out((age < 0) & nothing, reasons.UNBUILT)
+    draft.leave_out(age == -1, reasons.NEXT_YEAR)
+    draft.leave_out(age < -1, reasons.IMPOSSIBLE)
     draft.leave_out(entries["_marked"], reasons.SUPPRESSED)
     if (blank := entries["_value"].isna() & (entries["_reason"] == reasons.KEPT)).any():
         cohort = key_codes(entries, ["_low", "_high", *draft.classes])
         last_seen = entries["_year"].where(entries["_value"].notna()).groupby(cohort).transform("max")
-        draft.leave_out(blank & (entries["_year"] < last_seen) & (early < np.inf), reasons.SUPPRESSED)
+        draft.leave_out(blank & (entries["_year"] < last_seen) & (age < np.inf), reasons.SUPPRESSED)
         draft.leave_out(blank, reasons.BLANK)
     if draft.holds_rates:
         draft.leave_out(entries["_age"].isna(), reasons.OTHER_LABEL)
@@ -155,7 +157,7 @@ def _check_duplicates(draft: Draft) -> None:
     if (again := np.flatnonzero(pd.Series(cell).duplicated())).size:
         first, second = counted.iloc[int((cell == cell[again[0]]).argmax())], counted.iloc[again[0]]
         more = f" {len(again) - 1:,} more cells are repeated." if len(again) > 1 else ""
-        if 2 * len(again) > len(counted) and counted["_value"].nunique() <= 50:
+        if 2 * len(again) > len(counted) and counted["_value"].nunique() <= _FEW_VALUES:
             grid = draft.grids[int(first["_part"])]
             raise ScrappageError(
                 f"If each row of {grid.name} is one vehicle, use {column_option('count', 'rows')}; otherwise "
@@ -269,8 +271,8 @@ def nothing_left(draft: Draft, source: str) -> ScrappageError:
 def refuse_shares(draft: Draft, in_percent: bool, source: str) -> None:
     counted = draft.counted
     sums = counted["_value"].groupby(key_codes(counted, ["_year", *draft.classes])).sum()
-    whole = 100 if sums.iloc[0] > 10 else 1
-    if in_percent or (len(sums) >= 3 and (np.abs(sums / whole - 1) < 0.005).all()):
+    whole = 100 if sums.iloc[0] > 10 else 1  # Percentages or fractions.
+    if in_percent or (len(sums) >= 3 and (np.abs(sums / whole - 1) < _SHARES_SLACK).all()):
         raise ScrappageError(
             f"{source} holds shares of each year's fleet, which cannot be followed from one census to the "
             "next. Multiply them by the size of the fleet. If they are survival rates, use "

@@ -20,6 +20,7 @@ from scrappage.tables.usual_losses import resolution
 
 _TOLERANCE = 0.005  # Publishers add noise to cells for privacy, so totals seldom add up exactly.
 _SAMPLE = 200  # For speed, totals without a name are sought among only this many cells and classes.
+_CLEAR_GAP = 0.1  # A "total" that is further than this share from the other classes' sum is no sum of them.
 
 
 def _labelled(column: pd.Series, test: Callable[[str], object]) -> Mask:
@@ -70,8 +71,9 @@ def _totals_of_subsets(values: pd.Series, value: Floats, subsets: Mask, totals: 
     for label, following in pairwise(labels):
         if is_total(label) and is_subset(following):
             own = value[(values == label).to_numpy()].sum()
-            apart = all(abs(added - own) > 0.1 * own for added in (rest, rest + value[subsets].sum()))
-            if rest > 1.1 * own or (apart and names_a_class(vocabulary.TOTAL.sub("", plain(label)))):
+            apart = all(abs(added - own) > _CLEAR_GAP * own for added in (rest, rest + value[subsets].sum()))
+            is_named = names_a_class(vocabulary.TOTAL.sub("", plain(label)))
+            if rest > (1 + _CLEAR_GAP) * own or (apart and is_named):
                 found.add(label)
     return found
 
@@ -81,7 +83,7 @@ def _is_grand_total(entries: pd.DataFrame, column: str, totals: Mask, live: Mask
     if len(labels := entries[column][totals].unique()) != 1:
         return False
     value = entries["_value"]
-    largest = value[totals & live].sum() >= 0.99 * value[~totals & live].sum()
+    largest = value[totals & live].sum() >= 0.99 * value[~totals & live].sum()  # 1% for rounding.
     return bool(largest or vocabulary.TOTAL.fullmatch(plain(labels[0])))
 
 

@@ -11,6 +11,7 @@ from scrappage.reading.text.vocabulary import plain
 
 FIRST_YEAR, LAST_YEAR = 1885, 2200
 OLDEST_AGE = 200
+_LONGEST_LABEL = 60  # Characters. Longer text is a title or a remark.
 
 
 class Span(NamedTuple):
@@ -79,7 +80,7 @@ EMBEDDED_YEAR = re.compile(rf"(?<!\d){_YEAR}(?![\ds])")
 def parse_label(cell: str | float) -> Span | None:
     """The years or ages that a label names, or None if it names none."""
     if isinstance(cell, str):
-        return _parse_text(cell) if len(cell) <= 60 else None
+        return _parse_text(cell) if len(cell) <= _LONGEST_LABEL else None
     return _parse_text(f"{cell:.0f}") if 1e7 < cell < 1e8 else Span(cell, cell)  # Eight digits are a date.
 
 
@@ -136,7 +137,7 @@ def _band(first: str, second: str, exclusive: bool) -> Span | None:
     low, high, month = float(first), float(second), 0
     if low >= FIRST_YEAR and len(second) <= 2:
         month = int(high) if 1 <= high <= 12 else 0
-        high += low // 100 * 100 + (100 if high < low % 100 and low % 100 >= 80 else 0)
+        high += low // 100 * 100 + (100 if high < low % 100 and low % 100 >= 80 else 0)  # As in 1998-02.
         if high <= low:
             return Span(low, low, month) if month else None
     if high < low:
