@@ -8,6 +8,7 @@ import scrappage as sc
 from scrappage._caller import speaking_in
 from scrappage._errors import ScrappageError
 from scrappage._notes import Note
+from scrappage.cli import parsing
 from scrappage.cli.options import Curves, Effects, Fitting, Outputs, Reading, flags_given, needs, without_none
 from scrappage.cli.outputs import Files, print_blocks, print_json, print_notes, working
 from scrappage.comparison.ranking import checked_models
@@ -40,7 +41,9 @@ def _estimate(
             raise ScrappageError(
                 "--vintage separate fits one family to each model year. Use scrappage fit --model."
             )
-        if others := flags_given(effects)[1:] + flags_given(fitting, "intervals", "groups", "scheduler"):
+        if others := flags_given(effects)[1:] + flags_given(
+            fitting, "intervals", "period", "groups", "scheduler"
+        ):
             raise ScrappageError(f"--vintage separate does not go with {others[0]}. Drop one of the two.")
         return sc.fit_vintages(table, models, **shared)
     series, workers = None, sc.Workers(fitting.jobs, fitting.scheduler)
@@ -53,6 +56,7 @@ def _estimate(
         _refuse_for_groups(curves)
     in_parallel = groups or fitting.intervals == "bootstrap"
     needs(flags_given(fitting, "scheduler"), in_parallel, "groups or --intervals bootstrap")
+    shared |= without_none(period=parsing.period(fitting.period))
     with nullcontext() if groups else working("Fitting"):  # Groups have a progress bar.
         result, notes = estimate(table, models, groups=groups, workers=workers, **plan, **shared)
     print_notes(notes, most=6 if isinstance(result, sc.ClassComparisons) else 20)

@@ -55,7 +55,13 @@ def run_project(reading: Reading, ahead: Projecting, exporting: Exporting, outpu
     drivers = {"sales": number_or_file(ahead.future_sales), "total_stock": number_or_file(ahead.total_stock)}
     with working("Projecting"):
         result, notes = project(
-            table, curves, min_age=reading.min_age, selected=selected, to=ahead.to, **drivers
+            table,
+            curves,
+            min_age=reading.min_age,
+            selected=selected,
+            to=ahead.to,
+            fixed=ahead.fixed,
+            **drivers,
         )
     made = sc.export(result, format, **exporting.arguments()) if path else None
 

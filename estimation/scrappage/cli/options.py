@@ -73,7 +73,8 @@ class Reading:
 class Fitting:
     likelihood: Text = flag(FIT, "NAME", "transition, ratio or log-ratio. Default: as the data allow.")
     max_age: int | None = flag(FIT, "AGE", "The last age used.")
-    intervals: Text = flag(FIT, "KIND", "robust (default), profile, bootstrap or textbook.")
+    intervals: Text = flag(FIT, "KIND", "robust (default), independent, profile, bootstrap or textbook.")
+    period: Text = flag(FIT, "YEARS", "current (default for compare), all (for fit), or such as 2010-2019.")
     groups: bool = flag(MANY, None, "One row for each class, in parallel. Default above 60 classes.")
     jobs: int | None = flag(MANY, "N", "Processes to use. Default: all cores.")
     scheduler: Text = flag(MANY, "ADDRESS", "Run on this Dask cluster.")
@@ -217,4 +218,5 @@ class Projecting:
         AHEAD, "N|FILE", "Sales by model year. Default: --sales, then recent cohorts' mean."
     )
     total_stock: Text = flag(AHEAD, "N|FILE", "Or a target stock by year.")
+    fixed: bool = flag(AHEAD, None, "Hold today's curve for every year, and do not follow its outlook.")
     format: Text = flag(FORMAT, "NAME", "For --output: stock (default), totals or moves.")

@@ -59,3 +59,10 @@ def number_or_file(text: str | None) -> float | str | None:
         return None if text is None else float(text)
     except ValueError:
         return text
+
+
+def period(text: str | None) -> str | tuple[int, int] | None:
+    """A year or a range of years as its two ends. The library judges any other text."""
+    if match := re.fullmatch(r"\s*(\d{1,4})(?:-(\d{1,4}))?\s*", text or ""):
+        return int(match[1]), int(match[2] or match[1])
+    return text

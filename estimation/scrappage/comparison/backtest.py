@@ -14,6 +14,7 @@ from scrappage._notes import Note, texts
 from scrappage._types import Array
 from scrappage.comparison.ranking import Ranking
 from scrappage.comparison.recommendation import choose
+from scrappage.curves.conditions import Conditions
 from scrappage.curves.model import Points
 from scrappage.fitting.effects import Covariates, Inflow
 from scrappage.fitting.estimate import Estimate
@@ -26,9 +27,11 @@ from scrappage.tables.arrays import Columns, Register, cohort_key
 from scrappage.tables.yearly import by_year
 
 BASELINE = "average ratios"
+RECENT = "last three years"
 RECOMMENDED = "recommended"
 WITHOUT_EFFECTS = "recommended without effects"
 HORIZON = 5
+_RECENT_YEARS = 3
 _SCRAPPAGE_SHOWN = 0.75
 
 
@@ -41,7 +44,8 @@ class Scores(NamedTuple):
 class Backtest(Face[Scores]):
     """Errors in per cent. Made by `Comparison.backtest`.
 
-    The row "recommended" is for whichever curve the rule chose from the training cells alone.
+    The row "recommended" is for whichever curve the rule chose from the training cells alone, following its
+    outlook if it has one. Each family's own row holds its curve fixed.
 
     Examples:
         >>> import scrappage as sc
@@ -100,6 +104,24 @@ def _forecast(fit: Estimate, settings: Settings, cohorts: Columns, start: Array 
         return np.nan_to_num(np.exp(level(end) - (0 if start is None else level(start)))).clip(max=1e6)
 
 
+def _with_outlook(fit: Estimate, cohorts: Columns, start: Array) -> Array:
+    """The share of each cohort that is left at its cell's census, as a projection would give it."""
+    share, ahead = np.ones(len(start)), cohorts["age"] - start
+    origin = int((cohorts["model_year"] + start)[0])
+    for position in np.unique(cohorts["class"]):
+        shape = (
+            fit.shape.under(Conditions(vehicle_class=fit.shape.classes[position]))
+            if fit.shape.classes
+            else fit.shape
+        )
+        if shape.outlook is not None:
+            hazards = shape.hazards_ahead(range(origin, origin + HORIZON + 1), cohorts["age"].max() + 1)[0]
+            for years in range(1, HORIZON + 1):
+                rows = (cohorts["class"] == position) & (ahead >= years)
+                share[rows] *= np.exp(-hazards[years, start[rows] + years])
+    return share
+
+
 def _average_ratios(steps: Cells, cohorts: Columns, start: Array, end: Array) -> Array:
     """Ward and Thompson: the plain mean of the cohorts' ratios at each age, the last held for older ages."""
     share = np.ones(len(start))
@@ -154,9 +176,12 @@ def _rolling(
         shares = {
             name: _forecast(fit, full.settings, cohorts, start, cohorts["age"]) for name, fit in fits.items()
         }
-        shares[BASELINE] = _average_ratios(
-            steps.where(steps["year"] <= origin), cohorts, start, cohorts["age"]
-        )
+        if solver.timeline:
+            shares[RECOMMENDED] = _with_outlook(fits[RECOMMENDED], cohorts, start)
+        seen = steps.where(steps["year"] <= origin)
+        recent = seen.where(seen["year"] > origin - _RECENT_YEARS)
+        for name, used in ((BASELINE, seen), (RECENT, recent)):
+            shares[name] = _average_ratios(used, cohorts, start, cohorts["age"])
         for year in np.unique(cohorts["year"]).tolist():
             now = cohorts["year"] == year
             for name, share in shares.items():

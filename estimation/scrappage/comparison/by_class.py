@@ -12,7 +12,14 @@ from scrappage._face import Face, core
 from scrappage._files import PathLike
 from scrappage._notes import Note
 from scrappage.comparison.comparison import Comparison
+from scrappage.fitting.estimate import Estimate
 from scrappage.tables.table import Table
+
+
+def period_columns(fit: Estimate) -> dict[str, Any]:
+    """For a row of a table: the years that a curve describes, and whether its fleet was found to drift."""
+    first, last = fit.period or (None, None)
+    return {"first_year": first, "last_year": last, "drifting": fit.timeline.drifts if fit.timeline else None}
 
 
 class ByClass(NamedTuple):
@@ -65,6 +72,7 @@ class ClassComparisons(Face[ByClass], Mapping[str, Comparison]):
                 "first_age": core(best).cells.ages[0],
                 "last_age": core(best).cells.ages[1],
                 "cells": best.n_cells,
+                **period_columns(core(best)),
             }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("class")
 

@@ -10,7 +10,7 @@ from scrappage.comparison.comparison import Comparison
 from scrappage.comparison.outcome import Outcome
 from scrappage.comparison.ranking import Ranking, checked_models
 from scrappage.fitting.effects import Classes, Effect, checked_effects
-from scrappage.fitting.settings import Settings
+from scrappage.fitting.settings import Period, Settings
 from scrappage.fitting.uncertainty.bootstrap import Bootstrap
 from scrappage.tables.arrays import Register
 from scrappage.tables.table import Table
@@ -27,6 +27,7 @@ def compare(
     max_age: int | None = None,
     effects: Effect | Sequence[Effect] = (),
     intervals: str | Bootstrap = "robust",
+    period: Period = "current",
 ) -> Any:
     """Fit every family, and recommend one.
 
@@ -37,7 +38,9 @@ def compare(
         min_age: The first age used. The default is the first at which cohorts have stopped filling.
         max_age: The last age used. The default is the oldest in the table.
         effects: At most one each of `Vintage`, `CensusFactors`, `Covariates`, `Classes` and `Inflow`.
-        intervals: "robust", "profile", "bootstrap" (or a `Bootstrap`), or "textbook".
+        intervals: "robust", "independent", "profile", "bootstrap" (or a `Bootstrap`), or "textbook".
+        period: "current" for today's conditions, with an outlook; "all" to pool every year as it stands; or a
+            first and last year, as in (2010, 2019), for the scrappage up to each of those censuses.
 
     Returns:
         A `Comparison`; or, for a table with several classes and no `Classes` effect, a `ClassComparisons`.
@@ -48,7 +51,7 @@ def compare(
         'weibull'
     """
     names = checked_models(models)
-    settings = Settings(likelihood, min_age, max_age, checked_effects(effects), intervals)
+    settings = Settings(likelihood, min_age, max_age, checked_effects(effects), intervals, period)
     register = Register.of(table)
     if len(register.classes) <= 1 or settings.has(Classes):
         return Comparison(Outcome(Ranking(settings.solver(register), settings, names, table.source), table))

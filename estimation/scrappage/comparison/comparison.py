@@ -1,6 +1,7 @@
 """The Comparison: every family on one table, ranked and tested."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
@@ -18,7 +19,7 @@ from scrappage.comparison.backtest import Backtest, run_backtest
 from scrappage.comparison.chi_square import chi_square
 from scrappage.comparison.outcome import Outcome
 from scrappage.comparison.ranking import Ranking
-from scrappage.comparison.recommendation import Recommendation
+from scrappage.comparison.recommendation import RULE, Recommendation
 from scrappage.comparison.significance import Test
 from scrappage.curves.average import AverageShape
 from scrappage.curves.curve import Curve, curve_from
@@ -56,7 +57,13 @@ class Comparison(Face[Outcome]):
         verdict = "recommended" if choice.smooth_fits else "no smooth family fits"
         tied = tuple(fit.name for fit in choice.tied)
         return Recommendation(
-            best.model, verdict if best.reliable else "not supported", tied, choice.reasons, best.cautions
+            best.model,
+            verdict if best.reliable else "not supported",
+            tied,
+            choice.reasons,
+            best.cautions,
+            RULE,
+            *(choice.formula or (None, None)),
         )
 
     @cached_property
@@ -83,6 +90,8 @@ class Comparison(Face[Outcome]):
             return "recommended" if self.best.reliable else "not supported"
         if not fit.solution.converged:
             return "not converged"
+        if fit in self._core.choice.passed_over:
+            return "not supported"
         if fit.name in self.recommendation.tied:
             return "tied"
         return "" if fit in self._core.ranking.candidates else "for reference"
@@ -180,10 +189,11 @@ class Comparison(Face[Outcome]):
         best, weights, own = self._core.best, self._core.weights, core(self.best.curve)
         notes = (*cautions.objections(best), *best.raised, *cautions.sampling(best), *effect_notes(own))
         shape = AverageShape.of(
-            [self._core.fits[name].shape for name in weights],
+            [replace(self._core.fits[name].shape, outlooks={}) for name in weights],
             np.array(list(weights.values())) / sum(weights.values()),
             ages_fitted=own.ages_fitted,
             provenance={key: value for key, value in own.provenance.items() if key != "loglik"},
+            outlooks=own.outlooks,
             notes=tuple(dict.fromkeys(notes)),
         )
         return curve_from(shape)

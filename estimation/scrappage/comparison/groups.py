@@ -17,13 +17,14 @@ from scrappage._face import Face, core
 from scrappage._files import PathLike
 from scrappage._notes import Note
 from scrappage._workers import Workers, run
+from scrappage.comparison.by_class import period_columns
 from scrappage.comparison.ranking import Ranking, checked_models
 from scrappage.comparison.recommendation import choose
-from scrappage.curves import curve_file
 from scrappage.curves.curve import Curve, curve_from
+from scrappage.curves.shape import Shape
 from scrappage.fitting.effects import Classes, Effect, checked_effects
 from scrappage.fitting.fit import Fit
-from scrappage.fitting.settings import Settings
+from scrappage.fitting.settings import Period, Settings
 from scrappage.tables.arrays import Register
 from scrappage.tables.table import Table
 
@@ -34,13 +35,13 @@ class _Fitted(NamedTuple):
     """What a worker sends back for one group."""
 
     row: dict[str, Any]
-    curve: dict[str, Any]  # As in a curve file.
+    curve: Shape
     cautions: tuple[Note, ...]
 
 
 class Groups(NamedTuple):
     rows: pd.DataFrame
-    curves: dict[Any, dict[str, Any]]
+    curves: dict[Any, Shape]
     cautions: dict[Any, tuple[Note, ...]]
     failures: dict[Any, Note]
     table: Table
@@ -79,7 +80,7 @@ class GroupFits(Face[Groups]):
             raise ScrappageError(self._core.failures[group].text)
         if group not in self._core.curves:
             raise unknown("group", group, self._core.curves)
-        return curve_from(curve_file.from_record(self._core.curves[group]))
+        return curve_from(self._core.curves[group])
 
     def summary(self) -> str:
         """The answer in plain words.
@@ -131,15 +132,14 @@ def _fit_group(register: Register, settings: Settings, models: Sequence[str]) ->
             "first_age": solver.cells.ages[0],
             "last_age": solver.cells.ages[1],
             "cells": fit.n_cells,
+            **period_columns(estimate),
             "cautions": " ".join(fit.cautions),
         }
         family = estimate.model.family
         if len(models) == 1 and not (family.flexible or family.vintage):
             row |= fit.curve.parameters
         shape = core(fit.curve)
-        return _Fitted(
-            row, curve_file.to_record(shape), tuple(n for n in shape.notes if n.severity != "note")
-        )
+        return _Fitted(row, shape, tuple(n for n in shape.notes if n.severity != "note"))
     except (ValueError, ArithmeticError) as error:  # One group's failure never stops the rest.
         return note_of(error)
 
@@ -186,6 +186,7 @@ def compare_groups(
     max_age: int | None = None,
     effects: Effect | Sequence[Effect] = (),
     workers: Workers | None = None,
+    period: Period = "current",
 ) -> GroupFits:
     """The recommended curve for each of the table's classes, in parallel.
 
@@ -197,6 +198,8 @@ def compare_groups(
         max_age: The last age used. The default is the oldest in the table.
         effects: At most one each of `Vintage`, `CensusFactors`, `Covariates` and `Inflow`.
         workers: Where to run. The default is all of this machine's cores.
+        period: "current" for today's conditions, with an outlook; "all" to pool every year as it stands; or a
+            first and last year, as in (2010, 2019), for the scrappage up to each of those censuses.
 
     Returns:
         A row and a curve for each class. A class that fails does not stop the rest.
@@ -210,7 +213,7 @@ def compare_groups(
         >>> result.table["model"].to_dict()
         {'A': 'weibull', 'B': 'weibull'}
     """
-    settings = Settings(likelihood, min_age, max_age, checked_effects(effects))
+    settings = Settings(likelihood, min_age, max_age, checked_effects(effects), period=period)
     register = Register.of(table)
     if not register.classes:
         raise ScrappageError(
@@ -232,7 +235,7 @@ def fit_groups(table: Table, model: str, **options: Any) -> GroupFits:
     Args:
         table: The result of `read_table`, with one or more class columns.
         model: The family's name.
-        **options: Those of `compare_groups`.
+        **options: Those of `compare_groups`, but every year is pooled unless `period` says otherwise.
 
     Returns:
         A row, with the parameters, and a curve for each class.
@@ -245,7 +248,7 @@ def fit_groups(table: Table, model: str, **options: Any) -> GroupFits:
         >>> sc.fit_groups(table, "weibull", workers=sc.Workers(jobs=1)).table["median"].round(1).to_dict()
         {'A': 10.4, 'B': 10.4}
     """
-    return compare_groups(table, [model], **options)
+    return compare_groups(table, [model], **{"period": "all", **options})
 
 
 def fit_vintages(

@@ -98,7 +98,7 @@ class Outcome:
             tests += [
                 significance.containment_test(fit, table)
                 for fit in fits
-                if fit.name != LIFE_TABLE and fit in ranked
+                if fit.name != LIFE_TABLE and not fit.model.family.penalised and fit in ranked
             ]
         for fit in fits[1:]:
             pair = (fit.name, self.best.name)

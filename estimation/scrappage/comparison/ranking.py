@@ -10,6 +10,7 @@ from scrappage._errors import Refusal, ScrappageError, note_of, unknown
 from scrappage._notes import Note
 from scrappage._workers import one_thread
 from scrappage.curves.families import FAMILIES, family_named
+from scrappage.curves.flexible import PENALISED
 from scrappage.fitting.cautions import starts_above_one
 from scrappage.fitting.effects import Inflow, Vintage
 from scrappage.fitting.estimate import Estimate
@@ -61,7 +62,7 @@ class Ranking:
     def criterion(self, fit: Estimate, penalty: float = 2.0) -> float:
         """Quasi-AIC up to a constant; with a penalty of ln n, quasi-BIC."""
         share = fit.cells.total_weight / self.solver.cells.total_weight
-        return 2 * fit.solution.kernel * share / self.dispersion + penalty * fit.n_parameters
+        return 2 * fit.solution.kernel * share / self.dispersion + penalty * fit.solution.problem.spent
 
     @cached_property
     def candidates(self) -> list[Estimate]:
@@ -71,7 +72,10 @@ class Ranking:
             model = fit.model
             unasked_vintage = model.along("model_year") and not self.settings.has(Vintage)
             absorbs_inflow = model.family.flexible and self.settings.has(Inflow)
-            return self.on_all_cells(fit) and not (unasked_vintage or absorbs_inflow or starts_above_one(fit))
+            too_loose = fit.name == LIFE_TABLE and PENALISED.name in self.fits
+            return self.on_all_cells(fit) and not (
+                too_loose or unasked_vintage or absorbs_inflow or starts_above_one(fit)
+            )
 
         fits = list(self.fits.values())
         for keep in (suitable, lambda fit: fit.solution.converged):

@@ -8,26 +8,21 @@ import numpy as np
 from scrappage._caller import option
 from scrappage._notes import Note, caution, objection
 from scrappage.comparison.ranking import LIFE_TABLE, Ranking
-from scrappage.comparison.significance import ratio_test, vuong_test
 from scrappage.curves import measures
+from scrappage.fitting.cautions import objections
 from scrappage.fitting.diagnostics import misplaced_share
 from scrappage.fitting.effects import Inflow
 from scrappage.fitting.estimate import Estimate
 
 RULE = (
-    "Take the smooth curve with the lowest quasi-AIC. Others fit about as well if they are within 2, "
-    "or within 10 and not significantly worse by a clustered Vuong test. If between a fifth and a half of "
-    "a cohort outlives the oldest age seen, take the spline from among those, since it assumes least about "
-    "the tail. If the life table scores better by over 10, lack of fit is significant (or p < 0.25 for a "
-    "gross misfit) and over 5% of scrappage is at the wrong age, no smooth family fits: take the life "
-    "table."
+    "Take the curve with the lowest quasi-AIC, passing over any that the data do not support; the life table "
+    "gives way to the penalised hazard, which is its smoothed form. Curves within 7 of it fit about as well."
 )
-_SURELY_TIED, _SURELY_WORSE = 2.0, 10.0
-_SIGNIFICANT, _SUGGESTIVE = 0.05, 0.25
-_UNSEEN_TAIL = 0.2
-_MATERIAL_MISFIT = 0.05
-_GROSS_MISFIT = 0.12
-_DISAGREEMENT = 1.2
+TIED = 7.0  # In quasi-AIC. Further behind, a curve has about 3% of the leader's likelihood, or less.
+_MISFIT, _GROSS_MISFIT = 0.05, 0.12  # Shares of scrappage put at the wrong age.
+_DISAGREEMENT = 1.2  # The ratio of the longest lifetime to the shortest.
+_ALIKE = 2.0  # In quasi-AIC.
+_LEAST_WEIGHT = 0.005
 
 
 @dataclass(frozen=True)
@@ -41,6 +36,8 @@ class Recommendation:
         reasons: Why this one was chosen.
         cautions: What to beware of, gravest first.
         rule: The rule that was applied.
+        formula: The best of the papers' formulas, if any was compared. It may be the curve chosen.
+        formula_gap: The most by which its survival differs from the chosen curve's, at the ages fitted.
 
     Examples:
         >>> import scrappage as sc
@@ -54,6 +51,8 @@ class Recommendation:
     reasons: tuple[str, ...]
     cautions: tuple[str, ...]
     rule: str = RULE
+    formula: str | None = None
+    formula_gap: float | None = None
 
 
 @dataclass(frozen=True)
@@ -62,51 +61,13 @@ class Choice:
     smooth_fits: bool
     tied: tuple[Estimate, ...]
     reasons: tuple[str, ...]
-    raised: tuple[Note, ...] = ()
+    raised: tuple[Note, ...]
+    passed_over: tuple[Estimate, ...]
+    formula: tuple[str, float] | None
 
     def annotated(self) -> Estimate:
         """The chosen fit, carrying what the comparison found against it."""
         return replace(self.fit, raised=self.raised)
-
-
-def _tied_with(leader: Estimate, others: list[Estimate], ranking: Ranking) -> list[Estimate]:
-    def tied(fit: Estimate) -> bool:
-        delta = ranking.criterion(fit) - ranking.criterion(leader)
-        if not _SURELY_TIED < delta <= _SURELY_WORSE:
-            return delta <= _SURELY_TIED
-        test = vuong_test(fit, leader)
-        return not (test.statistic > 0 and test.p_value < _SIGNIFICANT)
-
-    return [fit for fit in others if fit.n_cells == leader.n_cells and tied(fit)]
-
-
-def _without_smooth_curve(ranking: Ranking, leader: Estimate) -> Choice | None:
-    """The choice if even `leader`, the best smooth curve, does not fit."""
-    table, misplaced = ranking.life_table, misplaced_share(leader.sandwich)
-    if (
-        table is None
-        or table.n_cells != leader.n_cells
-        or ranking.settings.has(Inflow)
-        or misplaced <= _MATERIAL_MISFIT
-    ):
-        return None
-    p_value = ratio_test(leader, table, "lack of fit", "").p_value
-    outscored = ranking.criterion(leader) - ranking.criterion(table) > _SURELY_WORSE
-    if not (outscored and p_value < (_SUGGESTIVE if misplaced > _GROSS_MISFIT else _SIGNIFICANT)):
-        return None
-    finding = (
-        f"No smooth family fits: the best tried, {leader.name}, puts {misplaced:.0%} of scrappage at the "
-        f"wrong age (lack of fit p = {p_value:.1g})."
-    )
-    if LIFE_TABLE not in ranking.fits:
-        return Choice(
-            leader,
-            False,
-            (),
-            (finding,),
-            (caution("no-family-fits", f"{finding} Compare more models, or life-table.", "models"),),
-        )
-    return Choice(table, False, (), (finding, "The life table follows the observed rate at each age."))
 
 
 def _disagreement(fits: list[Estimate]) -> str:
@@ -117,28 +78,67 @@ def _disagreement(fits: list[Estimate]) -> str:
     return f"curves that fit about equally well give median lives {span}"
 
 
+def _can_stand_in(fit: Estimate) -> bool:
+    """For a leader that is not supported. A narrow interval is no merit in a curve that misses the data, or
+    whose median lies beyond them."""
+    seen = fit.median[0] <= fit.cells.ages[1]
+    return seen and misplaced_share(fit.sandwich) <= _GROSS_MISFIT and not objections(fit)
+
+
+def _best_formula(ranking: Ranking, chosen: Estimate) -> tuple[str, float] | None:
+    ages = np.arange(chosen.cells.ages[0], chosen.cells.ages[1] + 1.0)
+    for fit in (chosen, *ranking.candidates):
+        if fit.model.family.source and not fit.model.family.flexible:
+            return fit.name, float(
+                np.abs(fit.bare_shape.survival(ages) - chosen.bare_shape.survival(ages)).max()
+            )
+    return None
+
+
+def _misfit(ranking: Ranking, chosen: Estimate) -> Note | None:
+    """If the life table, which was not among the curves compared, shows that none of them fits."""
+    misplaced = misplaced_share(chosen.sandwich)
+    if (
+        misplaced <= _MISFIT
+        or chosen.model.family.penalised
+        or LIFE_TABLE in ranking.fits
+        or ranking.settings.has(Inflow)
+    ):
+        return None
+    table = ranking.life_table
+    if (
+        table is None
+        or table.n_cells != chosen.n_cells
+        or ranking.criterion(chosen) - ranking.criterion(table) <= TIED
+    ):
+        return None
+    text = (
+        f"No smooth family fits: the best tried, {chosen.name}, puts {misplaced:.0%} of scrappage at the "
+        "wrong age. Compare more models, such as penalised-hazard."
+    )
+    return caution("no-family-fits", text, "models")
+
+
 def choose(ranking: Ranking) -> Choice:
-    smooth = [fit for fit in ranking.candidates if fit.name != LIFE_TABLE] or ranking.candidates
-    leader = smooth[0]
-    if choice := _without_smooth_curve(ranking, leader):
-        return choice
-    tied = _tied_with(leader, smooth, ranking)
-    reasons = [
-        f"{leader.name} has the lowest quasi-AIC of the {len(smooth)} smooth curves that could be ranked."
-        if len(smooth) > 1
-        else f"{leader.name} is the only curve that could be ranked."
+    ranked = ranking.candidates
+    leader = ranked[0]
+    chosen = next(filter(_can_stand_in, ranked), leader) if objections(leader) else leader
+    passed_over, rest = ranked[: ranked.index(chosen)], ranked[ranked.index(chosen) + 1 :]
+    reasons = [f"{leader.name} has the lowest quasi-AIC of the {len(ranked)} curves that could be ranked."]
+    if len(ranked) == 1:
+        reasons = [f"{leader.name} is the only curve that could be ranked."]
+    if passed_over:
+        reasons += [objections(leader)[0].text, f"The best curve that the data support is {chosen.name}."]
+    tied = [
+        fit
+        for fit in rest
+        if fit.n_cells == chosen.n_cells and ranking.criterion(fit) - ranking.criterion(chosen) <= TIED
     ]
-    oldest = ranking.solver.cells.ages[1]
-    left = float(leader.bare_shape.survival(np.array([float(oldest)]))[0])
-    spline = next((fit for fit in tied if fit.name == "spline"), leader)
-    if _UNSEEN_TAIL < left <= 0.5 and spline is not leader:
-        reasons.append(
-            f"But {left:.0%} of a cohort outlives the oldest age seen, {oldest}, and the data cannot check "
-            "any family's tail. The spline fits about as well, and only holds the last hazard seen."
-        )
-        leader = spline
-    others = tuple(fit for fit in tied if fit is not leader)
-    return Choice(leader, True, others, tuple(reasons), tuple(_doubts(ranking, leader, tied)))
+    misfit = _misfit(ranking, chosen)
+    raised = (misfit,) if misfit else tuple(_doubts(ranking, chosen, [chosen, *tied]))
+    smooth_fits = misfit is None and (chosen.name != LIFE_TABLE or len(ranked) == 1)
+    formula = _best_formula(ranking, chosen)
+    return Choice(chosen, smooth_fits, tuple(tied), tuple(reasons), raised, tuple(passed_over), formula)
 
 
 def _doubts(ranking: Ranking, leader: Estimate, tied: list[Estimate]) -> Iterator[Note]:
@@ -162,7 +162,7 @@ def _doubts(ranking: Ranking, leader: Estimate, tied: list[Estimate]) -> Iterato
             "Curves that fit about equally well agree on the median but not on the tail: their mean lives "
             f"run from {min(means):.1f} years to {longest}.",
         )
-    closest = [fit for fit in tied if ranking.criterion(fit) - ranking.criterion(leader) <= _SURELY_TIED]
+    closest = [fit for fit in tied if ranking.criterion(fit) - ranking.criterion(leader) <= _ALIKE]
     if ranking.settings.has(Inflow) and (spread := _disagreement(closest)):
         yield objection(
             "inflow-inseparable",
@@ -180,8 +180,14 @@ def average_weights(ranking: Ranking, choice: Choice) -> dict[str, float]:
     """
     if not choice.smooth_fits:
         return {choice.fit.name: 1.0}
-    fits = [fit for fit in ranking.candidates if fit.name != LIFE_TABLE] or [choice.fit]
+    smooth = [fit for fit in ranking.candidates if fit.name != LIFE_TABLE and fit not in choice.passed_over]
+    # One member with an infinite mean life would give the average one too.
+    fits = (
+        [fit for fit in smooth if np.isfinite(measures.mean(fit.bare_shape).value[0])]
+        or smooth
+        or [choice.fit]
+    )
     deltas = np.array([ranking.criterion(fit) - ranking.criterion(fits[0]) for fit in fits])
     weights = np.exp(-deltas / 2 / (max(1.0, deltas[2] / 4) if len(fits) > 5 else 1.0))
-    weights[weights < 0.005 * weights.sum()] = 0
+    weights[weights < _LEAST_WEIGHT * weights.sum()] = 0
     return {fit.name: float(w / weights.sum()) for fit, w in zip(fits, weights, strict=True) if w}

@@ -16,6 +16,7 @@ from scrappage.curves import complex_step, curve_file, measures
 from scrappage.curves.families import family_named
 from scrappage.curves.model import Model
 from scrappage.curves.shape import ESTIMATE_COLUMNS, FamilyShape, Shape, checked_values
+from scrappage.curves.simulated_lives import new_vehicle_lifetimes
 from scrappage.curves.terms import Scenario
 
 _OLDEST = 1e12  # Stands in for an infinite age.
@@ -220,6 +221,23 @@ class Curve(Face[Shape]):
         return pd.DataFrame(
             list(rows.values()), index=pd.Index(rows, name="lifetime"), columns=ESTIMATE_COLUMNS
         )
+
+    def new_vehicle_lifetimes(self, level: float = 0.95) -> pd.DataFrame:
+        """The life to expect of a vehicle sold in the year after the last census, as it meets the outlook's
+        rates.
+
+        Args:
+            level: The intervals' probability.
+
+        Returns:
+            The estimate, se, lower and upper of the median, and of the mean (counting to age 120).
+        """
+        if self._core.outlook is None:
+            raise ScrappageError(
+                "This curve has no outlook, so a new vehicle's life is that of `lifetimes`. For an "
+                "outlook, use `compare` on two or more censuses."
+            )
+        return new_vehicle_lifetimes(self._core, level)
 
     def schedule(self, ages: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
         """Survival and scrappage rates by age, with intervals.

@@ -1,6 +1,7 @@
 """The curve file: versioned, strict JSON. docs/models.md describes the format."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
@@ -15,17 +16,24 @@ from scrappage.curves.average import AverageShape
 from scrappage.curves.conditions import Conditions
 from scrappage.curves.families import family_named
 from scrappage.curves.model import INFLOW, Model
+from scrappage.curves.outlook import PARTS, Outlook
 from scrappage.curves.shape import FamilyShape, Shape, Uncertainty, checked_values
 from scrappage.curves.terms import FUTURE_RULES, Term
 
 FORMAT = "scrappage-curve"
-VERSION = 1
+VERSION = 2  # Version 1 is the same without an outlook, and is still written for a curve that has none.
 AGE_CONVENTION = "census year minus model year"
 _LARGEST_FILE = 50_000_000
+_GREATEST_FIGURE = 100  # In an outlook, whose scale ends at about 7.
+_NUMBERS = re.compile(r"\[\n[-+\d.e,\s]+\]")  # A list of numbers, one to a line.
 
 
 def to_record(curve: Shape) -> dict[str, Any]:
-    record: dict[str, Any] = {"format": FORMAT, "version": VERSION, "family": curve.family}
+    record: dict[str, Any] = {
+        "format": FORMAT,
+        "version": VERSION if curve.outlooks else 1,
+        "family": curve.family,
+    }
     if isinstance(curve, AverageShape):
         pairs = zip(curve.weights.tolist(), curve.members, strict=True)
         record["members"] = [{"weight": weight, "curve": to_record(member)} for weight, member in pairs]
@@ -46,12 +54,19 @@ def to_record(curve: Shape) -> dict[str, Any]:
             "inflow": curve.model.inflow,
             "given": curve.conditions._asdict(),
         }
-    return record | {
+    record |= {
         "age_convention": AGE_CONVENTION,
         "ages_fitted": curve.ages_fitted,
         "provenance": dict(curve.provenance),
         "notes": list(texts(curve.notes)),
     }
+    if curve.outlooks:
+        record["outlooks"] = {label: _outlook_record(outlook) for label, outlook in curve.outlooks.items()}
+    return record
+
+
+def _outlook_record(outlook: Outlook) -> dict[str, Any]:
+    return {name: np.asarray(value).tolist() for name, value in vars(outlook).items()}
 
 
 def _require(condition: Any, problem: str) -> None:
@@ -109,6 +124,30 @@ def _uncertainty(record: Mapping[str, Any] | None, model: Model) -> Uncertainty 
     )
 
 
+def _outlook(record: Mapping[str, Any]) -> Outlook:
+    state = np.array(record["state"], dtype=float)
+    _require(state.ndim == 2 and len(state) == len(PARTS) and state.size, "the outlook has the wrong size")
+    shapes = {"errors": state.shape, "innovations": state.shape, "blips": state.shape[1:]}
+    patterns = [
+        np.array(record[name] or np.zeros((0, *shape)), dtype=float) for name, shape in shapes.items()
+    ]
+    _require([each.shape[1:] for each in patterns] == list(shapes.values()), "the outlook has the wrong size")
+    (errors, innovations, blips), arrays = patterns, (state, *patterns)
+    _require(
+        all((np.abs(each) < _GREATEST_FIGURE).all() for each in arrays), "the outlook's figures are not valid"
+    )
+    year, first_age, freedom = record["year"], record["first_age"], record["degrees_of_freedom"]
+    shares = [record[name] for name in ("damping", "persistence", "likeness")]
+    whole = type(year) is int and type(first_age) is int and 0 < year < 10_000 and first_age > 0
+    _require(
+        whole and 0 < freedom < np.inf and all(0 <= share <= 1 for share in shares),
+        "the outlook's settings are not valid",
+    )
+    return Outlook(
+        year, first_age, state, errors, innovations, blips, shares[0], shares[1], shares[2], freedom
+    )
+
+
 def from_record(record: Mapping[str, Any]) -> Shape:
     _require(record["age_convention"] == AGE_CONVENTION, "the age convention is unknown")
     ages = record["ages_fitted"]
@@ -121,6 +160,8 @@ def from_record(record: Mapping[str, Any]) -> Shape:
         "provenance": dict(record["provenance"]),
         "notes": tuple(Note("saved-with-curve", str(text)) for text in record["notes"]),
     }
+    if record["version"] >= 2:
+        fields["outlooks"] = {label: _outlook(each) for label, each in record["outlooks"].items()}
     if record["family"] == "average":
         weights = np.array([member["weight"] for member in record["members"]], dtype=float)
         _require((weights > 0).all() and abs(weights.sum() - 1) < 1e-6, "the weights do not sum to 1")
@@ -136,7 +177,10 @@ def from_record(record: Mapping[str, Any]) -> Shape:
 
 
 def save(curve: Shape, path: PathLike) -> None:
-    write_text(path, json.dumps(to_record(curve), indent=1, ensure_ascii=False, allow_nan=False) + "\n")
+    text = json.dumps(to_record(curve), indent=1, ensure_ascii=False, allow_nan=False)
+    if curve.outlooks:  # Thousands of numbers, so a row to a line.
+        text = _NUMBERS.sub(lambda row: "".join(row[0].split()), text)
+    write_text(path, text + "\n")
 
 
 def load(path: PathLike) -> Shape:

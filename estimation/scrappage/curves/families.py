@@ -13,7 +13,7 @@ from scrappage._errors import unknown
 from scrappage._types import Array
 from scrappage.curves import complex_step, flog
 from scrappage.curves.family import Family, Nest, Parameter, negative, non_negative, positive, real, share
-from scrappage.curves.flexible import LIFE_TABLE, SPLINE
+from scrappage.curves.flexible import LIFE_TABLE, PENALISED, SPLINE
 
 FAMILIES: dict[str, Family] = {}
 
@@ -276,4 +276,5 @@ def _greenspan_cohen(t: Array, a: Array, b: Array, c: Array) -> Array:
 
 
 _add(SPLINE)
+_add(PENALISED)
 _add(LIFE_TABLE)

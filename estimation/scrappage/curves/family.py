@@ -98,6 +98,7 @@ class Family:
     # For a family whose parameters follow the data: their names given the data, and the family given names.
     names_for: Callable[[Support], Sequence[str]] | None = None
     named: Callable[[Iterable[str]], "Family"] | None = None
+    penalised: bool = False  # Are its parameters hazards at successive ages, to be smoothed?
     unseen: Callable[[int], Sequence[str]] | None = None  # Parameters that act only up to an age.
 
     @property

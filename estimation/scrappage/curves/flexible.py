@@ -1,4 +1,4 @@
-"""The two non-parametric families. Each parameter is named after its age, so the names fix the shape."""
+"""The non-parametric families. Each parameter is named after its age, so the names fix the shape."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -9,9 +9,14 @@ import numpy as np
 from scrappage._errors import ScrappageError
 from scrappage._types import Array
 from scrappage.curves import complex_step
-from scrappage.curves.family import Family, Nest, Support, non_negative, share
+from scrappage.curves.family import Family, Nest, Support, non_negative, positive, share
+
+# Ages -> the values and integrals of some functions, whose weighted sum is a hazard.
+Basis = Callable[[Array], tuple[Array, Array]]
 
 _SPLINE_POINTS = 7
+_TAIL_EXITS = 1e-4  # The ages that hold this last share of all exits share one penalised hazard.
+_MOST_HAZARDS = 50
 
 
 def _ages_named(family: str, prefix: str, names: Iterable[str], fewest: int) -> tuple[list[str], Array]:
@@ -28,9 +33,7 @@ def _ages_named(family: str, prefix: str, names: Iterable[str], fewest: int) -> 
     return [name for _, name in pairs], ages
 
 
-def _linear_hazard(
-    t: Array, basis: Callable[[Array], tuple[Array, Array]], weights: Sequence[Array]
-) -> Array:
+def _linear_hazard(t: Array, basis: Basis, weights: Sequence[Array]) -> Array:
     """ln S for a hazard that is a weighted sum of basis functions, given as (values, integrals) by age."""
     values, integrals = basis(np.real(t)[..., None])
     if np.iscomplexobj(t):
@@ -39,6 +42,25 @@ def _linear_hazard(
     if stacked.shape[-2] == 1 and integrals.ndim == 2:
         return -(stacked[..., 0, :] @ integrals.T)
     return -(stacked * integrals).sum(axis=-1)
+
+
+def _steps(begins: Array) -> Basis:
+    """A hazard that is constant from each of `begins` to the next, and after the last."""
+    widths = np.append(np.diff(begins), np.inf)
+    return lambda t: ((t >= begins) & (t < begins + widths), np.clip(t - begins, 0, widths))
+
+
+def _ramped(basis: Basis, first: float) -> Basis:
+    """Before the age `first`, where nothing is seen, the hazard rises in a line from zero to its value
+    there."""
+
+    def with_ramp(t: Array) -> tuple[Array, Array]:
+        values, integrals = basis(np.maximum(t, first))
+        ramp = np.minimum(t / first, 1)
+        integrals[..., :1] += first * ramp**2 / 2
+        return values * ramp, integrals
+
+    return with_ramp if first > 0 else basis
 
 
 def _rough_hazard(ages: Array, median: float, spread: float) -> Array:
@@ -55,12 +77,7 @@ def _life_table_names(support: Support) -> list[str]:
 
 def _life_table(names: Iterable[str]) -> Family:
     ordered, ages = _ages_named("life-table", "q", names, 1)
-    begins = np.append(0.0, ages[:-1])
-    widths = np.append((ages - begins)[:-1], np.inf)
-
-    def basis(t: Array) -> tuple[Array, Array]:
-        return (t >= begins) & (t < begins + widths), np.clip(t - begins, 0, widths)
-
+    basis = _steps(np.append(0.0, ages[:-1]))
     return replace(
         LIFE_TABLE,
         parameters=tuple(share(name, ceiling=1 - 1e-9) for name in ordered),
@@ -75,6 +92,34 @@ def _life_table(names: Iterable[str]) -> Family:
     )
 
 
+def _penalised_names(support: Support) -> list[str]:
+    """One hazard for each age, but one for all the oldest, where few vehicles leave."""
+    later = np.cumsum(np.abs(support.exits)[::-1])[::-1]
+    first, oldest = int(support.first_age) + 1, int(support.ages[-1])
+    last = min(int(support.ages[later > _TAIL_EXITS * later[0]].max()), first + _MOST_HAZARDS, oldest - 1)
+    return [f"h{age}" for age in (*range(first, max(last, first + 1) + 1), max(oldest, first + 2))]
+
+
+def _penalised(names: Iterable[str]) -> Family:
+    ordered, ages = _ages_named("penalised-hazard", "h", names, 3)
+    begins = np.append(max(ages[0] - 1, 0), ages[:-1])
+    basis = _ramped(_steps(np.append(begins, ages[-1])), begins[0])
+
+    def log_survival(t: Array, *hazards: Array) -> Array:
+        # The last age may be a lull, as between two renewals of a permit, and a lull must not last for ever.
+        latest = hazards[len(hazards) // 2 :]
+        return _linear_hazard(
+            t, basis, [*hazards, complex_step.at_least(hazards[-1], sum(latest) / len(latest))]
+        )
+
+    return replace(
+        PENALISED,
+        parameters=tuple(positive(name, 1e-6, 20) for name in ordered),
+        log_survival=log_survival,
+        starts=lambda median, spread: [_rough_hazard(ages, median, spread).tolist()],
+    )
+
+
 def _spline_names(support: Support) -> list[str]:
     exits = np.cumsum(np.maximum(support.exits, 0))
     last = float(np.interp(0.995 * exits[-1], exits, support.ages))
@@ -84,7 +129,7 @@ def _spline_names(support: Support) -> list[str]:
 
 
 @cache
-def _cubic_basis(ages: tuple[float, ...]) -> Callable[[Array], tuple[Array, Array]]:
+def _cubic_basis(ages: tuple[float, ...]) -> Basis:
     from scipy.interpolate import BSpline
 
     first, last = ages[0], ages[-1]
@@ -96,13 +141,9 @@ def _cubic_basis(ages: tuple[float, ...]) -> Callable[[Array], tuple[Array, Arra
         inside = np.clip(t, first, last)
         values, integrals = pieces(inside), areas(inside)
         integrals[..., -1] += np.maximum(t - last, 0)
-        if first > 0:
-            ramp = np.minimum(t / first, 1)
-            values[..., 0] *= ramp
-            integrals[..., 0] += first * ramp**2 / 2
         return values, integrals
 
-    return basis
+    return _ramped(basis, first)
 
 
 def _spline(names: Iterable[str]) -> Family:
@@ -123,9 +164,20 @@ def _template(
     source: str,
     names_for: Callable[[Support], Sequence[str]],
     named: Callable[[Iterable[str]], Family],
+    penalised: bool = False,
 ) -> Family:
     """The catalogue's entry, which has no parameters until `named` gives it some."""
-    return Family(name, formula, (), np.zeros_like, lambda *_: [], source, names_for=names_for, named=named)
+    return Family(
+        name,
+        formula,
+        (),
+        np.zeros_like,
+        lambda *_: [],
+        source,
+        names_for=names_for,
+        named=named,
+        penalised=penalised,
+    )
 
 
 SPLINE = _template(
@@ -135,6 +187,15 @@ SPLINE = _template(
     "",
     _spline_names,
     _spline,
+)
+PENALISED = _template(
+    "penalised-hazard",
+    "a hazard h up to each named age, smoothed as far as the data allow; it rises in a line "
+    "from zero to the first, and stays at the last, or at the mean of the older half if that is higher",
+    "",
+    _penalised_names,
+    _penalised,
+    penalised=True,
 )
 LIFE_TABLE = _template(
     "life-table",

@@ -16,8 +16,10 @@ from scrappage.curves import complex_step, measures
 from scrappage.curves.conditions import Conditions
 from scrappage.curves.measures import Measure, Move
 from scrappage.curves.model import Evaluator, Model, Points, with_gradient
+from scrappage.curves.outlook import Outlook, spliced
 
 ESTIMATE_COLUMNS = pd.Index(["estimate", "se", "lower", "upper"])
+_NOTHING_LEFT = -1e100
 _DEFAULT_HORIZON = 30.0  # Of the restricted mean, for a curve that was not fitted.
 _AROUND_THE_MEDIAN = np.exp(np.sinh(np.linspace(-7.5, 7.5, 601)) / 300)  # Multiples of it, finest close by.
 
@@ -47,6 +49,7 @@ class Shape(ABC):
     ages_fitted: tuple[float, float] | None = None
     provenance: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
+    outlooks: Mapping[str, Outlook] = field(default_factory=dict)  # By class, or under "" without classes.
 
     @property
     @abstractmethod
@@ -97,6 +100,34 @@ class Shape(ABC):
     def varies_by_model_year(self) -> bool:
         return bool(self.model.along("model_year") or (self.model.along("year") and self.conditions.scenario))
 
+    @property
+    def outlook_label(self) -> str:
+        return self.vehicle_class if self.classes else ""
+
+    @property
+    def outlook(self) -> Outlook | None:
+        return self.outlooks.get(self.outlook_label)
+
+    def yearly_hazards(self, ages: int, draws: int = 0, seed: int = 0) -> Array:
+        """In the year up to each of the first `ages` ages, (draws, ages); with no draws, the curve's own."""
+        every = np.arange(float(ages))
+        logs = self.sample_log_survival(every, draws, seed) if draws else self.log_survival(every)[None]
+        logs = np.maximum(logs, _NOTHING_LEFT)
+        return np.where(logs > _NOTHING_LEFT, -np.diff(logs, prepend=logs[:, :1]), -_NOTHING_LEFT)
+
+    def hazards_ahead(self, years: range, ages: int, draws: int = 0, seed: int = 0) -> Array:
+        """As the outlook has them, (draws, years, ages). Years before its own are taken as that year."""
+        assert self.outlook is not None
+        ahead = (np.array(years) - self.outlook.year).clip(0)
+        rates = self.outlook.paths(ahead.max(), draws, seed)[:, ahead]
+        return spliced(rates, self.outlook.first_age, self.yearly_hazards(ages, draws, seed)[:, None])
+
+    def cohort_hazards(self, model_year: int, ages: int, draws: int = 0) -> Array:
+        """Those that one model year will meet, (draws, ages)."""
+        return self.hazards_ahead(range(model_year, model_year + ages), ages, draws).diagonal(
+            axis1=1, axis2=2
+        )
+
     def survival(self, ages: Array) -> Array:
         return np.exp(self.log_survival(ages))
 
@@ -120,7 +151,11 @@ class Shape(ABC):
             # The hazard may jump near the median, so the limits are read off the survival band.
             ages = row[0] * _AROUND_THE_MEDIAN
             least, most = self.limits(measures.cumulative_hazard(ages), measures.shifted, level)[:, 2:].T
-            inside = np.flatnonzero((least <= np.log(2)) & (most >= np.log(2)))
+            # Only the run of ages around the median: where no vehicles are seen, the band holds anything.
+            outside = np.cumsum((least > np.log(2)) | (most < np.log(2)))
+            inside = np.flatnonzero(
+                (outside == outside[len(ages) // 2]) & (least <= np.log(2)) & (most >= np.log(2))
+            )
             if inside.size > 4:
                 row[2:] = np.concatenate([[0], ages[1:-1], [np.inf]])[inside[[0, -1]]]
         return list(row.tolist())

@@ -13,7 +13,15 @@ from scrappage._notes import Note, caution
 from scrappage._types import Array
 from scrappage._words import quoted
 from scrappage.curves.curve import Curve
-from scrappage.forecasting.cohorts import NO_CLASS, Curves, by_class, curve_notes, of_cohort, varies
+from scrappage.forecasting.cohorts import (
+    NO_CLASS,
+    Curves,
+    by_class,
+    curve_notes,
+    held_fixed,
+    of_cohort,
+    varies,
+)
 from scrappage.forecasting.inputs import whole_number
 
 TIMINGS = {"census": 0.0, "mid-year": 0.5, "full-year": 1.0}  # Years past the whole age at which S is read.
@@ -54,7 +62,8 @@ class Reading:
 
     @property
     def curves(self) -> dict[str, Curve]:
-        return {label: c.normalised() if self.normalise else c for label, c in by_class(self.source).items()}
+        held = {label: held_fixed(curve) for label, curve in by_class(self.source).items()}
+        return {label: curve.normalised() if self.normalise else curve for label, curve in held.items()}
 
     @property
     def offset(self) -> float:

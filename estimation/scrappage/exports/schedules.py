@@ -33,7 +33,10 @@ def schedule(reading: Reading, *, age_origin: int = 0) -> Made:
     convention = (
         f"age = {age}; survival = {reading.convention}; one-year columns run from the row before to this one"
     )
-    return Made(frame.assign(age_convention=convention), reading.notes(carries_inflow=True))
+    frame, notes = frame.assign(age_convention=convention), reading.notes(carries_inflow=True)
+    if held := [note.text for note in notes if note.kind == "curve-held-fixed"]:
+        frame["conditions"] = " ".join(held)  # A CSV file has no other place to say so.
+    return Made(frame, notes)
 
 
 def _rows(reading: Reading, curve: Curve, origin: int) -> pd.DataFrame:

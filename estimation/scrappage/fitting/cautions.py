@@ -116,15 +116,7 @@ def sampling(fit: Estimate) -> Iterator[Note]:
         )
         return
     censuses = len(fit.cells.clusters("census")) + fit.cells.conditional if fit.cells.dated else 1
-    own = list(fit.cells.likelihood.sampling_cautions(censuses))
-    yield from own
-    if not own and (persistence := fit.sandwich.persistence) > 1.28 / np.sqrt(censuses - 1):
-        yield caution(
-            "persistent-swings",
-            f"Scrappage runs high or low for several censuses together (correlation {persistence:.1f}), and "
-            "the intervals treat censuses as independent. For long-run conditions they should be about "
-            f"{np.sqrt((1 + persistence) / (1 - persistence)):.1f} times as wide.",
-        )
+    yield from fit.cells.likelihood.sampling_cautions(censuses)
     if fit.model.inflow:
         yield caution(
             "inflow-inferred",
@@ -203,11 +195,11 @@ def _young_ages(fit: Estimate) -> Iterator[Note]:
 
 
 def _parameters(fit: Estimate) -> Iterator[Note]:
+    family = fit.model.family
     for flag in dict.fromkeys(fit.flags.values()):
         names = [name for name, its in fit.flags.items() if its == flag]
-        if not (
-            fit.model.family.flexible and flag == ON_A_BOUND
-        ):  # An age with no scrappage is routine there.
+        # In a curve with a rate for each age, some ages have no scrappage.
+        if not (family.penalised or (family.flexible and flag == ON_A_BOUND)):
             subject = (
                 f"The parameter {names[0]} is" if len(names) == 1 else f"The parameters {listed(names)} are"
             )

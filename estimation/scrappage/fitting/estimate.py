@@ -12,6 +12,7 @@ from scrappage.curves import measures
 from scrappage.curves.measures import Measure, Measured
 from scrappage.curves.model import Model, with_gradient
 from scrappage.curves.shape import FamilyShape, Uncertainty, critical_value
+from scrappage.fitting.dynamics.timeline import Course, Timeline
 from scrappage.fitting.observations.cells import Cells
 from scrappage.fitting.optimum.solution import Solution
 from scrappage.fitting.uncertainty.bootstrap import Bootstrap, Resampled
@@ -31,6 +32,7 @@ class Estimate:
     source: str
     intervals: str | Bootstrap = "robust"
     ages_chosen: bool = False  # Did the user set the first age?
+    timeline: Timeline | None = None  # If it is for current conditions.
     raised: tuple[Note, ...] = ()  # Against it by a comparison, which sees more than one fit can.
 
     @property
@@ -51,7 +53,19 @@ class Estimate:
 
     @property
     def n_parameters(self) -> int:
-        return self.solution.problem.size
+        return round(self.solution.problem.spent)
+
+    @property
+    def period(self) -> tuple[int, int] | None:
+        """The first and last years whose scrappage the curve describes; None for rates by age alone."""
+        if self.timeline and self.timeline.drifts:
+            return self.timeline.year, self.timeline.year
+        return (int(self.cells["year"].min()), int(self.cells["year"].max())) if self.cells.dated else None
+
+    @property
+    def course(self) -> Course | None:
+        """How the rates have moved, for the class that the curve stands for."""
+        return self.timeline.courses.get(self.bare_shape.outlook_label) if self.timeline else None
 
     @property
     def loglik(self) -> float:
@@ -69,12 +83,14 @@ class Estimate:
         if spare < 1 and not known_variance:
             return None
         slope = self.solution.problem.slope(self.solution.x)
-        covariance = sandwich.covariance(textbook) * slope * slope[:, None]
+        covariance = sandwich.covariance(self.intervals) * slope * slope[:, None]
         if not np.isfinite(covariance).all():
             return None
         if textbook:
             return Uncertainty(covariance, _NORMAL if known_variance else spare, "textbook")
-        return Uncertainty(covariance, sandwich.curve_freedom, sandwich.method())
+        return Uncertainty(
+            covariance, sandwich.curve_freedom, sandwich.method(lasting=self.intervals != "independent")
+        )
 
     @cached_property
     def bare_shape(self) -> FamilyShape:
@@ -84,7 +100,11 @@ class Estimate:
 
     @cached_property
     def shape(self) -> FamilyShape:
-        return replace(self.bare_shape, uncertainty=self.uncertainty)
+        return replace(
+            self.bare_shape,
+            uncertainty=self.uncertainty,
+            outlooks=self.timeline.outlooks if self.timeline else {},
+        )
 
     def shape_at(self, x: Array) -> FamilyShape:
         return replace(self.bare_shape, values=self.solution.problem.values(x))
@@ -114,7 +134,7 @@ class Estimate:
     @cached_property
     def refined(self) -> Profiled | Resampled | None:
         """What replaces the limits that follow from the covariance, if anything does."""
-        if self.intervals in ("robust", "textbook") or self.uncertainty is None:
+        if self.intervals in ("robust", "independent", "textbook") or self.uncertainty is None:
             return None
         if self.intervals == "profile":
             return Profiled(self.sandwich, self.shape_at)

@@ -24,10 +24,11 @@ from scrappage.curves.families import family_named
 from scrappage.curves.shape import ESTIMATE_COLUMNS
 from scrappage.fitting import diagnostics
 from scrappage.fitting.cautions import cautions, objections
+from scrappage.fitting.dynamics.history import median_by_year
 from scrappage.fitting.effect_estimates import effect_estimates, effect_notes
 from scrappage.fitting.effects import Effect, checked_effects
 from scrappage.fitting.estimate import LEVEL, Estimate
-from scrappage.fitting.settings import Settings, checked_intervals
+from scrappage.fitting.settings import Period, Settings, checked_intervals
 from scrappage.fitting.uncertainty.bootstrap import Bootstrap
 from scrappage.tables.arrays import Register
 from scrappage.tables.table import Table
@@ -77,7 +78,7 @@ class Fit(Face[Estimate]):
 
     @property
     def n_parameters(self) -> int:
-        """The number of parameters estimated."""
+        """The number of parameters estimated; for a penalised curve, the effective number."""
         return self._core.n_parameters
 
     @property
@@ -99,6 +100,8 @@ class Fit(Face[Estimate]):
             "reliable": self.reliable,
             "software": f"scrappage {_version('scrappage')}",
         }
+        if fit.timeline:
+            provenance |= {"period": list(fit.period or ()), "drifting": fit.timeline.drifts}
         notes = (*cautions(fit), *effect_notes(fit.shape))
         return curve_from(replace(fit.shape, provenance=provenance, notes=notes))
 
@@ -132,7 +135,7 @@ class Fit(Face[Estimate]):
         """Change the kind of interval, without fitting again.
 
         Args:
-            intervals: "robust", "profile", "bootstrap" (or a `Bootstrap`), or "textbook".
+            intervals: "robust", "independent", "profile", "bootstrap" (or a `Bootstrap`), or "textbook".
 
         Returns:
             A new Fit with the same estimates.
@@ -199,17 +202,31 @@ class Fit(Face[Estimate]):
         """Each effect as a factor or elasticity, with its robust interval and p-value."""
         return effect_estimates(self._core.sandwich, self._core.shape)
 
+    @cached_property
+    def _by_year(self) -> pd.DataFrame:
+        if (course := self._core.course) is None:
+            raise ScrappageError(
+                f"This fit does not follow the years. That needs {option('period', 'current')}, two or more "
+                "censuses under the transition likelihood, and no effect but classes."
+            )
+        return median_by_year(course, self._core.shape)
+
     def median_by(self, axis: str) -> pd.DataFrame:
-        """Median life at each level of an effect.
+        """Median life by year, or at each level of an effect.
 
         Args:
-            axis: "model_year" for a fit with `Vintage`, or "class" for one with `Classes`.
+            axis: "year" for a fit to current conditions; "model_year" for one with `Vintage`; or "class" for
+                one with `Classes`.
 
         Returns:
             By level: estimate, se, lower, upper, and whether it is beyond that level's oldest age seen.
+                By year, it is at that year's rates without their passing shock, and goes on for 15 years of
+                the outlook; observed is at that year's own rates.
         """
-        if axis not in ("model_year", "class"):
-            raise unknown("axis", axis, ("model_year", "class"))
+        if axis not in ("year", "model_year", "class"):
+            raise unknown("axis", axis, ("year", "model_year", "class"))
+        if axis == "year":
+            return self._by_year.copy()
         terms, cells = self._core.model.along(axis), self._core.cells
         if not terms:
             remedy = option("vintage" if axis == "model_year" else "classes")
@@ -289,6 +306,7 @@ def fit(
     max_age: int | None = None,
     effects: Effect | Sequence[Effect] = (),
     intervals: str | Bootstrap = "robust",
+    period: Period = "all",
 ) -> Fit:
     """Fit one family by maximum likelihood, with no starting values needed.
 
@@ -299,7 +317,9 @@ def fit(
         min_age: The first age used. The default is the first at which cohorts have stopped filling.
         max_age: The last age used. The default is the oldest in the table.
         effects: At most one each of `Vintage`, `CensusFactors`, `Covariates`, `Classes` and `Inflow`.
-        intervals: "robust", "profile", "bootstrap" (or a `Bootstrap`), or "textbook".
+        intervals: "robust", "independent", "profile", "bootstrap" (or a `Bootstrap`), or "textbook".
+        period: "all" to pool every year; "current" for today's conditions, as in `compare`; or a first and
+            last year, as in (2010, 2019), for the scrappage up to each of those censuses.
 
     Returns:
         The fit. Check its `reliable` before using its `curve`.
@@ -310,5 +330,5 @@ def fit(
         10.4
     """
     family_named(model)
-    settings = Settings(likelihood, min_age, max_age, checked_effects(effects), intervals)
+    settings = Settings(likelihood, min_age, max_age, checked_effects(effects), intervals, period)
     return Fit(settings.estimate(settings.solver(Register.of(table)), model, table.source))

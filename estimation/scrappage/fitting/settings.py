@@ -1,24 +1,46 @@
 """What `fit` and `compare` are asked for, besides the table and the families."""
 
 from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
 
 from scrappage._caller import either, option
 from scrappage._errors import ScrappageError, unknown
 from scrappage._words import listed
+from scrappage.fitting.dynamics.timeline import Timeline
 from scrappage.fitting.effects import Classes, Effect, Inflow
 from scrappage.fitting.estimate import Estimate
-from scrappage.fitting.observations.prepare import prepare
+from scrappage.fitting.observations.prepare import adapted, prepare
 from scrappage.fitting.optimum.solver import Solver
 from scrappage.fitting.uncertainty.bootstrap import Bootstrap
 from scrappage.tables.arrays import Register
 
-INTERVALS = ("robust", "profile", "bootstrap", "textbook")
+Period = str | int | tuple[int, int]
+_LAST_YEAR = 9999
+INTERVALS = ("robust", "independent", "profile", "bootstrap", "textbook")
 
 
 def checked_intervals(intervals: str | Bootstrap) -> str | Bootstrap:
     if not isinstance(intervals, Bootstrap) and intervals not in INTERVALS:
         raise unknown("kind of interval", intervals, INTERVALS)
     return intervals
+
+
+def _years_of(period: Any) -> tuple[int, int] | None:
+    """The first and last years, if `period` names them."""
+    if isinstance(period, str) and period in ("current", "all"):
+        return None
+    ends: Any = (period, period) if isinstance(period, Integral) else period
+    whole = (
+        isinstance(ends, tuple | list) and len(ends) == 2 and all(isinstance(end, Integral) for end in ends)
+    )
+    if not (whole and 0 < ends[0] <= ends[1] <= _LAST_YEAR):
+        forms = either(
+            '"current", "all", or a first and last year such as (2010, 2019)',
+            "current, all, or years such as 2010-2019",
+        )
+        raise ScrappageError(f"{option('period')} takes {forms}; got {period!r:.60}.")
+    return int(ends[0]), int(ends[1])
 
 
 @dataclass(frozen=True)
@@ -28,9 +50,11 @@ class Settings:
     max_age: int | None = None
     effects: tuple[Effect, ...] = ()
     intervals: str | Bootstrap = "robust"
+    period: Period = "all"
 
     def __post_init__(self) -> None:
         checked_intervals(self.intervals)
+        _years_of(self.period)
 
     def has(self, kind: type) -> bool:
         return any(isinstance(effect, kind) for effect in self.effects)
@@ -42,8 +66,16 @@ class Settings:
                 f"with {option('where')}, fit each with {either('fit_groups', '--groups')}, or fit them "
                 f"together with {option('classes')}."
             )
-        cells = prepare(register, self.likelihood, self.min_age, self.max_age, self.has(Inflow))
-        return Solver(cells, self.effects, earlier)
+        years = _years_of(self.period)
+        cells = prepare(register, self.likelihood, self.min_age, self.max_age, self.has(Inflow), years)
+        # The other effects are the user's own account of how the counts move through time.
+        free_to_drift = cells.conditional and all(isinstance(effect, Classes) for effect in self.effects)
+        timeline = Timeline(cells) if self.period == "current" and free_to_drift else None
+        return Solver(
+            adapted(timeline.current_cells() if timeline else cells), self.effects, earlier, timeline
+        )
 
     def estimate(self, solver: Solver, family: str, source: str) -> Estimate:
-        return Estimate(solver.solve(family), source, self.intervals, self.min_age is not None)
+        return Estimate(
+            solver.solve(family), source, self.intervals, self.min_age is not None, solver.timeline
+        )

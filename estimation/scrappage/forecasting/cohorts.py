@@ -1,6 +1,7 @@
 """Which curve each class and model year follows, and its yearly rates."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from scrappage._face import core
 from scrappage._notes import Note, caution
 from scrappage._types import Array
 from scrappage._words import quoted
-from scrappage.curves.curve import Curve
+from scrappage.curves.curve import Curve, curve_from
 from scrappage.forecasting.accounting import Rates
 
 Curves = Curve | Mapping[str, Curve]
@@ -64,6 +65,18 @@ def by_class(curves: Curves, labels: Sequence[str] | None = None) -> dict[str, C
     return chosen
 
 
+def held_fixed(curve: Curve) -> Curve:
+    """Today's curve for every year to come, with a note if that sets an outlook aside."""
+    shape = core(curve)
+    if shape.outlook is None:
+        return curve
+    note = Note(
+        "curve-held-fixed",
+        f"The curve is held fixed as it stood in {shape.outlook.year}, and its outlook is not followed.",
+    )
+    return curve_from(replace(shape, outlooks={}, notes=(note, *shape.notes)))
+
+
 def curve_notes(curve: Curve, label: str) -> tuple[Note, ...]:
     """The curve's own notes, after one that names its class if that is not `label`."""
     shape = core(curve)
@@ -85,7 +98,8 @@ def log_survival(curve: Curve, model_years: Array, ages: Array) -> Array:
 
 
 def rates_of(curve: Curve, years: range, inflow: Array, draws: int = 0, seed: int = 0) -> Rates:
-    """By year and by the ages of `inflow`. With `draws`, for that many plausible curves."""
+    """By year and by the ages of `inflow`, following any outlook. With `draws`, for that many plausible
+    futures."""
     ages = np.arange(len(inflow))
     cohort = np.array(years)[:, None] - ages
     model_years = range(cohort.min(), cohort.max() + 1) if varies(curve) else [0]
@@ -99,4 +113,8 @@ def rates_of(curve: Curve, years: range, inflow: Array, draws: int = 0, seed: in
         scrapped = np.array([each.scrappage_rate(ages) for each in curves])
         surviving = np.array([each.survival(ages) for each in curves])
     slot = np.minimum(cohort - cohort.min(), len(curves) - 1)
-    return Rates(scrapped[..., slot, ages], surviving[..., slot, ages], np.broadcast_to(inflow, cohort.shape))
+    scrapped = scrapped[..., slot, ages]
+    if core(curve).outlook is not None:
+        hazards = core(curve).hazards_ahead(years, len(ages), draws, seed)
+        scrapped = -np.expm1(-hazards if draws else -hazards[0])
+    return Rates(scrapped, surviving[..., slot, ages], np.broadcast_to(inflow, cohort.shape))

@@ -1,6 +1,6 @@
 """`project`: a census carried forward by a curve, driven by sales or by a target stock."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from scrappage._caller import either, option
 from scrappage._errors import ScrappageError, unknown
+from scrappage._face import core
 from scrappage._notes import Note, caution
 from scrappage._types import Array
 from scrappage._words import amount, spans
@@ -25,7 +26,9 @@ _IMPLAUSIBLE = 20  # Inputs this many times off the table's own are probably in 
 Driver = Callable[[Rates], Ledger]
 
 
-def project(table: Any, curve: Curves, *, to: int, sales: Any = None, total_stock: Any = None) -> Projection:
+def project(
+    table: Any, curve: Curves, *, to: int, sales: Any = None, total_stock: Any = None, fixed: bool = False
+) -> Projection:
     """Carry each class of `table` from its last census to the year `to`.
 
     Args:
@@ -36,6 +39,7 @@ def project(table: Any, curve: Curves, *, to: int, sales: Any = None, total_stoc
             Series, a DataFrame or a file; by class, or for all classes together. The default is the table's
             own sales as far as they go, and then the mean of the last five complete cohorts.
         total_stock: A target stock by year, in the same forms, from which sales then follow.
+        fixed: Hold today's curve for every year. By default a curve from `compare` follows its outlook.
 
     Returns:
         The fleet by class, model year and year.
@@ -50,7 +54,7 @@ def project(table: Any, curve: Curves, *, to: int, sales: Any = None, total_stoc
         raise ScrappageError(
             f"Give {_sales_option()} or {option('total_stock')}, not both: each follows from the other."
         )
-    fleets = fleets_of(table, curve, to)
+    fleets = fleets_of(table, curve, to, fixed)
     if total_stock is not None:
         given = _for_each(fleets, total_stock, "total_stock", lambda fleet: float(fleet.opening.sum()))
         plans = [_by_target(fleet, *target) for fleet, target in zip(fleets, given, strict=True)]
@@ -64,10 +68,32 @@ def project(table: Any, curve: Curves, *, to: int, sales: Any = None, total_stoc
     sources = [id(curve[fleet.label] if isinstance(curve, Mapping) else curve) for fleet in fleets]
     parts = []
     for fleet, (drive, _), source in zip(fleets, plans, sources, strict=True):
-        uncertain = of_cohort(fleet.curve, to).schedule([1.0])["survival_lower"].notna().any()
+        uncertain = (
+            core(fleet.curve).outlook
+            or of_cohort(fleet.curve, to).schedule([1.0])["survival_lower"].notna().any()
+        )
         draws = partial(_drawn, fleet, drive, sources.index(source)) if uncertain else None
         parts.append(Part(fleet, drive(fleet.rates), draws))
-    return assemble(parts, own=[notes for _, notes in plans])
+    return assemble(
+        parts, own=[[*_what_bands_hold(part), *notes] for part, (_, notes) in zip(parts, plans, strict=True)]
+    )
+
+
+def _what_bands_hold(part: Part) -> Iterator[Note]:
+    if (outlook := core(part.fleet.curve).outlook) is not None:
+        yield Note(
+            "outlook-followed",
+            f"Scrappage follows the curve's outlook from {outlook.year}: it starts from the latest rates by "
+            "age, and any drift fades. Bands are prediction intervals for the real fleet, given its sales. "
+            f"{option('fixed', True)} holds today's curve instead.",
+            "fixed",
+        )
+    elif part.draws:
+        yield caution(
+            "bands-without-outlook",
+            "The bands show only how well a fixed curve is known. They leave out drift and yearly shocks, "
+            "so the real fleet will often fall outside them.",
+        )
 
 
 def _sales_option() -> str:
@@ -78,6 +104,9 @@ def _drawn(fleet: Fleet, drive: Driver, seed: int) -> Ledger:
     ledger = drive(rates_of(fleet.curve, fleet.years, fleet.rates.inflow[0], _DRAWS, seed))
     # An averaged curve's draws come sorted by member, which would tie separate curves together.
     order = np.random.default_rng(seed).permutation(_DRAWS)
+    if core(fleet.curve).outlook is not None:
+        # A hard year tends to be hard for every class, so their futures are paired from best to worst.
+        order = np.argsort(np.nancumsum(ledger.scrappage, axis=-1).sum(axis=-1))
     return Ledger._make(account[order] for account in ledger)
 
 

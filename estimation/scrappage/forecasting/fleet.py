@@ -12,7 +12,7 @@ from scrappage._notes import Note
 from scrappage._types import Array
 from scrappage.curves.curve import Curve
 from scrappage.forecasting.accounting import Rates
-from scrappage.forecasting.cohorts import NO_CLASS, Curves, by_class, rates_of
+from scrappage.forecasting.cohorts import NO_CLASS, Curves, by_class, held_fixed, rates_of
 from scrappage.forecasting.filling import entry_pattern
 from scrappage.forecasting.inputs import whole_number
 from scrappage.forecasting.opening_stock import OPEN_GROUP_SPAN, opening_stock
@@ -64,8 +64,8 @@ class Fleet:
         return float(np.mean(self.implied_sales[ages] / self.filled[ages])) if len(ages) else 0.0
 
 
-def fleets_of(source: Any, curves: Curves, to: int) -> list[Fleet]:
-    """One Fleet for each class. All have the same ages."""
+def fleets_of(source: Any, curves: Curves, to: int, fixed: bool = True) -> list[Fleet]:
+    """One Fleet for each class. All have the same ages. Unless `fixed`, each follows its curve's outlook."""
     table, to = core(read_table(source)), whole_number("to", to, 1, 9999)
     if table.holds_rates:
         raise ScrappageError(
@@ -74,7 +74,10 @@ def fleets_of(source: Any, curves: Curves, to: int) -> list[Fleet]:
         )
     tables = table.split() or {NO_CLASS: table}
     keys = table.keys() if table.class_columns else [()]
-    chosen = by_class(curves, list(tables))
+    chosen = {
+        label: held_fixed(curve) if fixed else curve
+        for label, curve in by_class(curves, list(tables)).items()
+    }
     latest = max(table.years("year"))
     if not latest <= to <= latest + _LONGEST:
         raise ScrappageError(

@@ -73,8 +73,8 @@ class Run:
 class Projection(Face[Run]):
     """A fleet from its last census on. Made by `project`.
 
-    Bands show the curve's uncertainty alone: not that of sales, nor the swings of single years.
-    They are NaN for a curve without a covariance.
+    Where the curve's outlook is followed, bands are prediction intervals for the real fleet, given its sales.
+    For a fixed curve they show only its own uncertainty, and are NaN if it has no covariance.
 
     Examples:
         >>> import scrappage as sc

@@ -39,9 +39,10 @@ def estimate(
 ) -> tuple[Result, tuple[Note, ...]]:
     """Fit one family, or compare a list of them. The notes are those that the result's answer leaves out.
 
-    `options` are `likelihood`, `min_age` and `max_age`.
+    `options` are `likelihood`, `min_age`, `max_age` and `period`.
     """
     names, workers = [models] if isinstance(models, str) else models, workers or sc.Workers()
+    options.setdefault("period", "all" if isinstance(models, str) else "current")
     if groups or needs_groups(table, effects, intervals, workers):
         if intervals != "robust":
             raise ScrappageError(

@@ -54,7 +54,7 @@ def _finish(ax: Axes, kind: str, last: int, low: float, high: float) -> None:
 
 def _solid_rates(seen: pd.DataFrame) -> Array:
     """The observed rates that may set the scale: not those of a handful of vehicles."""
-    solid = (seen["weight"] > 0.002 * seen["weight"].max()) & (seen["observed_survival"] > 0.04)
+    solid = (seen["weight"] > 0.002 * seen["weight"].max()) & (seen["observed_survival"].cummin() > 0.04)
     return np.append(0.0, seen.loc[solid, "observed_scrappage_rate"].dropna())
 
 

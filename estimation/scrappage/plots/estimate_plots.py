@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 
 from scrappage._caller import option
 from scrappage._errors import ScrappageError, unknown
-from scrappage.comparison.backtest import BASELINE, RECOMMENDED, WITHOUT_EFFECTS, Backtest
+from scrappage.comparison.backtest import BASELINE, RECENT, RECOMMENDED, WITHOUT_EFFECTS, Backtest
 from scrappage.comparison.by_class import ClassComparisons
 from scrappage.comparison.comparison import Comparison
 from scrappage.comparison.groups import GroupFits
 from scrappage.comparison.reported import best_of, cautions, ranking, varies_by
 from scrappage.fitting.fit import Fit
-from scrappage.plots import style
+from scrappage.plots import drift_plots, style
 
 _AXES = {"age": "Age (years)", "model_year": "Model year", "year": "Census year"}
 _MEDIAN = "Median life (years)"
@@ -110,7 +110,8 @@ def medians(result: Any, ax: Axes | None = None, *, by: str | None = None) -> Ax
     Args:
         result: A result by class or group; a fit with `Vintage` or `Classes`; or a Comparison.
         ax: Matplotlib axes to draw on. The default is new ones.
-        by: "model_year", "class" or "model". The default is the first by which the result varies.
+        by: "model_year", "class" or "model"; the default is the first by which the result varies. Or "year",
+            for the history and outlook.
 
     Returns:
         The axes.
@@ -122,6 +123,8 @@ def medians(result: Any, ax: Axes | None = None, *, by: str | None = None) -> Ax
         'Median life (years)'
     """
     values = _medians(result, by)
+    if values.index.name == "year":
+        return drift_plots.median_by_year(best_of(result), ax)
     if values.index.name == "model_year":
         ax = style.axes_for(ax)
         _draw_estimates(ax, values.index, values, across=False)
@@ -172,6 +175,7 @@ _HIGHLIGHTS: dict[str, dict[str, Any]] = {
     RECOMMENDED: {"color": style.BLUE, "marker": "o", "linewidth": 2.1},
     WITHOUT_EFFECTS: {"color": style.GREEN, "marker": "^", "linestyle": "-."},
     BASELINE: {"color": style.RED, "marker": "s", "linestyle": "--"},
+    RECENT: {"color": style.ORANGE, "marker": "D", "linestyle": ":"},
 }
 
 

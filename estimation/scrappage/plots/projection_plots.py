@@ -40,7 +40,7 @@ def _lines(result: Projection, kind: str) -> dict[str, tuple[pd.DataFrame, str]]
 
 
 def projection(result: Projection, ax: Axes | None = None, kind: str = "stock") -> Axes:
-    """Draw a projected fleet, with bands for the curve's uncertainty.
+    """Draw a projected fleet, with its 95% bands.
 
     Args:
         result: The result of `project`.

@@ -12,6 +12,7 @@ import pandas as pd
 from scrappage._face import core
 from scrappage._notes import Note, kinds, texts
 from scrappage.comparison import reported
+from scrappage.comparison.by_class import period_columns
 from scrappage.comparison.comparison import Comparison
 from scrappage.comparison.groups import GroupFits
 from scrappage.curves.curve import Curve
@@ -43,7 +44,8 @@ def noted(notes: Sequence[Note], word: str = "note") -> dict[str, Any]:
 
 
 def _fit(fit: Fit, overlay: Mapping[str, Curve]) -> dict[str, Any]:
-    usable = fit.reliable
+    usable, timeline = fit.reliable, core(fit).timeline
+    followed = usable and core(fit).course is not None
     return {
         "model": fit.model,
         "reliable": usable,
@@ -52,6 +54,10 @@ def _fit(fit: Fit, overlay: Mapping[str, Curve]) -> dict[str, Any]:
         "loglik": fit.loglik,
         "cells": fit.n_cells,
         "ages_fitted": reported.ages_fitted(fit),
+        **period_columns(core(fit)),
+        "one_off_years": timeline.one_off_years if timeline else None,
+        "median_by_year": fit.median_by("year") if followed else None,
+        "new_vehicle_lifetimes": fit.curve.new_vehicle_lifetimes().to_dict("index") if followed else None,
         "interval_method": fit.interval_method,
         "parameters": fit.parameter_table() if usable else None,
         "lifetimes": fit.lifetimes.to_dict("index") if usable else None,

@@ -7,6 +7,7 @@ import numpy as np
 from scrappage._caller import option
 from scrappage._errors import Refusal, ScrappageError, unknown
 from scrappage._notes import Note
+from scrappage._words import spans
 from scrappage.fitting.observations.cells import Cells
 from scrappage.fitting.observations.ratios import LogRatio, Ratio
 from scrappage.fitting.observations.transition import Transition
@@ -22,7 +23,9 @@ def prepare(
     min_age: int | None = None,
     max_age: int | None = None,
     inflow: bool = False,
+    years: tuple[int, int] | None = None,
 ) -> Cells:
+    """`years` are the first and last censuses at which a cell may end."""
     if likelihood is not None and likelihood not in list(LIKELIHOODS):
         raise unknown("likelihood", likelihood, LIKELIHOODS)
     for name, age in (("min_age", min_age), ("max_age", max_age)):
@@ -32,7 +35,7 @@ def prepare(
         likelihood or next(name for name, each in LIKELIHOODS.items() if each.suits(register))
     ]
     cells = Cells(chosen, *chosen.observe(register), classes=register.classes)
-    cells = _within_ages(cells, min_age, max_age, inflow, register.holds_rates)
+    cells = _within_ages(_within_years(cells, years), min_age, max_age, inflow, register.holds_rates)
     if not chosen.shows_scrappage(cells.columns, inflow):
         raise Refusal(
             "no-scrappage",
@@ -41,8 +44,30 @@ def prepare(
             f"censuses, or, if used imports outweigh scrappage, give {option('flows')} or "
             f"{option('inflow')}.",
         )
-    adapted, notes = chosen.adapted(cells.columns)
-    return replace(cells, likelihood=adapted, notes=cells.notes + notes) if notes else cells
+    return cells
+
+
+def adapted(cells: Cells) -> Cells:
+    """The last step, once the cells are chosen: their likelihood's own settings."""
+    likelihood, notes = cells.likelihood.adapted(cells.columns)
+    return replace(cells, likelihood=likelihood, notes=cells.notes + notes) if notes else cells
+
+
+def _within_years(cells: Cells, years: tuple[int, int] | None) -> Cells:
+    if years is None:
+        return cells
+    keep = (cells["year"] >= years[0]) & (cells["year"] <= years[1])
+    if not (cells.dated and keep.any()):
+        held = (
+            f"shows {cells.likelihood.predicts} in {spans(cells['year'])}" if cells.dated else "has no years"
+        )
+        raise Refusal(
+            "no-cells",
+            f"No cells are left in {spans(range(years[0], years[1] + 1))}: the table {held}. Change "
+            f"{option('period')}, or leave it out.",
+            "period",
+        )
+    return cells.where(keep)
 
 
 def _within_ages(

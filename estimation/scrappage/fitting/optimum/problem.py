@@ -26,10 +26,14 @@ class Local(NamedTuple):
 
 
 class Prior(NamedTuple):
-    """A pull of some parameters towards zero."""
+    """A penalty of x' P x / 2 on the loss, which pulls some combinations of the parameters towards zero."""
 
-    ridge: Array  # The penalty's curvature in each parameter.
-    variance: float  # How widely those parameters are thought to be spread.
+    matrix: Array
+    spread: Array  # The covariance of its pull P x, were x as variable as the prior supposes.
+    saved: float = 0.0  # The number of parameters that it leaves unspent.
+
+    def penalty(self, x: Array) -> Array:
+        return np.vecdot(x @ self.matrix, x) / 2
 
 
 class Problem:
@@ -54,6 +58,7 @@ class Problem:
         self.scale = scale = scale_of(model.parameters, held)
         self.free, self.closed, self.lower, self.upper = scale.free, scale.closed, scale.lower, scale.upper
         self.size = int(self.free.sum())
+        self.spent = self.size - (prior.saved if prior else 0.0)  # The effective number of parameters.
         self._least = cells.likelihood.least_loss(self.pools.observed)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -61,10 +66,13 @@ class Problem:
 
     def require_enough_cells(self) -> None:
         distinct = len(self.pools.weight)
-        if distinct < self.size:
+        family = self.model.family
+        # A penalty can leave as little as a straight line in the log hazard.
+        needed = self.size - len(family.parameters) + 3 if family.penalised else self.size
+        if distinct < needed:
             raise Refusal(
                 "too-few-cells",
-                f"Too few cells for {self.model.family.name}: it has {self.size} parameters to fit, and the "
+                f"Too few cells for {self.model.family.name}: it has {needed} parameters to fit, and the "
                 f"table has {distinct} distinct observation(s) from age {self.cells.ages[0]}. Choose a "
                 f"simpler model, lower {option('min_age')}, or add censuses.",
             )
@@ -98,9 +106,7 @@ class Problem:
     def loss(self, x: Array) -> Array:
         each = self.cells.likelihood.terms(self.eta(self.values(x)), self.pools.observed)[0]
         loss = (each - self._least) @ self.pools.weight
-        return np.where(
-            np.isnan(loss), np.inf, loss if self.prior is None else loss + x * x @ self.prior.ridge / 2
-        )
+        return np.where(np.isnan(loss), np.inf, loss if self.prior is None else loss + self.prior.penalty(x))
 
     def local(
         self, x: Array, weight: Array | None = None, observed: Array | None = None, as_seen: bool = False
@@ -122,10 +128,15 @@ class Problem:
         if self.prior is None:
             return Local(loss, gradient, curvature)
         return Local(
-            loss + x * x @ self.prior.ridge / 2,
-            gradient + x * self.prior.ridge,
-            curvature + np.diag(self.prior.ridge),
+            loss + self.prior.penalty(x),
+            gradient + x @ self.prior.matrix,
+            curvature + self.prior.matrix,
         )
+
+    def inverse_information(self, x: Array) -> Array:
+        information = self.local(x[None]).information[0]
+        scale = np.sqrt(np.diag(information)).clip(1e-100)
+        return np.linalg.pinv(information / scale / scale[:, None], hermitian=True) / scale / scale[:, None]
 
     @cached_property
     def loss_offset(self) -> float:

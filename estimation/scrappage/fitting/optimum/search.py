@@ -110,6 +110,10 @@ def _best_of_each(problem: Problem, starts: Array, keep: int) -> Array:
     return starts[loss.argsort(axis=0)[:keep], np.arange(starts.shape[1])].reshape(-1, starts.shape[-1])
 
 
+def first_guess(problem: Problem) -> Array:
+    return _best_of_each(problem, _family_starts(problem, _NEAR), 1)
+
+
 def _descend(problem: Problem, starts: Array, steps: int) -> Descent:
     # Batches are kept small enough for the derivatives of a model with many effects to fit in the cache.
     size = max(1, 400_000 // (len(problem.free) * len(problem.pools.points.age)))
@@ -130,7 +134,7 @@ def _descend(problem: Problem, starts: Array, steps: int) -> Descent:
 def deviance_per_cell(problem: Problem, loss: float) -> float:
     cells = problem.cells
     least = float(cells["weight"] @ cells.likelihood.least_loss(cells["observed"])) / cells.total_weight
-    return 2 * (loss + problem.loss_offset - least) / max(len(cells) - problem.size, 1)
+    return 2 * (loss + problem.loss_offset - least) / max(len(cells) - problem.spent, 1)
 
 
 def _tolerance(problem: Problem, loss: float) -> float:
@@ -161,7 +165,7 @@ def quick(problem: Problem, extra: Sequence[Array] = ()) -> Solution | None:
     if not problem.cells.conditional and problem.cells.outline[1][0] > log(2):
         return None  # Half are gone at the first age seen, so the rough guess says little.
     searched = _searched(problem)
-    starts = np.concatenate([_best_of_each(problem, _family_starts(problem, _NEAR), 1), *extra])
+    starts = np.concatenate([first_guess(problem), *extra])
     x, loss, gap, joined = _descend(searched, _moved(starts, problem, searched), 25)
     best = int(loss.argmin())
     close = 1e4 * TOLERANCE * abs(loss[best]) + 100 * ROUNDING
@@ -187,7 +191,7 @@ def eased(problem: Problem) -> Solution:
 
     Those steps are lent some exits, which keeps the search clear of it; they are then taken back in stages.
     """
-    x = start = _best_of_each(problem, _family_starts(problem, _NEAR), 1)
+    x = start = first_guess(problem)
     observed = problem.pools.observed
 
     def lending(exits: float) -> Objective:

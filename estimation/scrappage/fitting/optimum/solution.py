@@ -23,11 +23,7 @@ class Solution:
     def kernel(self) -> float:
         """Minus the mean log-likelihood kernel, without any penalty; comparable between models."""
         prior = self.problem.prior
-        return (
-            self.loss
-            + self.problem.loss_offset
-            - (0 if prior is None else float(self.x**2 @ prior.ridge) / 2)
-        )
+        return self.loss + self.problem.loss_offset - (float(prior.penalty(self.x)) if prior else 0)
 
 
 def pearson_squares(solution: Solution) -> Array:
@@ -41,5 +37,5 @@ def pearson_squares(solution: Solution) -> Array:
 
 def pearson(solution: Solution) -> float:
     """The dispersion; NaN if the model has a parameter for every cell."""
-    spare = len(solution.problem.cells) - solution.problem.size
+    spare = len(solution.problem.cells) - solution.problem.spent
     return float(pearson_squares(solution).sum() / spare) if spare > 0 else np.nan

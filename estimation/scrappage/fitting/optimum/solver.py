@@ -11,19 +11,28 @@ from scrappage._errors import ScrappageError
 from scrappage._types import Array
 from scrappage.curves.families import family_named
 from scrappage.curves.model import Model
+from scrappage.fitting.dynamics.timeline import Timeline
 from scrappage.fitting.effects import Classes, Effect, Inflow, build_terms
 from scrappage.fitting.observations.cells import Cells
 from scrappage.fitting.optimum import search
 from scrappage.fitting.optimum.problem import Prior, Problem
+from scrappage.fitting.optimum.smoothing import smoothed
 from scrappage.fitting.optimum.solution import Solution, pearson_squares
 
 _MOST_PARAMETERS = 300
 
 
 class Solver:
-    def __init__(self, cells: Cells, effects: Sequence[Effect] = (), earlier: "Solver | None" = None) -> None:
-        """`earlier` has solved much the same cells, so its optima are good starts."""
-        self.cells, self.effects, self._earlier = cells, tuple(effects), earlier
+    def __init__(
+        self,
+        cells: Cells,
+        effects: Sequence[Effect] = (),
+        earlier: "Solver | None" = None,
+        timeline: Timeline | None = None,
+    ) -> None:
+        """`earlier` has solved much the same cells, so its optima are good starts. `timeline` made the
+        cells."""
+        self.cells, self.effects, self._earlier, self.timeline = cells, tuple(effects), earlier, timeline
         self.solved: dict[str, Solution] = {}
 
     @cached_property
@@ -70,6 +79,8 @@ class Solver:
 
     def _search(self, name: str, problem: Problem) -> Solution:
         model = problem.model
+        if model.family.penalised:
+            return self._pooled(smoothed(problem))
         if model.family.as_fitted and problem.cells.conditional and problem.pools.observed.min() <= 0:
             return self._pooled(search.eased(problem))
         known = []
@@ -98,17 +109,16 @@ class Solver:
         model, cells = solution.problem.model, solution.problem.cells
         shrunk = np.isin(model.names, model.along("class")[0].names)
         variance = 0.2**2  # A first guess: lifetimes differ by a fifth.
+        own = solution.problem.prior or Prior(*np.zeros((2, len(shrunk), len(shrunk))))
         for _ in range(30):
             # Each class has its own dispersion: shocks inflate a large one's, and not a rare one's.
             size = np.bincount(cells["class"], minlength=len(cells.classes))
             dispersion = np.bincount(cells["class"], pearson_squares(solution), len(size)) / size.clip(1)
             ridge = np.zeros(len(shrunk))
             ridge[shrunk] = dispersion.clip(max(np.quantile(dispersion[size > 0], 0.25), 1e-16)) / variance
-            solution = search.polished(Problem(model, cells, Prior(ridge, variance)), solution.x[None])
-            information = solution.problem.local(solution.x[None]).information[0]
-            scale = np.sqrt(np.diag(information)).clip(1e-100)
-            inverse = np.diag(np.linalg.pinv(information / scale / scale[:, None], hermitian=True)) / scale**2
-            effective = shrunk.sum() - inverse @ ridge
+            prior = Prior(own.matrix + np.diag(ridge), own.spread + np.diag(variance * ridge**2), own.saved)
+            solution = search.polished(Problem(model, cells, prior), solution.x[None])
+            effective = shrunk.sum() - np.diag(solution.problem.inverse_information(solution.x)) @ ridge
             previous, variance = variance, max(float(solution.x**2 @ shrunk / max(effective, 1e-9)), 1e-6)
             if abs(variance / previous - 1) < 0.02:
                 break

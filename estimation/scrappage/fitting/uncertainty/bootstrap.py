@@ -91,16 +91,17 @@ class Resampled:
     @cached_property
     def _curves(self) -> list[FamilyShape]:
         count, solution = len(self._members), self._sandwich.solution
-        drawn = np.random.default_rng(self._options.seed).multinomial(
-            count, [1 / count] * count, self._options.draws
-        )
+        random = np.random.default_rng(self._options.seed)
+        drawn = random.multinomial(count, [1 / count] * count, self._options.draws)
         times = np.zeros((len(drawn), len(self._sandwich.cells) + 1))
         times[:, self._members] = drawn[:, :, None]
         tasks = [(solution, times[i : i + _BATCH, :-1]) for i in range(0, len(times), _BATCH)]
-        return [
-            self._curve_at(x)
-            for x in np.concatenate(run(_refit_batch, tasks, self._options.workers, "Bootstrap"))
-        ]
+        found = np.concatenate(run(_refit_batch, tasks, self._options.workers, "Bootstrap"))
+        # Resampling cannot show how today's rates may differ from the cells', so that doubt is drawn.
+        size, axes = np.linalg.eigh(self._sandwich.shared_meat)
+        patterns = self._sandwich.to_working @ (axes * np.sqrt(size.clip(0)))
+        found += random.standard_normal((len(found), len(size))) @ patterns.T
+        return [self._curve_at(x) for x in found.clip(solution.problem.lower, solution.problem.upper)]
 
     def limits(self, measure: Measure, level: float) -> tuple[Array, Array]:
         """Percentile limits, widened for few clusters as Student's t widens a normal interval."""

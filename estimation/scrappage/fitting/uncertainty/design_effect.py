@@ -43,7 +43,9 @@ def inflation(sandwich: Sandwich, tested: Array) -> Inflation:
     if len(sandwich.clustering) == 2:
         cohort, cell = (np.square(sandwich.cluster_scores(way) @ tested).sum() for way in ("cohort", "cell"))
         variance += max(float(cohort - cell), 0)
-    return Inflation(variance, directions, freedom, modelled)
+    return Inflation(
+        variance + float(np.trace(tested.T @ sandwich.shared_meat @ tested)), directions, freedom, modelled
+    )
 
 
 def _working_model(sandwich: Sandwich, members: Array) -> tuple[Array, float, float, bool]:

@@ -12,10 +12,16 @@ import numpy as np
 from scrappage._types import Array
 from scrappage.curves.terms import Term
 from scrappage.fitting.optimum.solution import Solution, pearson
+from scrappage.fitting.uncertainty.persistence import lasting_covariance
 from scrappage.tables.arrays import cohort_key
 
 _FLAT = 1e-11  # An eigenvalue of the scaled information below this is a direction the data do not identify.
 _SATURATED = 0.999  # A cluster with this leverage fits itself, so its residual says nothing.
+
+
+def _positive_part(matrix: Array) -> Array:
+    size, axes = np.linalg.eigh(matrix)
+    return (axes * size.clip(0)) @ axes.T
 
 
 class _Clustered(NamedTuple):
@@ -38,7 +44,7 @@ class Sandwich:
         design = self.slopes * self.root_information[:, None]
         curvature = design.T @ design
         if problem.prior is not None:
-            curvature += np.diag(problem.prior.ridge)
+            curvature += problem.prior.matrix
         scale = np.sqrt(curvature.diagonal())
         scale = np.where(scale > 1e-14, scale, np.inf)
         size, axes = np.linalg.eigh(curvature / scale / scale[:, None])
@@ -70,15 +76,6 @@ class Sandwich:
         if len(possible) < 2:
             return possible or ("cell",)
         return cells.likelihood.clustering(cells.columns, self.eta, self.score)
-
-    @property
-    def persistence(self) -> float:
-        """The correlation of successive censuses' departures from the fit, if errors rest on them."""
-        if "census" not in self.clustering:
-            return 0.0
-        members = self.cells.clusters("census")
-        level = np.append(self.score * self.eta, 0)[members].sum(axis=1)
-        return float(level[1:] @ level[:-1] / (level @ level + 1e-300))
 
     def cluster_scores(self, by: str) -> Array:
         members = self.cells.clusters(by)
@@ -116,15 +113,48 @@ class Sandwich:
 
     @cached_property
     def meat(self) -> Array:
+        """For censuses that are independent of each other."""
         meat = self._clustered(self.clustering[0]).meat
         if len(self.clustering) == 2:
-            size, axes = np.linalg.eigh(self._clustered("census").meat - self._clustered("cell").meat)
-            meat = self._clustered("cohort").meat + (axes * size.clip(0)) @ axes.T
+            by_census = _positive_part(self._clustered("census").meat - self._clustered("cell").meat)
+            meat = self._clustered("cohort").meat + by_census
         if (prior := self.solution.problem.prior) is not None:
-            meat = meat + prior.variance * (self.to_working.T * prior.ridge**2) @ self.to_working
+            meat = meat + self.to_working.T @ prior.spread @ self.to_working
         if self._census_factors is not None:
-            meat = meat + self._constraint_meat(self._census_factors)
+            meat = meat + self._constraint_meat(self._census_factors, lasting=False)
+        return meat + self.shared_meat
+
+    @cached_property
+    def shared_meat(self) -> Array:
+        """From the doubt about how today's rates differ from the cells'. Each class has its own."""
+        meat = np.zeros((self.basis.shape[1],) * 2)
+        if (errors := self.cells.columns.get("shared_errors")) is not None:
+            for position in np.unique(self.cells["class"]):
+                own = self.cells["class"] == position
+                moved = self.basis[own].T @ (errors[own] * self.root_information[own, None])
+                meat += moved @ moved.T
         return meat
+
+    @cached_property
+    def lasting_meat(self) -> Array | float:
+        """What is added if a shock to the level of scrappage may last for several censuses."""
+        if self._census_factors is not None:
+            return _positive_part(self._constraint_meat(self._census_factors, lasting=True))
+        if not (self.cells.conditional and "census" in self.clustering):
+            return 0.0
+        members = self.cells.clusters("census")
+        present, eta = members >= 0, self.eta.clip(-30)
+        level, score = (self.root_information * eta)[members] * present, (self.score * eta)[members] * present
+        size, total = np.vecdot(level, level), score.sum(axis=1)
+        # Chance in single cells makes up the rest of the censuses' differences, and does not last.
+        share = 1 - np.vdot(score, score) / (total @ total + 1e-300)
+        if share <= 0:
+            return 0.0
+        # Censuses with few vehicles at risk are scaled down, so that their chance is not taken for shocks.
+        root = np.sqrt(size).clip(1e-150)
+        moved = (self.basis[members] * level[..., None]).sum(axis=1) / root[:, None]
+        lasting = lasting_covariance(total / root, self.cells["year"][members[:, 0]])
+        return share * _positive_part(moved.T @ lasting @ moved)
 
     def degrees_of_freedom(self, directions: Array) -> Array:
         """For the estimate along each column of `directions`."""
@@ -165,24 +195,28 @@ class Sandwich:
     def _census_factors(self) -> Term | None:
         return next((term for term in self.solution.problem.model.along("year") if not term.normal), None)
 
-    def _constraint_meat(self, term: Term) -> Array:
-        """The factors are held to no mean, and perhaps no trend; but a few shocks have both by chance."""
-        model, censuses = self.solution.problem.model, np.unique(self.cells["year"])
-        rows = np.unique(term.rows, axis=0)
+    def _constraint_meat(self, term: Term, lasting: bool) -> Array:
+        """The factors are held to no mean, and perhaps no trend; but a few shocks have both by chance.
+
+        With `lasting`, only the further part that is due to their persistence.
+        """
+        model = self.solution.problem.model
+        rows = np.array(list(dict.fromkeys(term.rows)))
+        censuses = np.unique(self.cells["year"])[-len(rows) :]
         logs = rows @ self.solution.x[[model.names.index(name) for name in term.names]]
         level = self.root_information * self.eta.clip(-700) * (self.cells["age"] >= term.from_age)
-        time = censuses[-len(rows) :] - censuses[-len(rows) :].mean()
-        drift = (self.cells["year"] - censuses[-len(rows) :].mean()) / np.linalg.norm(time)
-        chance = np.column_stack([level / np.sqrt(len(rows)), level * drift])[
-            :, : len(rows) - len(term.names)
-        ]
-        moved = self.basis.T @ chance
-        return moved @ moved.T * (logs @ logs) / len(term.names)
+        held = len(rows) - len(term.names)
+        powers, at_cells = (
+            np.vander(year - censuses.mean(), held) for year in (censuses, self.cells["year"])
+        )
+        moved = self.basis.T @ (level[:, None] * at_cells) @ np.linalg.pinv(powers)
+        independent = np.eye(len(logs)) * (logs @ logs) / len(term.names)
+        return moved @ (lasting_covariance(logs, censuses) if lasting else independent) @ moved.T
 
-    def covariance(self, textbook: bool = False) -> Array:
+    def covariance(self, intervals: object = "robust") -> Array:
         """On the working scale. Directions that are not identified get a vast variance."""
-        meat = self.meat
-        if textbook:
+        meat = self.meat if intervals in ("independent", "textbook") else self.meat + self.lasting_meat
+        if intervals == "textbook":
             fixed = self.cells.likelihood.textbook_dispersion(self.cells.total_weight)
             meat = np.eye(len(meat)) * (fixed or self.dispersion)
         covariance = self.to_working @ meat @ self.to_working.T
@@ -191,6 +225,9 @@ class Sandwich:
             covariance += meat.trace() / max(len(meat), 1) / _FLAT * flat @ flat.T
         return (covariance + covariance.T) / 2
 
-    def method(self) -> str:
+    def method(self, lasting: bool = True) -> str:
         counts = [f"{by} ({len(self.cells.clusters(by))})" for by in self.clustering]
-        return f"robust, clustered by {' and '.join(counts)}"
+        text = f"robust, clustered by {' and '.join(counts)}"
+        if lasting and np.any(self.lasting_meat):
+            text += ", for shocks that may persist"
+        return f"{text}, with the doubt about drift" if self.shared_meat.any() else text

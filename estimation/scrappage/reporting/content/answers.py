@@ -9,7 +9,7 @@ import pandas as pd
 from scrappage._caller import either
 from scrappage._face import core
 from scrappage._notes import Note, caution, texts
-from scrappage._words import listed, plural
+from scrappage._words import listed, plural, spans
 from scrappage.comparison import reported
 from scrappage.comparison.by_class import ClassComparisons
 from scrappage.comparison.compare import MOST_CLASSES
@@ -18,6 +18,7 @@ from scrappage.comparison.groups import GroupFits
 from scrappage.curves.curve import Curve
 from scrappage.curves.lookup import curves_for
 from scrappage.fitting.fit import Fit, notes_on
+from scrappage.reporting.content import drift
 from scrappage.reporting.content.changes import changes_in_words
 from scrappage.reporting.content.columns import fixed, span, written
 from scrappage.reporting.content.elements import Block, Fact, Facts, Listing, Section, Text, bullets
@@ -35,6 +36,7 @@ _LIFETIME_NAMES = {
     "failing_mean": "mean of those ever scrapped",
 }
 _YEARS = fixed(1)
+_PERIOD = ("first_year", "last_year", "drifting")
 _SIDE_BY_SIDE = {
     "median": ("Median life", _YEARS),
     "mean": ("Mean life", _YEARS),
@@ -67,8 +69,9 @@ def _headline(result: Fit | Comparison) -> str:
         return f"{curve} It never falls to one half, so gives no median life; the data end at age {oldest}."
     who = f" for {whose}" if (whose := reported.whose(fit)) else ""
     text = f"{curve} Median life{who} is {median['estimate']:.1f} years ({_interval(median)})."
+    text = f"{text} {drift.years_described(fit)}".strip()
     if median["estimate"] > oldest:
-        text += f" That is an extrapolation: the data end at age {oldest}."
+        text += f" The median is an extrapolation: the data end at age {oldest}."
     if isinstance(result, Comparison):
         low, high = _tied_medians(result)
         if low < median["lower"] / _NOTABLY or high > median["upper"] * _NOTABLY:
@@ -96,6 +99,27 @@ def _rivals(result: Fit | Comparison) -> list[Block]:
     low, high = (written(value, _YEARS) for value in _tied_medians(result))
     lives = f"all give a median life of {low}" if low == high else f"give median lives from {low} to {high}"
     return [Text(f"These fit about as well: {listed(tied)}. They and {result.best.model} {lives} years.")]
+
+
+def _formula(result: Fit | Comparison) -> list[Block]:
+    if isinstance(result, Fit) or len(result.fits) == 1 or (name := result.recommendation.formula) is None:
+        return []
+    if name == result.best.model:
+        return [Text(f"{name} is also the best of the papers' formulas.")]
+    life, gap = written(result.fits[name].curve.median_life, _YEARS), result.recommendation.formula_gap or 0
+    return [
+        Text(
+            f"The best of the papers' formulas is {name}, with a median life of {life} years. Its survival "
+            f"is within {100 * gap:.1f} points of the recommended curve's at every age fitted."
+        )
+    ]
+
+
+def _with_years(table: pd.DataFrame) -> pd.DataFrame:
+    """With the years that each curve describes as one column."""
+    ends = zip(table["first_year"], table["last_year"], strict=True)
+    years = ["" if pd.isna(first) else spans(range(int(first), int(last) + 1)) for first, last in ends]
+    return table.assign(years=years)
 
 
 def audit_warning(table: Table, first_age: float) -> tuple[Note, ...]:
@@ -132,7 +156,9 @@ def answer(result: Fit | Comparison) -> list[Block]:
         Text(_headline(result), "answer"),
         *([Text(" ".join(which))] if which else []),
         _facts(fit),
+        *drift.new_vehicle(fit),
         *_rivals(result),
+        *_formula(result),
         *bullets(effect_findings(result), "What the effects show"),
         *bullets(texts(_cautions(result)), "Beware", "warning"),
     ]
@@ -210,8 +236,12 @@ def class_notes(result: ClassComparisons) -> tuple[Note, ...]:
     return merged({label: notes_on(core(each.best)) for label, each in result.items()})
 
 
+def _follows_years(fit: Fit) -> bool:
+    return fit.reliable and core(fit).timeline is not None
+
+
 def classes_overview(result: ClassComparisons) -> list[Block]:
-    table = result.table
+    table = _with_years(result.table)
     reliable = [each.best.reliable for each in result.values()]
     table["model"] = table["model"].where(reliable, "")
     if all(len(each.fits) == 1 for each in result.values()):
@@ -222,7 +252,7 @@ def classes_overview(result: ClassComparisons) -> list[Block]:
             "classes",
             table[[*table.columns.drop(["verdict", "model"]), "verdict", "model"]].reset_index(),
             "The classes side by side",
-            hidden=["cells", "first_age", "mean"],
+            hidden=["cells", "first_age", "mean", *_PERIOD],
             columns=_SIDE_BY_SIDE,
             marks=["" if each else "faint" for each in reliable],
         ),
@@ -233,14 +263,20 @@ def classes_overview(result: ClassComparisons) -> list[Block]:
         gravest = merged({label: own[:1] for label, own in cautions.items()})
         return [*blocks, *bullets(texts(gravest), "Beware (the gravest caution for each)", "warning", 10)]
     found = [f"{label}: {' '.join(own)}" for label, each in result.items() if (own := effect_findings(each))]
-    blocks += bullets(found, "What the effects show")
+    moved = [
+        drift.years_described(each.best, f"{label}: ")
+        for label, each in result.items()
+        if _follows_years(each.best)
+    ]
+    blocks += [*bullets(moved, "Which years each median describes"), *bullets(found, "What the effects show")]
     return [*blocks, *bullets(texts(merged(cautions, exactly=True)), "Beware", "warning")]
 
 
 def groups_table(result: GroupFits) -> Listing:
     table = result.table
     columns = list(table.columns)
-    hidden = [*columns[: columns.index("model")], "median_se", "cautions", "cells", "first_age"]
+    table = _with_years(table)
+    hidden = [*columns[: columns.index("model")], "median_se", "cautions", "cells", "first_age", *_PERIOD]
     own = _SIDE_BY_SIDE | {n: (n, written) for n in columns[columns.index("cautions") :]}
     marks = ["" if reliable else "faint" for reliable in table["reliable"].head(_FEW_GROUPS)]
     title = "By model year" if table.index.name == "model_year" else "By group"

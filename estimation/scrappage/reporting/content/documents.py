@@ -139,14 +139,13 @@ def _projection(result: Projection) -> Section:
         Picture(kind.replace("_", "-"), partial(projection_plots.projection, result, kind=kind), caption)
         for kind, caption in captions.items()
     ]
-    bands = "Bands show the curve's uncertainty alone: not that of sales, nor the swings of single years."
     tables = [totals, Listing("age-distribution", result.age_distribution(), "Age distribution", folded=True)]
     if len(result.classes) > 1:
         by_class = result.totals(by_class=True).reset_index()
         whole = replace(totals, frame=by_class, folded=True, most_rows=400)
         tables.append(replace(whole, name="totals-by-class", title="Totals by class"))
     notes = bullets(result.notes, "Assumptions and cautions", "warning")
-    blocks = sections({"The answer": [headline, *pictures, Text(bands, "aside"), *notes], "By year": tables})
+    blocks = sections({"The answer": [headline, *pictures, *notes], "By year": tables})
     return Section("Fleet projection", blocks, f"{result.years[0]} to {result.years[-1]}")
 
 

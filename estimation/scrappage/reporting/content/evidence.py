@@ -9,12 +9,12 @@ import pandas as pd
 
 from scrappage._face import core
 from scrappage.comparison import reported
-from scrappage.comparison.backtest import BASELINE, RECOMMENDED, WITHOUT_EFFECTS
+from scrappage.comparison.backtest import BASELINE, RECENT, RECOMMENDED, WITHOUT_EFFECTS
 from scrappage.comparison.comparison import Comparison
 from scrappage.curves.curve import Curve
 from scrappage.fitting.fit import Fit
 from scrappage.plots import curve_plots, estimate_plots
-from scrappage.reporting.content import answers, elements, findings
+from scrappage.reporting.content import answers, drift, elements, findings
 from scrappage.reporting.content.changes import AGES, changes, changes_in_words
 from scrappage.reporting.content.columns import fixed, per_cent, significant
 from scrappage.reporting.content.elements import Block, Listing, Picture, Text, bullets
@@ -42,6 +42,10 @@ def curve_pictures(result: Fit | Comparison, brief: bool) -> list[Block]:
             "youngest age fitted."
         )
         captions["scrappage"] += " Larger dots hold more vehicles."
+    if (timeline := core(fit).timeline) and timeline.drifts:
+        captions["scrappage"] += (
+            f" The dots are the latest years' rates, brought to those of {timeline.year}."
+        )
     if brief and not fit.reliable:
         del captions["scrappage"]
     if reported.has_inflow(fit):
@@ -165,8 +169,9 @@ def backtests(result: Comparison) -> list[Block]:
     backtest = result.backtest()
     blocks: list[Block] = [*bullets(findings.backtest_findings(result)), Text(" ".join(backtest.notes))]
     note = (
-        f'"{RECOMMENDED}" is whichever curve the rule chose from the training cells alone. '
-        f'"{BASELINE}" is the usual practice: the mean of past survival ratios at each age.'
+        f'"{RECOMMENDED}" is whichever curve the rule chose from the training cells alone, with any '
+        f'outlook; each family holds its own curve fixed. "{BASELINE}" is the mean of all past survival '
+        f'ratios at each age, and "{RECENT}" that of the latest three.'
     )
     listings: list[Block] = []
     tasks = {
@@ -182,7 +187,8 @@ def backtests(result: Comparison) -> list[Block]:
             blocks.append(Picture(name, partial(estimate_plots.backtest, backtest, kind=kind), f"{title}."))
             columns = {each: (each.replace("_", " yr ").capitalize(), _PER_CENT) for each in table}
             marks = [
-                "strong" if each in (RECOMMENDED, WITHOUT_EFFECTS, BASELINE) else "" for each in table.index
+                "strong" if each in (RECOMMENDED, WITHOUT_EFFECTS, BASELINE, RECENT) else ""
+                for each in table.index
             ]
             listings.append(Listing(name, rows, title, note, folded=True, columns=columns, marks=marks))
     return [*blocks, *listings]
@@ -196,7 +202,8 @@ def average(result: Comparison) -> list[Block]:
     return [
         Text(
             "Families that agree inside the data disagree beyond it. The averaged curve weighs those that "
-            f"fit best, and its band shows how little is known of the oldest ages. Weights: {members}."
+            f"fit best, and its band shows how little is known of the oldest ages. Any with an infinite mean "
+            f"life are left out, unless all have one. Weights: {members}."
         ),
         Picture(
             "average-survival", partial(draw, "survival"), "The averaged curve, with its members in grey."
@@ -236,6 +243,7 @@ def sections(result: Fit | Comparison, others: Mapping[str, Curve], brief: bool 
     why = "Why this curve" if reported.best_of(result).reliable else "What was tried"
     parts = {
         "The answer": [*answers.answer(result), *curve_pictures(result, brief)],
+        "How it has moved": [] if brief else drift.history(reported.best_of(result)),
         "What changed": overlays(result, others),
         why: choice(compared, brief) if compared else [],
         "The curve": curve(result, brief),

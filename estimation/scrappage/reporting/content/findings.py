@@ -8,7 +8,7 @@ import pandas as pd
 from scrappage._face import core
 from scrappage._words import listed
 from scrappage.comparison import reported
-from scrappage.comparison.backtest import BASELINE, RECOMMENDED, WITHOUT_EFFECTS, Backtest
+from scrappage.comparison.backtest import BASELINE, RECENT, RECOMMENDED, WITHOUT_EFFECTS, Backtest
 from scrappage.comparison.comparison import Comparison
 from scrappage.fitting.fit import Fit
 from scrappage.reporting.content.columns import SMALLEST_P, fixed, p_value, span, written
@@ -108,6 +108,13 @@ def _tasks(backtest: Backtest) -> list[tuple[pd.Series, str, str]]:
     ]
 
 
+def _against_recent_ratios(own: float, recent: float) -> str:
+    text = f"That is {_against(own, recent)} the mean ratios of the last three years ({recent:.1f}%)."
+    if own > (1 + _SAME_ERROR) * recent:
+        text += " On this table, that spreadsheet method made better forecasts than ours."
+    return text
+
+
 def backtest_findings(result: Comparison) -> list[str]:
     backtest, best, found = result.backtest(), result.best.model, []
     for errors, task, of in _tasks(backtest):
@@ -120,6 +127,8 @@ def backtest_findings(result: Comparison) -> list[str]:
         if abs(errors.get(best, own) - own) >= 0.05:  # A smaller difference would not show.
             sentence += f". On its own, {best} missed by {errors[best]:.1f}%"
         found.append(f"{sentence}.")
+        if RECENT in errors:
+            found.append(_against_recent_ratios(own, errors[RECENT]))
     return found
 
 

@@ -1,0 +1,82 @@
+"""An Outlook: where a fleet's scrappage rates stand, where they are heading, and how unsure both are.
+
+Rates move on the scale z = asinh(hazard / 0.08). That is the log of the hazard for old vehicles, whose
+scrappage moves in proportion, and the hazard itself for young ones, whose few exits may net to nothing.
+Curve files hold figures on this scale and rely on the steps in `Outlook.paths`, so neither may change.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scrappage._types import Array
+
+_KNEE = 0.08
+_GREATEST_HAZARD = 30.0
+# The rows of a state. Their sum, but for the drift, is a year's rates.
+LEVEL, DRIFT, SHOCK, COHORT = range(4)
+PARTS = ("level", "drift", "shock", "cohort")
+
+
+def to_scale(hazard: Array | float) -> Array:
+    return np.arcsinh(np.minimum(hazard, _GREATEST_HAZARD) / _KNEE)
+
+
+def to_hazard(z: Array) -> Array:
+    return _KNEE * np.sinh(z)
+
+
+def hazard_slope(z: Array) -> Array:
+    """d hazard / dz."""
+    return _KNEE * np.cosh(z)
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """Arrays end in (part, age). `errors` and `innovations` are patterns, each times its own normal draw."""
+
+    year: int  # The last census.
+    first_age: int  # The first column is for the year of life up to this age.
+    state: Array
+    errors: Array  # Of the state.
+    innovations: Array  # What each later year adds to it.
+    blips: Array  # Patterns by age alone, drawn afresh each year: chance, and shocks that pass at once.
+    damping: float  # The share of the drift that is left a year later,
+    persistence: float  # of a shock,
+    likeness: float  # and of one cohort's effect in the next cohort.
+    degrees_of_freedom: float  # With which the size of all these is known.
+
+    def paths(self, years: int, draws: int = 0, seed: int = 0, shocks: bool = True) -> Array:
+        """Rates on the scale, (draws, year, age), from `year` on. With no draws, the one central path."""
+        random, count = np.random.default_rng(seed), max(draws, 1)
+        freedom = self.degrees_of_freedom
+        size = np.sqrt(freedom / random.chisquare(freedom, (count, 1))) if draws else 0.0
+
+        def normal(columns: int) -> Array:
+            return size * random.standard_normal((count, columns))
+
+        state, path = self.state + np.tensordot(normal(len(self.errors)), self.errors, 1), []
+        for _ in range(years + 1):
+            level, drift, shock, cohort = state.swapaxes(0, 1)
+            passing = shock + normal(len(self.blips)) @ self.blips
+            path.append(level + cohort + (passing if shocks else 0))
+            older = np.column_stack([self.likeness * cohort[:, 0], cohort[:, :-1]])
+            state = np.stack([level + drift, self.damping * drift, self.persistence * shock, older], axis=1)
+            state += np.tensordot(normal(len(self.innovations)), self.innovations, 1)
+        return np.stack(path, axis=1)
+
+
+def spliced(rates: Array, first_age: int, curve: Array) -> Array:
+    """Yearly hazards at every age: `rates`, on the scale, from `first_age`; and a curve's hazards elsewhere.
+
+    At older ages the curve is moved to join on to the last of the rates. Both arrays end in ages.
+    """
+    rates = rates[..., : max(curve.shape[-1] - first_age, 0)]
+    hazard = np.array(np.broadcast_to(curve, (*rates.shape[:-1], curve.shape[-1])))
+    if rates.size:
+        end = first_age + rates.shape[-1]
+        beyond = to_scale(curve[..., end:]) - to_scale(curve[..., end - 1 : end]) + rates[..., -1:]
+        hazard[..., first_age:] = to_hazard(
+            np.concatenate([rates, beyond], axis=-1).clip(0, to_scale(np.inf))
+        )
+    return hazard

@@ -1,0 +1,41 @@
+"""Lifetimes from yearly hazards, and their intervals from many draws of those."""
+
+import numpy as np
+import pandas as pd
+
+from scrappage._types import Array
+from scrappage.curves.shape import ESTIMATE_COLUMNS, Shape, tails
+
+AGES = 121
+DRAWS = 1000
+
+
+def medians(hazard: Array) -> Array:
+    """From yearly hazards by age, in the last axis; infinite if half are never gone."""
+    total = hazard.cumsum(axis=-1)
+    age = (total >= np.log(2)).argmax(axis=-1)[..., None]
+    past, rate = (np.take_along_axis(each, age, axis=-1) for each in (total - np.log(2), hazard))
+    return np.where(past >= 0, age - past / rate.clip(1e-300), np.inf)[..., 0]
+
+
+def _means(hazard: Array) -> Array:
+    return np.trapezoid(np.exp(-hazard.cumsum(axis=-1)), axis=-1)
+
+
+def with_limits(estimate: Array, draws: Array, level: float = 0.95) -> list[float]:
+    """Estimate, error, lower and upper."""
+    lower, upper = np.quantile(draws, tails(level), method="nearest")
+    error = draws.std() if np.isfinite(draws).all() else np.inf
+    return [estimate.item(), error, min(lower, estimate.item()), max(upper, estimate.item())]
+
+
+def new_vehicle_lifetimes(shape: Shape, level: float) -> pd.DataFrame:
+    """The median and mean life of the model year after the last census, as it meets the outlook's rates."""
+    assert shape.outlook is not None
+    first = shape.outlook.year + 1
+    central, drawn = (shape.cohort_hazards(first, AGES, draws) for draws in (0, DRAWS // 2))
+    rows = {
+        name: with_limits(life(central), life(drawn), level)
+        for name, life in (("median", medians), ("mean", _means))
+    }
+    return pd.DataFrame(list(rows.values()), index=pd.Index(rows, name="lifetime"), columns=ESTIMATE_COLUMNS)

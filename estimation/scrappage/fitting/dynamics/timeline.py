@@ -1,0 +1,159 @@
+"""A Timeline: whether a fleet drifts, and its cells as they would be under current conditions."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from scrappage._caller import option
+from scrappage._notes import Note
+from scrappage._types import Array
+from scrappage._words import spans
+from scrappage.curves.outlook import Outlook, to_hazard
+from scrappage.fitting.dynamics.components import PRIORS, Priors
+from scrappage.fitting.dynamics.surface import Spots, Surface, leading_patterns, mid_ages
+from scrappage.fitting.observations.cells import Cells
+from scrappage.tables.arrays import Columns, take
+
+_RECENT_STEPS = 5  # At each age, for a fleet that drifts.
+_CLEAR = 2.3  # Standard deviations by which today's lifetime must differ from that of some earlier year.
+_MATERIAL = 0.01  # The least share by which it must differ from that of all years together.
+_LEAST_HAZARD = 0.005  # Added to both hazards of a ratio, which would otherwise be wild at the youngest ages.
+
+
+def _has_moved(surface: Surface) -> bool:
+    change, error = surface.lifetime_changes()
+    return bool(abs(change[0]) > _MATERIAL and (np.abs(change) > _CLEAR * error).any())
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """One class's steps, and how its rates have moved."""
+
+    steps: Columns
+    priors: Priors
+
+    @cached_property
+    def surface(self) -> Surface:
+        return Surface(self.steps, self.priors, self.priors.span)
+
+    @cached_property
+    def whole_surface(self) -> Surface:
+        """Over every year, for the history."""
+        years = int(np.ptp(self.steps["year"])) + 1
+        return self.surface if years <= self.priors.span else Surface(self.steps, self.priors, years)
+
+    @cached_property
+    def spots(self) -> Spots:
+        """Each step's place on the surface, or the nearest."""
+        years, ages = self.surface.years, self.surface.ages
+        return Spots(
+            self.steps["year"].clip(years[0], years[-1]) - years[0],
+            mid_ages(self.steps).clip(ages[0], ages[-1]) - ages[0],
+        )
+
+    def one_off_years(self, drifting: bool) -> tuple[int, ...]:
+        """Among the years that would be fitted."""
+        earlier = () if drifting else self.whole_surface.one_off_years
+        return (*(year for year in earlier if year < self.surface.years[0]), *self.surface.one_off_years)
+
+    def to_fit(self, drifting: bool) -> Array:
+        """The steps that are not of a one-off year; if `drifting`, only the latest of them at each age."""
+        kept = ~np.isin(self.steps["year"], self.one_off_years(drifting))
+        if drifting:
+            order = np.lexsort((-self.steps["year"], self.steps["age"]))
+            order = order[kept[order]]
+            age = self.steps["age"][order]
+            kept[order] = np.arange(len(age)) - np.searchsorted(age, age) < _RECENT_STEPS
+        return kept
+
+    @cached_property
+    def drifts(self) -> bool:
+        return _has_moved(self.surface) or _has_moved(self.whole_surface)
+
+    def brought_to_today(self) -> Array:
+        """Each step's share leaving, had that year's underlying rates been today's. Its shock stays in."""
+        then, now = self.surface.underlying(self.spots), self.surface.today[self.spots.age]
+        factor = (to_hazard(now).clip(0) + _LEAST_HAZARD) / (to_hazard(then).clip(0) + _LEAST_HAZARD)
+        return 1 - (1 - self.steps["observed"]) ** factor
+
+    def shared_errors(self, used: Array, adjusted: bool) -> Array:
+        """(steps, patterns): how far each step's ln(share staying) may be from today's, with the others.
+
+        Steps that were `adjusted` share the doubt about that adjustment. Others share the gap that was left.
+        """
+        change, covariance = self.surface.change_since(used[self.surface.rows])
+        patterns = leading_patterns(covariance) if adjusted else change[None]
+        return patterns.T[self.spots.age] * (self.steps["age"] - self.steps["start_age"])[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """`cells` are the transition likelihood's, for every year."""
+
+    cells: Cells
+    priors: Priors = PRIORS
+
+    @cached_property
+    def _rows(self) -> dict[str, Array]:
+        labels = self.cells.classes if len(self.cells.classes) > 1 else ("",)
+        return {
+            labels[position]: self.cells["class"] == position for position in np.unique(self.cells["class"])
+        }
+
+    @cached_property
+    def courses(self) -> dict[str, Course]:
+        """By class, or under "" for the only one."""
+        return {
+            label: Course(take(self.cells.columns, rows), self.priors) for label, rows in self._rows.items()
+        }
+
+    @cached_property
+    def drifts(self) -> bool:
+        return any(course.drifts for course in self.courses.values())
+
+    @property
+    def year(self) -> int:
+        return int(self.cells["year"].max())
+
+    @property
+    def one_off_years(self) -> list[int]:
+        return sorted(
+            {year for course in self.courses.values() for year in course.one_off_years(self.drifts)}
+        )
+
+    @property
+    def outlooks(self) -> dict[str, Outlook]:
+        return {label: course.surface.outlook for label, course in self.courses.items()}
+
+    def current_cells(self) -> Cells:
+        """For a fleet that drifts, its latest steps brought to today; for any other, all its ordinary
+        steps."""
+        observed, kept = self.cells["observed"].copy(), np.zeros(len(self.cells), dtype=bool)
+        errors = np.zeros((len(kept), 0))
+        for label, course in self.courses.items():
+            rows = self._rows[label]
+            kept[rows] = course.to_fit(self.drifts)
+            if self.drifts:
+                observed[rows] = course.brought_to_today()
+            own = course.shared_errors(kept[rows], self.drifts)
+            errors = np.pad(errors, [(0, 0), (0, max(own.shape[1] - errors.shape[1], 0))])
+            errors[rows, : own.shape[1]] = own
+        columns = self.cells.columns | {"observed": observed, "shared_errors": errors}
+        return replace(self.cells, columns=columns, notes=(*self.cells.notes, *self._notes())).where(kept)
+
+    def _notes(self) -> Iterator[Note]:
+        pooled = f"{option('period', 'all')} pools every year as it stands."
+        if self.drifts:
+            text = (
+                f"Scrappage has drifted, so the latest {_RECENT_STEPS} years at each age were fitted, each "
+                f"brought to the underlying rates of {self.year}."
+            )
+            yield Note("brought-to-today", f"{text} {pooled}", "period")
+        if years := self.one_off_years:
+            text = (
+                f"Scrappage in {spans(years)} was far from that of other years, and was left out as a "
+                "one-off."
+            )
+            yield Note("one-off-years", f"{text} {pooled}", "period")

@@ -1,0 +1,34 @@
+"""Yearly shocks that last: a run of hard years looks like the fleet's usual level, and hides its own size."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from scrappage._types import Array
+
+# The share of a shock that is left a year later, and how likely each is beforehand. Real fleets show 0 to
+# 0.8.
+_CORRELATIONS = np.array([0.0, 0.3, 0.5, 0.7, 0.85])
+_PRIOR = np.array([0.45, 0.25, 0.17, 0.1, 0.03])
+
+
+@lru_cache(maxsize=64)
+def _layout(years: tuple[int, ...]) -> tuple[Array, Array, Array]:
+    """For each correlation: its matrix, the residual form about a fitted mean, and ln of its prior weight."""
+    matrices = _CORRELATIONS[:, None, None] ** np.abs(np.subtract.outer(years, years))
+    inverse = np.linalg.inv(matrices)
+    sums = inverse.sum(axis=2)
+    total = sums.sum(axis=1)
+    residual = inverse - sums[:, :, None] * sums[:, None, :] / total[:, None, None]
+    return matrices, residual, np.log(_PRIOR) - (np.linalg.slogdet(matrices)[1] + np.log(total)) / 2
+
+
+def lasting_covariance(shocks: Array, years: Array) -> Array:
+    """What persistence adds to the shocks' covariance, averaged over its posterior (restricted
+    likelihood)."""
+    matrices, residual, log_prior = _layout(tuple((years - years[0]).tolist()))
+    freedom = len(shocks) - 1
+    variance = np.maximum(residual @ shocks @ shocks / freedom, 1e-300)
+    log_weight = log_prior - freedom / 2 * np.log(variance)
+    weight = np.exp(log_weight - log_weight.max())
+    return np.tensordot(weight * variance / weight.sum(), matrices, 1) - variance[0] * matrices[0]

@@ -1,0 +1,103 @@
+"""Which years a curve describes, how the lifetime has moved, and where it is heading."""
+
+from functools import partial
+
+import numpy as np
+
+from scrappage._caller import option
+from scrappage._face import core
+from scrappage._words import spans
+from scrappage.fitting.fit import Fit
+from scrappage.plots import drift_plots
+from scrappage.reporting.content.columns import fixed, span, written
+from scrappage.reporting.content.elements import Block, Listing, Picture, Text
+
+_YEARS = fixed(1)
+_LOOK_BACK = 10
+_FEWEST_FOR_A_DRIFT = 3  # Years of scrappage. Fewer could show only a vast one.
+
+
+def years_described(fit: Fit, lead: str = "That is ") -> str:
+    """For the headline, straight after the median life."""
+    estimate = core(fit)
+    if estimate.period is None:
+        return ""
+    years = spans(range(estimate.period[0], estimate.period[1] + 1))
+    if estimate.timeline is None:
+        return (
+            f"{lead}for {years}." if len(set(estimate.period)) == 1 else f"{lead}for {years} taken together."
+        )
+    if not estimate.timeline.drifts:
+        if len(np.unique(estimate.cells["year"])) < _FEWEST_FOR_A_DRIFT:
+            return f"{lead}for {years}, too few years to show any drift."
+        one_offs = estimate.timeline.one_off_years
+        without = f" without the one-off of {spans(one_offs)}" if one_offs else ""
+        return f"{lead}for {years}{without}: the lifetime shows no clear drift."
+    return f"{lead}at the rates of {years}. {_how_it_moved(fit)}".strip()
+
+
+def _how_it_moved(fit: Fit) -> str:
+    if core(fit).course is None:
+        return ""
+    lives = fit.median_by("year")
+    today, seen = lives.index[lives.index <= core(fit).cells["year"].max()][-1], lives[~lives["extrapolated"]]
+    if (seen := seen.loc[: today - 1, "estimate"]).empty:
+        return "Scrappage has drifted, but earlier censuses do not reach the median."
+    years = dict.fromkeys([seen.index[np.abs(seen.index - (today - _LOOK_BACK)).argmin()], seen.index[0]])
+    earlier = " and ".join(f"{seen[year]:.1f} in {year}" for year in years)
+    return (
+        f"The lifetime has {'risen' if fit.curve.median_life > seen[next(iter(years))] else 'fallen'}: it "
+        f"was {earlier}."
+    )
+
+
+def new_vehicle(fit: Fit) -> list[Block]:
+    """Why a new vehicle's life is not today's median. For a fleet that drifts."""
+    timeline, outlook = core(fit).timeline, core(fit.curve).outlook
+    if timeline is None or outlook is None or not timeline.drifts:
+        return []
+    lives = fit.curve.new_vehicle_lifetimes()
+    median, mean = lives.loc["median"], written(lives.loc["mean", "estimate"], _YEARS)
+    change = median["estimate"] - fit.curve.median_life
+    if abs(change) < 0.02 * fit.curve.median_life:
+        fate = "but the outlook is for little further change, so it should last about as long"
+    elif change > 0:
+        fate = "when scrappage is expected to be lower, so it will probably outlive that median"
+    else:
+        fate = "when scrappage is expected to be higher, so it will probably fall short of that median"
+    text = (
+        f"Today's median applies the rates of {outlook.year} to every age at once. A vehicle sold in "
+        f"{outlook.year + 1} will reach each age in a later year, {fate}: expect a median life of "
+        f"{written(median['estimate'], _YEARS)} years (95% interval "
+        f"{span(median['lower'], median['upper'], _YEARS)}), and a mean of {mean}."
+    )
+    return [Text(text)]
+
+
+def history(fit: Fit) -> list[Block]:
+    course = core(fit).course
+    if not fit.reliable or course is None or len(np.unique(course.steps["year"])) < 2:
+        return []
+    intro = (
+        "The underlying rates are each year's, less its passing shock. The outlook carries their drift "
+        f"forward and lets it fade; a projection follows it unless given {option('fixed', True)}."
+    )
+    title = "Median life by year"
+    columns = {"estimate": ("Underlying", fixed(2)), "observed": ("That year alone", fixed(2))}
+    return [
+        Text(intro),
+        Picture("median-by-year", partial(drift_plots.median_by_year, fit), f"{title}, and its outlook."),
+        Picture(
+            "rates-by-period",
+            partial(drift_plots.rates_over_time, fit),
+            "Scrappage as counted in early, middle and late years.",
+        ),
+        Listing(
+            "median-by-year",
+            fit.median_by("year").reset_index(),
+            title,
+            folded=True,
+            hidden=["se"],
+            columns=columns,
+        ),
+    ]
