@@ -1,6 +1,7 @@
 """Do 95% intervals cover 95% of the time, and do 5% tests reject 5% of the time? All on simulated registers.
 
-    python benchmarks/inference.py [--runs 1000] [--only coverage,methods,tests,effects,pooling]
+    python benchmarks/inference.py [--runs 1000] [--only
+    coverage,methods,tests,effects,pooling,drift,drift-all-families]
 
 Run r of every case uses seed r. By default a register has 30 cohorts of a million vehicles.
 """
@@ -16,6 +17,7 @@ from joblib import Parallel, delayed
 from scipy import signal, special
 
 import scrappage as sc
+from scrappage._face import core
 
 WEIBULL = sc.Curve("weibull", a=3.5 / 14**3.5, b=3.5)
 MODIFIED = sc.Curve("modified-weibull", **WEIBULL.parameters, p=0.93)
@@ -68,19 +70,49 @@ def coverage_cases() -> Iterator[tuple[str, Run]]:
         )
     yield "ratio, sales off 5% and shock", partial(coverage, likelihood="ratio", sales_error=0.05, shock=0.1)
     yield "ratio, shock, 1 census", partial(coverage, likelihood="ratio", shock=0.1, censuses=1)
-    yield "shocks correlated 0.5, 16 censuses", persistent
 
 
-def persistent(seed: int, correlation: float = 0.5) -> dict[str, float]:
-    """Shocks of 10% that carry over from one year to the next."""
+def through_time(
+    seed: int, models: Any, correlation: float = 0, drift: float = 0, stretch: float = 0, scheme: bool = False
+) -> dict[str, float]:
+    """Nine censuses with shocks of 10%. Each year the hazard changes by `drift`, and the lifetime by
+    `stretch`.
+
+    The truth is the last year's median without its shock. A `scheme` doubles one year's scrappage.
+    """
     noise = np.random.default_rng([seed, 2]).standard_normal(100)
     shocks = 0.1 * signal.lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], noise)
-    frame = walked(seed, lambda age, m: weibull_hazard(age) * (1 + shocks[m + age - 1950]), shock=0)
-    fit = sc.fit(sc.read_table(frame.drop(columns="inflow")), "weibull")
+
+    def hazard(age: Any, model_year: Any) -> Any:
+        year = model_year + age
+        clock, level = np.exp(-stretch * (year - 2019)), np.exp(drift * (year - 2019))
+        usual = np.log(MODIFIED.survival(clock * np.maximum(age - 1, 0)) / MODIFIED.survival(clock * age))
+        return usual * level * (1 + shocks[year - 1950]) * np.where(scheme & (year == 2016), 2, 1)
+
+    table = sc.read_table(walked(seed, hazard, shock=0).drop(columns="inflow").query("year > 2010"))
+    best, pooled = sc.compare(table, models).best, sc.fit(table, "modified-weibull")
+    now, default = best.lifetimes.loc["median"], pooled.lifetimes.loc["median"]
+    independent = pooled.with_intervals("independent").lifetimes.loc["median"]
     return {
-        "median covered %": covers(fit.lifetimes.loc["median"], WEIBULL.median_life),
-        "cautioned %": 100.0 * ("several censuses together" in " ".join(fit.cautions)),
+        "compare covered %": covers(now, MODIFIED.median_life),
+        "its width": now["upper"] - now["lower"],
+        "its bias %": 100 * (now["estimate"] / MODIFIED.median_life - 1),
+        "drifting %": 100.0 * best.curve.provenance["drifting"],
+        "one-off %": 100.0 * bool(core(best).timeline.one_off_years),
+        "fit covered %": covers(default, MODIFIED.median_life),
+        "fit's width": default["upper"] - default["lower"],
+        "independent covered %": covers(independent, MODIFIED.median_life),
+        "independent's width": independent["upper"] - independent["lower"],
     }
+
+
+def drift_cases(models: Any = ("modified-weibull",)) -> Iterator[tuple[str, Run]]:
+    yield "steady", partial(through_time, models=models)
+    yield "steady, shocks correlated 0.5", partial(through_time, models=models, correlation=0.5)
+    yield "hazard falls 3% a year", partial(through_time, models=models, drift=-0.03)
+    yield "lifetime grows 2% a year", partial(through_time, models=models, stretch=0.02)
+    if models:
+        yield "steady, one year doubled", partial(through_time, models=models, scheme=True)
 
 
 def method_cases() -> Iterator[tuple[str, Run]]:
@@ -244,6 +276,8 @@ def pooling(seed: int) -> dict[str, float]:
 STUDIES: dict[str, Callable[[], Iterator[tuple[str, Run]]]] = {
     "coverage": coverage_cases,
     "methods": method_cases,
+    "drift": drift_cases,
+    "drift-all-families": partial(drift_cases, None),
     "tests": test_cases,
     "effects": effect_cases,
     "pooling": lambda: iter([("rare makes", pooling)]),

@@ -94,7 +94,8 @@ def test_the_kinds_of_file_are_all_there():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "format version 2.*Upgrade"),
+        ({"version": 3}, "format version 3.*Upgrade"),
+        ({"version": 2}, "outlooks. is missing"),
         ({"format": "other"}, "not a curve file"),
         ({"parameters": {"a": -1, "b": 3, "p": 0.9}}, "a = -1 is not allowed"),
         ({"parameters": [1, 2]}, "damaged"),

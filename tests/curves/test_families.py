@@ -64,6 +64,8 @@ REFERENCE = {
 
 def started(name, median=14.0, spread=5.0, variant=-1):
     family = FAMILIES[name]
+    if family.penalised:
+        family = family.named(f"h{age}" for age in (3, 4, 5, 6, 9, 12, 15, 18, 25))
     values = family.starts(median, spread)
     return sc.Curve(
         name, **dict(zip([p.name for p in family.parameters], values[variant % len(values)], strict=True))

@@ -103,7 +103,9 @@ def test_census_factors_are_recovered_and_widen_the_normal_curve():
     assert fit.effects["level"].tolist() == [str(year) for year in range(2006, 2020)]
     np.testing.assert_allclose(fit.effects["estimate"], np.exp(logs.loc[2006:]), rtol=1e-5)
     # A hazard factor f moves the median by f^(-1/shape), and the mean of 14 factors is uncertain.
-    assert fit.lifetimes.loc["median", "se"] == pytest.approx(MEDIAN / 3.5 * logs.loc[2006:].sem(), rel=1e-3)
+    independent = fit.with_intervals("independent").lifetimes.loc["median", "se"]
+    assert independent == pytest.approx(MEDIAN / 3.5 * logs.loc[2006:].sem(), rel=1e-3)
+    assert fit.lifetimes.loc["median", "se"] > 1.1 * independent
 
 
 def test_age_cohort_and_period_trends_are_constrained_or_refused():

@@ -49,7 +49,9 @@ def test_the_small_sample_correction_matches_its_matrix_definition(polk):
         weights = bread @ design[own].T @ (axes / np.sqrt(size)) @ axes.T
         pieces.append(weights @ residual[own])
         columns.append(left[:, own] @ weights[0])
-    np.testing.assert_allclose(sandwich.covariance(), np.transpose(pieces) @ np.array(pieces), rtol=1e-6)
+    np.testing.assert_allclose(
+        sandwich.covariance("independent"), np.transpose(pieces) @ np.array(pieces), rtol=1e-6
+    )
     spread = np.linalg.eigvalsh(np.array(columns) @ np.transpose(columns))
     assert sandwich.parameter_freedom[0] == pytest.approx(spread.sum() ** 2 / (spread**2).sum())
 
@@ -58,12 +60,12 @@ def test_the_small_sample_correction_matches_its_matrix_definition(polk):
     ("noise", "likelihood"),
     [({"shock": 0.1}, None), ({"perturbation": 0.01}, None), ({"sales_error": 0.05}, "ratio")],
 )
-def test_default_errors_match_the_spread_of_the_estimates(noise, likelihood):
+def test_errors_for_independent_censuses_match_the_spread_of_the_estimates(noise, likelihood):
     fits = [
         sc.fit(sc.simulate(TRUTH, seed=seed, **noise), "modified-weibull", likelihood=likelihood)
         for seed in range(120)
     ]
-    median, error, lower, upper = np.array([core(fit).median for fit in fits]).T
+    median, error, lower, upper = np.array([core(fit.with_intervals("independent")).median for fit in fits]).T
     assert np.median(error) / median.std() == pytest.approx(1, abs=0.2)
     assert ((lower < TRUTH.median_life) & (upper > TRUTH.median_life)).mean() > 0.89
     assert median.mean() == pytest.approx(TRUTH.median_life, rel=0.005)
@@ -112,7 +114,8 @@ def test_every_kind_of_interval_respects_bounds_and_brackets_the_estimate(polk, 
             >= 0
         ).all()
     width = fit.lifetimes.loc["median", "upper"] - fit.lifetimes.loc["median", "lower"]
-    assert 0.6 < width < 1.1
+    # Only the bootstrap takes Polk's yearly shocks as independent.
+    assert (0.6 < width < 1.1) if isinstance(intervals, sc.Bootstrap) else (0.9 < width < 1.3)
 
 
 def test_the_bootstrap_is_seeded_and_the_same_in_parallel(polk):
@@ -144,11 +147,7 @@ def test_an_exact_fit_claims_no_error():
     assert "cannot be estimated" in fit.cautions[0]
 
 
-def test_persistent_swings_and_omitted_zeros_get_a_caution():
-    frame = sc.simulate(TRUTH, seed=None).to_frame()
-    swing = np.exp(0.02 * np.cos((frame["year"] - 2000) / 3))
-    slow = sc.fit(sc.read_table(frame.assign(count=frame["count"] * swing)), "modified-weibull", min_age=6)
-    assert "several censuses together" in " ".join(slow.cautions)
+def test_omitted_zeros_get_a_caution():
     sparse = sc.simulate(sc.Curve("weibull", a=3 / 10**3, b=3), cohort_size=5).to_frame()
     for rows, cautioned in ((sparse, False), (sparse.query("count > 0"), True)):
         assert ("count of zero" in " ".join(sc.fit(sc.read_table(rows), "weibull").cautions)) == cautioned

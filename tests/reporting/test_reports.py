@@ -49,7 +49,7 @@ def test_the_answer_names_the_families_that_fit_about_as_well():
 
 def test_the_report_holds_the_evidence(polk):
     titles = [section.title for section in document_of(polk).blocks]
-    assert titles[:4] == ["The answer", "Why this curve", "The curve", "Residuals"]
+    assert titles[:5] == ["The answer", "How it has moved", "Why this curve", "The curve", "Residuals"]
     assert {"Tests", "Backtests", "The data"} <= set(titles)
     assert f"average ratios by age ({polk.backtest().table.loc['average ratios', 'mean']:.1f}%)" in prose(
         polk

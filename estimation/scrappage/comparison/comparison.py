@@ -14,14 +14,15 @@ from scrappage._display import display
 from scrappage._errors import ScrappageError
 from scrappage._face import Face, core
 from scrappage._files import PathLike
-from scrappage._notes import texts
+from scrappage._notes import caution, texts
+from scrappage._words import listed
 from scrappage.comparison.backtest import Backtest, run_backtest
 from scrappage.comparison.chi_square import chi_square
 from scrappage.comparison.outcome import Outcome
 from scrappage.comparison.ranking import Ranking
 from scrappage.comparison.recommendation import RULE, Recommendation
 from scrappage.comparison.significance import Test
-from scrappage.curves.average import AverageShape
+from scrappage.curves.average import CLOSING_HAZARD, AverageShape
 from scrappage.curves.curve import Curve, curve_from
 from scrappage.fitting import cautions
 from scrappage.fitting.diagnostics import misplaced_share
@@ -31,6 +32,7 @@ from scrappage.fitting.fit import Fit
 from scrappage.tables.arrays import Register
 
 _ORIGINS = 5
+_CLOSING_AGE = 60
 
 
 class Comparison(Face[Outcome]):
@@ -188,11 +190,22 @@ class Comparison(Face[Outcome]):
         """The families' curves averaged by `table["weight"]`; its band includes their disagreement."""
         best, weights, own = self._core.best, self._core.weights, core(self.best.curve)
         notes = (*cautions.objections(best), *best.raised, *cautions.sampling(best), *effect_notes(own))
+        closed_from = None
+        if len(weights) > 1 and (
+            endless := [name for name in weights if np.isinf(self._core.fits[name].mean[0])]
+        ):
+            closed_from = max(best.cells.ages[1], _CLOSING_AGE)
+            text = (
+                f"The mean life is infinite under {listed(endless)}. To give the average a finite one, it "
+                f"has a further hazard of {CLOSING_HAZARD:g} a year from age {closed_from}."
+            )
+            notes += (caution("tail-closed", text),)
         shape = AverageShape.of(
             [replace(self._core.fits[name].shape, outlooks={}) for name in weights],
             np.array(list(weights.values())) / sum(weights.values()),
             ages_fitted=own.ages_fitted,
             provenance={key: value for key, value in own.provenance.items() if key != "loglik"},
+            closed_from=closed_from,
             outlooks=own.outlooks,
             notes=tuple(dict.fromkeys(notes)),
         )

@@ -180,13 +180,8 @@ def average_weights(ranking: Ranking, choice: Choice) -> dict[str, float]:
     """
     if not choice.smooth_fits:
         return {choice.fit.name: 1.0}
-    smooth = [fit for fit in ranking.candidates if fit.name != LIFE_TABLE and fit not in choice.passed_over]
-    # One member with an infinite mean life would give the average one too.
-    fits = (
-        [fit for fit in smooth if np.isfinite(measures.mean(fit.bare_shape).value[0])]
-        or smooth
-        or [choice.fit]
-    )
+    fits = [fit for fit in ranking.candidates if fit.name != LIFE_TABLE and fit not in choice.passed_over]
+    fits = fits or [choice.fit]
     deltas = np.array([ranking.criterion(fit) - ranking.criterion(fits[0]) for fit in fits])
     weights = np.exp(-deltas / 2 / (max(1.0, deltas[2] / 4) if len(fits) > 5 else 1.0))
     weights[weights < _LEAST_WEIGHT * weights.sum()] = 0

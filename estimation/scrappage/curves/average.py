@@ -7,10 +7,12 @@ from typing import Any, Self
 import numpy as np
 
 from scrappage._types import Array
+from scrappage.curves.complex_step import at_least
 from scrappage.curves.conditions import Conditions
 from scrappage.curves.measures import Measure, Move
 from scrappage.curves.shape import Shape
 
+CLOSING_HAZARD = 0.1
 _GRID = 1000  # Quantiles of each member that are pooled.
 
 
@@ -20,6 +22,7 @@ class AverageShape(Shape):
 
     members: tuple[Shape, ...]
     weights: Array
+    closed_from: float | None = None  # From this age a further hazard ends any tail that would last for ever.
 
     @classmethod
     def of(cls, members: Sequence[Shape], weights: Array, **fields: Any) -> Self:
@@ -46,12 +49,15 @@ class AverageShape(Shape):
         members = tuple(member.normalised() for member in self.members)
         return replace(self, members=members, weights=weights / weights.sum(), model=members[0].model)
 
+    def _closing(self, ages: Array) -> Array | float:
+        return 0.0 if self.closed_from is None else CLOSING_HAZARD * at_least(ages - self.closed_from, 0)
+
     def log_survival(self, ages: Array) -> Array:
         logs = np.array([member.log_survival(ages) for member in self.members])
         top = logs.real.max(axis=0).clip(-1e300)
         with np.errstate(all="ignore"):
             mixed = top + np.log(self.weights @ np.exp(logs - top))
-        return mixed - np.maximum(mixed.real, 0)
+        return mixed - np.maximum(mixed.real, 0) - self._closing(ages)
 
     def log_survival_gradient(self, ages: Array) -> tuple[Array, Array]:
         return self.log_survival(ages), np.zeros((len(ages), 0))
@@ -79,4 +85,4 @@ class AverageShape(Shape):
     def sample_log_survival(self, ages: Array, draws: int, seed: int) -> Array:
         member = np.searchsorted(np.cumsum(self.weights)[:-1], (np.arange(draws) + 0.5) / draws)
         samples = np.array([curve.sample_log_survival(ages, draws, seed) for curve in self.members])
-        return samples[member, np.arange(draws)]
+        return samples[member, np.arange(draws)] - self._closing(ages)

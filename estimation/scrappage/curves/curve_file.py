@@ -21,7 +21,7 @@ from scrappage.curves.shape import FamilyShape, Shape, Uncertainty, checked_valu
 from scrappage.curves.terms import FUTURE_RULES, Term
 
 FORMAT = "scrappage-curve"
-VERSION = 2  # Version 1 is the same without an outlook, and is still written for a curve that has none.
+VERSION = 2  # It adds `outlooks` and `closed_from`. A curve that needs neither is written as version 1.
 AGE_CONVENTION = "census year minus model year"
 _LARGEST_FILE = 50_000_000
 _GREATEST_FIGURE = 100  # In an outlook, whose scale ends at about 7.
@@ -31,7 +31,7 @@ _NUMBERS = re.compile(r"\[\n[-+\d.e,\s]+\]")  # A list of numbers, one to a line
 def to_record(curve: Shape) -> dict[str, Any]:
     record: dict[str, Any] = {
         "format": FORMAT,
-        "version": VERSION if curve.outlooks else 1,
+        "version": 1,
         "family": curve.family,
     }
     if isinstance(curve, AverageShape):
@@ -60,8 +60,10 @@ def to_record(curve: Shape) -> dict[str, Any]:
         "provenance": dict(curve.provenance),
         "notes": list(texts(curve.notes)),
     }
-    if curve.outlooks:
-        record["outlooks"] = {label: _outlook_record(outlook) for label, outlook in curve.outlooks.items()}
+    closed_from = curve.closed_from if isinstance(curve, AverageShape) else None
+    if curve.outlooks or closed_from is not None:
+        outlooks = {label: _outlook_record(outlook) for label, outlook in curve.outlooks.items()}
+        record |= {"version": 2, "closed_from": closed_from, "outlooks": outlooks}
     return record
 
 
@@ -166,7 +168,9 @@ def from_record(record: Mapping[str, Any]) -> Shape:
         weights = np.array([member["weight"] for member in record["members"]], dtype=float)
         _require((weights > 0).all() and abs(weights.sum() - 1) < 1e-6, "the weights do not sum to 1")
         members = [from_record(member["curve"]) for member in record["members"]]
-        return AverageShape.of(members, weights, **fields)
+        closed_from = record["closed_from"] if record["version"] >= 2 else None
+        _require(closed_from is None or 0 < closed_from < np.inf, "closed_from is not an age")
+        return AverageShape.of(members, weights, closed_from=closed_from, **fields)
     model = _model(record)
     values = checked_values(model, record["parameters"])
     curve = FamilyShape(

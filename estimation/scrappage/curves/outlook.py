@@ -2,7 +2,8 @@
 
 Rates move on the scale z = asinh(hazard / 0.08). That is the log of the hazard for old vehicles, whose
 scrappage moves in proportion, and the hazard itself for young ones, whose few exits may net to nothing.
-Curve files hold figures on this scale and rely on the steps in `Outlook.paths`, so neither may change.
+Curve files hold figures on this scale and rely on the steps in `Outlook.paths` and `spliced`, so none of
+these may change.
 """
 
 from dataclasses import dataclass
@@ -13,6 +14,8 @@ from scrappage._types import Array
 
 _KNEE = 0.08
 _GREATEST_HAZARD = 30.0
+_LEAST_SHARE = 0.1  # However far a path wanders, it scraps at least this share of what the curve does.
+_SMALL_HAZARD = 0.005
 # The rows of a state. Their sum, but for the drift, is a year's rates.
 LEVEL, DRIFT, SHOCK, COHORT = range(4)
 PARTS = ("level", "drift", "shock", "cohort")
@@ -24,6 +27,11 @@ def to_scale(hazard: Array | float) -> Array:
 
 def to_hazard(z: Array) -> Array:
     return _KNEE * np.sinh(z)
+
+
+def hazard_ratio(top: Array, bottom: Array) -> Array:
+    """Steadied, since the ratio of two hazards near zero could be anything."""
+    return (top.clip(0) + _SMALL_HAZARD) / (bottom.clip(0) + _SMALL_HAZARD)
 
 
 def hazard_slope(z: Array) -> Array:
@@ -69,14 +77,13 @@ class Outlook:
 def spliced(rates: Array, first_age: int, curve: Array) -> Array:
     """Yearly hazards at every age: `rates`, on the scale, from `first_age`; and a curve's hazards elsewhere.
 
-    At older ages the curve is moved to join on to the last of the rates. Both arrays end in ages.
+    At older ages the curve is scaled to join on to the last of the rates. Both arrays end in ages.
     """
     rates = rates[..., : max(curve.shape[-1] - first_age, 0)]
     hazard = np.array(np.broadcast_to(curve, (*rates.shape[:-1], curve.shape[-1])))
     if rates.size:
         end = first_age + rates.shape[-1]
-        beyond = to_scale(curve[..., end:]) - to_scale(curve[..., end - 1 : end]) + rates[..., -1:]
-        hazard[..., first_age:] = to_hazard(
-            np.concatenate([rates, beyond], axis=-1).clip(0, to_scale(np.inf))
-        )
-    return hazard
+        seen = to_hazard(rates.clip(0, to_scale(np.inf)))
+        factor = hazard_ratio(seen[..., -1:], curve[..., end - 1 : end])
+        hazard[..., first_age:] = np.concatenate([seen, factor * curve[..., end:]], axis=-1)
+    return np.maximum(hazard, _LEAST_SHARE * curve.clip(max=1))

@@ -10,7 +10,7 @@ from scrappage._caller import option
 from scrappage._notes import Note
 from scrappage._types import Array
 from scrappage._words import spans
-from scrappage.curves.outlook import Outlook, to_hazard
+from scrappage.curves.outlook import Outlook, hazard_ratio, to_hazard
 from scrappage.fitting.dynamics.components import PRIORS, Priors
 from scrappage.fitting.dynamics.surface import Spots, Surface, leading_patterns, mid_ages
 from scrappage.fitting.observations.cells import Cells
@@ -19,7 +19,6 @@ from scrappage.tables.arrays import Columns, take
 _RECENT_STEPS = 5  # At each age, for a fleet that drifts.
 _CLEAR = 2.3  # Standard deviations by which today's lifetime must differ from that of some earlier year.
 _MATERIAL = 0.01  # The least share by which it must differ from that of all years together.
-_LEAST_HAZARD = 0.005  # Added to both hazards of a ratio, which would otherwise be wild at the youngest ages.
 
 
 def _has_moved(surface: Surface) -> bool:
@@ -75,7 +74,7 @@ class Course:
     def brought_to_today(self) -> Array:
         """Each step's share leaving, had that year's underlying rates been today's. Its shock stays in."""
         then, now = self.surface.underlying(self.spots), self.surface.today[self.spots.age]
-        factor = (to_hazard(now).clip(0) + _LEAST_HAZARD) / (to_hazard(then).clip(0) + _LEAST_HAZARD)
+        factor = hazard_ratio(to_hazard(now), to_hazard(then))
         return 1 - (1 - self.steps["observed"]) ** factor
 
     def shared_errors(self, used: Array, adjusted: bool) -> Array:

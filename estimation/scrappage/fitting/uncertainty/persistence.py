@@ -8,8 +8,8 @@ from scrappage._types import Array
 
 # The share of a shock that is left a year later, and how likely each is beforehand. Real fleets show 0 to
 # 0.8.
-_CORRELATIONS = np.array([0.0, 0.3, 0.5, 0.7, 0.85])
-_PRIOR = np.array([0.45, 0.25, 0.17, 0.1, 0.03])
+_CORRELATIONS = np.array([0.0, 0.5, 0.8])
+_PRIOR = np.array([0.75, 0.15, 0.1])
 
 
 @lru_cache(maxsize=64)

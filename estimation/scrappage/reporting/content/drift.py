@@ -56,8 +56,7 @@ def new_vehicle(fit: Fit) -> list[Block]:
     timeline, outlook = core(fit).timeline, core(fit.curve).outlook
     if timeline is None or outlook is None or not timeline.drifts:
         return []
-    lives = fit.curve.new_vehicle_lifetimes()
-    median, mean = lives.loc["median"], written(lives.loc["mean", "estimate"], _YEARS)
+    median = fit.curve.new_vehicle_lifetimes().loc["median"]
     change = median["estimate"] - fit.curve.median_life
     if abs(change) < 0.02 * fit.curve.median_life:
         fate = "but the outlook is for little further change, so it should last about as long"
@@ -69,35 +68,36 @@ def new_vehicle(fit: Fit) -> list[Block]:
         f"Today's median applies the rates of {outlook.year} to every age at once. A vehicle sold in "
         f"{outlook.year + 1} will reach each age in a later year, {fate}: expect a median life of "
         f"{written(median['estimate'], _YEARS)} years (95% interval "
-        f"{span(median['lower'], median['upper'], _YEARS)}), and a mean of {mean}."
+        f"{span(median['lower'], median['upper'], _YEARS)})."
     )
     return [Text(text)]
 
 
-def history(fit: Fit) -> list[Block]:
+def _has_history(fit: Fit) -> bool:
     course = core(fit).course
-    if not fit.reliable or course is None or len(np.unique(course.steps["year"])) < 2:
+    return fit.reliable and course is not None and len(np.unique(course.steps["year"])) > 1
+
+
+def history(fit: Fit) -> list[Block]:
+    if not _has_history(fit):
         return []
     intro = (
         "The underlying rates are each year's, less its passing shock. The outlook carries their drift "
         f"forward and lets it fade; a projection follows it unless given {option('fixed', True)}."
     )
-    title = "Median life by year"
-    columns = {"estimate": ("Underlying", fixed(2)), "observed": ("That year alone", fixed(2))}
+    by_year, by_period = partial(drift_plots.median_by_year, fit), partial(drift_plots.rates_over_time, fit)
     return [
         Text(intro),
-        Picture("median-by-year", partial(drift_plots.median_by_year, fit), f"{title}, and its outlook."),
-        Picture(
-            "rates-by-period",
-            partial(drift_plots.rates_over_time, fit),
-            "Scrappage as counted in early, middle and late years.",
-        ),
-        Listing(
-            "median-by-year",
-            fit.median_by("year").reset_index(),
-            title,
-            folded=True,
-            hidden=["se"],
-            columns=columns,
-        ),
+        Picture("median-by-year", by_year, "Median life by year, and its outlook."),
+        Picture("rates-by-period", by_period, "Scrappage as counted in early, middle and late years."),
+    ]
+
+
+def history_table(fit: Fit) -> list[Block]:
+    if not _has_history(fit):
+        return []
+    rows = fit.median_by("year").reset_index()
+    columns = {"estimate": ("Underlying", fixed(2)), "observed": ("That year alone", fixed(2))}
+    return [
+        Listing("median-by-year", rows, "Median life by year", folded=True, hidden=["se"], columns=columns)
     ]

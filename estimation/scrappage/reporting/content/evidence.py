@@ -95,6 +95,7 @@ def curve(result: Fit | Comparison, brief: bool) -> list[Block]:
         answers.parameter_table(fit),
         answers.lifetime_table(fit.lifetimes, "lifetimes", "Lifetimes"),
         _schedule("schedule", reported.schedule(fit), "Survival and scrappage by age", folded=brief),
+        *([] if brief else drift.history_table(fit)),
     ]
     if isinstance(result, Comparison) and len(result.fits) > 1 and not brief:
         every = result.parameters.reset_index()
@@ -202,9 +203,9 @@ def average(result: Comparison) -> list[Block]:
     return [
         Text(
             "Families that agree inside the data disagree beyond it. The averaged curve weighs those that "
-            f"fit best, and its band shows how little is known of the oldest ages. Any with an infinite mean "
-            f"life are left out, unless all have one. Weights: {members}."
+            f"fit best, and its band shows how little is known of the oldest ages. Weights: {members}."
         ),
+        *(Text(note.text) for note in core(result.average).notes if note.kind == "tail-closed"),
         Picture(
             "average-survival", partial(draw, "survival"), "The averaged curve, with its members in grey."
         ),
