@@ -268,3 +268,14 @@ def test_the_manual_and_the_messages_name_the_flags_that_exist():
 
     assert named_in(root / "docs" / "commands.md") == flags | {"--help", "--version"}
     assert named_in(*(root / "estimation").rglob("*.py")) <= flags | {"--help", "--version"}
+
+
+def test_periods_and_a_fixed_curve(run, record):
+    years = ("first_year", "last_year", "drifting")
+    assert [record("compare polk-1977 --models weibull")["best"][key] for key in years] == [1964, 1977, False]
+    assert [record(f"{WEIBULL} --period 1970-1975")[key] for key in years] == [1970, 1975, None]
+    assert record("compare polk-1977 --models weibull --period all")["best"]["median_by_year"] is None
+    assert record(f"{WEIBULL} --period current --save-curve now.json")["median_by_year"][-1]["year"] == 1992
+    for flag, kind in (("", "outlook-followed"), ("--fixed", "curve-held-fixed")):
+        notes = record(f"project polk-1977 --curve now.json --to 1980 {flag}")["note_kinds"]
+        assert {"outlook-followed", "curve-held-fixed"} & {note["kind"] for note in notes} == {kind}

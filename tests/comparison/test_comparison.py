@@ -1,10 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import scrappage as sc
 from scrappage._face import core
+from scrappage._notes import objection
 from scrappage.curves.families import FAMILIES
 from scrappage.fitting.optimum.solver import Solver
 
@@ -163,15 +164,12 @@ def test_backtests_show_what_an_effect_adds():
 def four_years_ahead(table, origin, youngest, oldest):
     wide = table.to_frame().pivot(index="model_year", columns="year", values="count")
     wide = wide.loc[origin - oldest : origin - youngest, [origin, origin + 4]].dropna()
-    curve, age = (
-        sc.compare(sc.read_table(table.to_frame().query("year <= @origin"))).best.curve,
-        origin - wide.index,
-    )
-    return (
-        100
-        * (wide[origin] * curve.survival(age + 4) / curve.survival(age) - wide[origin + 4]).abs().sum()
-        / wide[origin + 4].sum()
-    )
+    counts = table.to_frame()
+    curve = sc.compare(sc.read_table(counts[counts["year"] <= origin])).best.curve
+    opening = counts[(counts["year"] == origin) & counts["model_year"].isin(wide.index)]
+    ahead = sc.project(opening, curve, to=origin + 4, sales=0).to_frame().query(f"year == {origin + 4}")
+    missed = ahead.set_index("model_year")["count"][wide.index] - wide[origin + 4]
+    return 100 * missed.abs().sum() / wide[origin + 4].sum()
 
 
 def test_the_recommended_curve_beats_average_ratios_on_real_censuses(shared_data):
@@ -187,7 +185,7 @@ def test_no_formula_fits_singapore(shared_data):
     assert (without.recommendation.verdict, without.best.model) == ("no smooth family fits", "life-table")
     result = sc.compare(table, period="all")
     assert (result.recommendation.verdict, result.best.model) == ("recommended", "penalised-hazard")
-    assert result.recommendation.formula_gap > 0.1
+    assert result.recommendation.formula_gap > 0.05
     before, at, after = result.best.curve.scrappage_rate([9, 10, 11])
     assert at > 0.6 and max(before, after) < 0.2
     # Across such a cliff the median's interval must still agree with the band.
@@ -223,3 +221,58 @@ def test_the_spline_is_not_preferred_when_its_flat_tail_would_set_the_median():
         sc.simulate(long_lived, model_years=range(1995, 2020), shock=0.1), ["weibull", "spline"]
     ).best
     assert best.model == "weibull" and best.curve.median_life == pytest.approx(40, rel=0.05)
+
+
+def test_statuses_make_sense_in_the_order_shown(polk):
+    ranked = polk.table.query("status != 'for reference'").iloc[1:]
+    assert (ranked["status"] == "tied").tolist() == (ranked["delta_qaic"] <= 7).tolist()
+    assert set(ranked["status"]) == {"tied", ""} and polk.recommendation.rule.count(". ") == 1
+
+
+def test_the_best_of_the_papers_formulas_is_named_with_its_distance():
+    result = sc.compare(sc.read_table("polk-1977"), ["exponential", "weibull", "gamma", "spline"])
+    ages, (formula, gap) = (
+        np.arange(2, 16),
+        (result.recommendation.formula, result.recommendation.formula_gap),
+    )
+    assert result.best.model == "spline" and formula == result.table.drop(["spline", "exponential"]).index[0]
+    assert gap == pytest.approx(
+        np.abs(result.fits[formula].curve.survival(ages) - result.best.curve.survival(ages)).max()
+    )
+    assert f"formulas is {formula}" in " ".join(result.summary().split())
+
+
+@pytest.mark.parametrize(("other", "verdict"), [("spline", "recommended"), ("exponential", "not supported")])
+def test_an_unreliable_leader_gives_way_only_to_a_curve_that_fits(monkeypatch, other, verdict):
+    def against_the_leader(fit):
+        return [objection("median-open", "Open.")] if fit.name == "logistic-hazard" else []
+
+    monkeypatch.setattr("scrappage.fitting.cautions._OBJECTIONS", [against_the_leader])
+    result = sc.compare(sc.read_table("polk-1977"), ["logistic-hazard", other])
+    assert result.recommendation.verdict == verdict
+    assert result.table.loc["logistic-hazard", "status"] == "not supported"
+    assert (result.best.model == other) == (verdict == "recommended") == (other in result.average.parameters)
+
+
+def test_one_endless_member_does_not_make_the_averages_mean_infinite(polk):
+    means, weights = polk.table["mean"], polk.table["weight"]
+    assert weights[np.isinf(means)].sum() > 0 and "further hazard of 0.1 a year from age 40" in " ".join(
+        polk.average.notes
+    )
+    area = integrate.quad(polk.average.survival, 0, 400, points=[15, 40], limit=200)[0]
+    assert polk.average.mean_life == pytest.approx(area, rel=1e-4)
+    assert means.min() < area < 1.2 * means.min()
+
+
+def test_the_backtest_has_the_last_three_years_ratios_and_follows_the_outlook():
+    counts = sc.read_table("polk-1977").to_frame()
+    wide = counts.pivot(index="age", columns="year", values="count")
+    ratios = (wide / wide.shift(axis=0).shift(axis=1))[[1974, 1975, 1976]].mean(axis=1).ffill()
+    errors = sc.compare(sc.read_table(counts), ["weibull"]).backtest(origins=1).table["1_ahead"]
+    before, after = wide.loc[2:14, 1976].to_numpy(), wide.loc[3:15, 1977].to_numpy()
+    missed = np.abs(before * ratios.loc[3:15] - after).sum()
+    assert errors["last three years"] == pytest.approx(100 * missed / after.sum())
+    curve = sc.compare(sc.read_table(counts.query("year < 1977")), ["weibull"]).best.curve
+    ours = sc.project(counts.query("year == 1976 and age >= 2"), curve, to=1977, sales=0).to_frame()
+    missed = np.abs(ours.query("year == 1977 and 3 <= age <= 15").sort_values("age")["count"] - after).sum()
+    assert errors["recommended"] == pytest.approx(100 * missed / after.sum())

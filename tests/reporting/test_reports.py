@@ -223,3 +223,16 @@ def test_the_projects_reports_have_their_figures():
     }
     assert linked
     assert linked == set(folder.glob("*/*.svg"))
+
+
+def test_a_loss_to_the_last_three_years_ratios_is_said_plainly():
+    """A pooled exponential is far from Polk's shape, and with its outlook it starts from the latest rates."""
+    pooled, current = (
+        sc.compare(sc.read_table("polk-1977"), ["exponential"], period=p) for p in ("all", "current")
+    )
+    assert "That is worse than the mean ratios of the last three years" in prose(pooled)
+    assert "that spreadsheet method made better forecasts than ours" in prose(pooled)
+    assert (
+        current.backtest().table.loc["recommended", "mean"]
+        < pooled.backtest().table.loc["recommended", "mean"] / 2
+    )

@@ -32,7 +32,7 @@ from scrappage.fitting.fit import Fit
 from scrappage.tables.arrays import Register
 
 _ORIGINS = 5
-_CLOSING_AGE = 60
+_CLOSING_AGE = 40  # The last age of the usual schedule, which is thus left as it is.
 
 
 class Comparison(Face[Outcome]):

@@ -53,6 +53,7 @@ def whose(fit: Fit) -> str:
 def last_age(fit: Fit) -> int:
     """The oldest age worth drawing: some way beyond the data, but not along decades of an empty tail."""
     oldest, seen = ages_fitted(fit)[1], fit.observed["observed_survival"].cummin()
+    seen = seen - min(seen.min(), 2 * _NEARLY_GONE)  # A few classics may stay for a century.
     present = seen.index[seen > _NEARLY_GONE].max() if (seen > _NEARLY_GONE).any() else oldest
     beyond_the_data, end_of_the_tail = max(1.6 * oldest, oldest + 5), 1.25 * present + 5
     ceiling = np.clip(oldest + 5, 40, 80)

@@ -62,7 +62,9 @@ def _inflation(null: Estimate, alternative: Estimate) -> Inflation:
     count = np.clip(
         large.basis.shape[1] - small.basis.shape[1], 1, alternative.n_parameters - null.n_parameters
     )
-    return inflation(large, np.linalg.svd(shared / (np.linalg.norm(shared, axis=0) + 1e-300))[0][:, -count:])
+    tested = np.linalg.svd(shared / (np.linalg.norm(shared, axis=0) + 1e-300))[0][:, -count:]
+    with np.errstate(over="ignore"):  # A handful of vehicles can leave a variance without bound.
+        return inflation(large, tested)
 
 
 def ratio_test(null: Estimate, alternative: Estimate, kind: str, restriction: str) -> Test:

@@ -15,6 +15,7 @@ _OPEN_INTERVAL = 10  # A median whose upper limit is this many times its lower i
 _WIDE_INTERVAL = 2
 _EARLY_AGE, _EARLY_LOSS = 5, 0.2  # No fleet scraps this share by this age.
 _UNSEEN_SHARE = 0.1  # More than this, scrapped outside the ages seen, makes a lifetime lean on the family.
+_LAST_FEW, _SKEWED = 0.05, 1.15  # Only a mean this far above the median can owe much to the last few.
 _ABOVE_ONE = 1.02
 _INFLOW_REACH = 1.64  # Standard deviations past its centre by which 95% of the inflow has arrived.
 
@@ -127,6 +128,11 @@ def sampling(fit: Estimate) -> Iterator[Note]:
         )
 
 
+def _years_from_the_last_few(fit: Estimate) -> float:
+    age = measures.age_at(fit.shape, _LAST_FEW)
+    return fit.mean[0] - measures.restricted_mean(age)(fit.shape).value[0] if age < np.inf else 0.0
+
+
 def _beyond_the_data(fit: Estimate) -> Iterator[Note]:
     oldest, (median, _, median_lower, median_upper) = fit.cells.ages[1], fit.median
     mean, _, mean_lower, mean_upper = fit.mean
@@ -157,6 +163,12 @@ def _beyond_the_data(fit: Estimate) -> Iterator[Note]:
             "mean-vague",
             "The mean life depends on a tail that the data hardly fix. Use the median or the restricted "
             "mean.",
+        )
+    elif mean > _SKEWED * median and (extra := _years_from_the_last_few(fit)) > _UNSEEN_SHARE * mean:
+        yield caution(
+            "mean-from-classics",
+            f"{extra:.1f} years of the mean life are owed to the last {_LAST_FEW:.0%} of a cohort, which "
+            "stay on the register for decades. The median says more of ordinary vehicles.",
         )
     if _WIDE_INTERVAL * median_lower < median_upper <= _OPEN_INTERVAL * median_lower:
         yield caution(

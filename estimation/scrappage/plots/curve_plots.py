@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from scrappage._caller import option
 from scrappage._errors import ScrappageError, unknown
+from scrappage._face import core
 from scrappage._types import Array
 from scrappage.comparison.comparison import Comparison
 from scrappage.comparison.ranking import LIFE_TABLE
@@ -132,8 +133,9 @@ def _draw_comparison(result: Comparison, ax: Axes | None, kind: str) -> Axes:
     if not result.best.reliable:
         tied = [curve for name, curve in others.items() if name in result.recommendation.tied]
         return _draw(ax, kind, result.best, {}, tied)
+    ranked = [fit.name for fit in core(result).ranking.candidates]
     named = _RIVALS if result.recommendation.verdict == "recommended" else 1
-    rivals = {name: others.pop(name) for name in list(others)[:named]}
+    rivals = {name: others.pop(name) for name in [name for name in others if name in ranked][:named]}
     return _draw(ax, kind, result.best, rivals, list(others.values()))
 
 

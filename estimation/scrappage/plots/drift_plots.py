@@ -1,15 +1,12 @@
 """How scrappage has moved: median life by year, and the rates of early, middle and late years."""
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 
 from scrappage._face import core
 from scrappage.fitting.dynamics.history import rates_by_period
 from scrappage.fitting.fit import Fit
 from scrappage.plots import style
-
-_NEARLY_GONE = 0.02  # Ages that fewer reach, at the rates of every period, are not drawn.
 
 
 def median_by_year(fit: Fit, ax: Axes | None = None) -> Axes:
@@ -37,12 +34,13 @@ def median_by_year(fit: Fit, ax: Axes | None = None) -> Axes:
 def rates_over_time(fit: Fit, ax: Axes | None = None) -> Axes:
     course, ax = core(fit).course, style.axes_for(ax)
     assert course is not None
-    rates: pd.DataFrame = rates_by_period(course)
-    left = (1 - rates.fillna(0)).cumprod().cummin().where(rates.notna())
-    rates = rates[(left > _NEARLY_GONE).any(axis=1) | (rates.index == rates.index[0])]
+    rates = rates_by_period(course)
     for period, stroke in zip(rates.columns[::-1], style.strokes(lead=True), strict=False):
         ax.plot(rates[period], label=period, **stroke)
-    ax.set_xlim(0, rates.index[-1] + 1)
+    low, high = ax.get_ylim()
+    ax.set(
+        xlim=(0, rates.index[-1] + 1), ylim=(max(low, -0.2 * abs(high)), high)
+    )  # A relicensing can be vast.
     style.label_axes(ax, "Age (years)", "Scrappage rate in the year", per_cent=True)
     style.legend(ax, "lower right", bbox_to_anchor=(1, 0.99), ncols=3, borderaxespad=0)
     return ax

@@ -28,7 +28,10 @@ def rates_by_period(course: Course) -> pd.DataFrame:
     length = int(np.clip(len(years) // 3, 1, _YEARS_IN_A_PERIOD))
     spare = len(years) - length
     periods = [years[start : start + length] for start in dict.fromkeys((0, spare // 2, spare))]
-    return pd.DataFrame({spans(range(each[0], each[-1] + 1)): _rates_in(course, each) for each in periods})
+    rates = pd.DataFrame({spans(range(each[0], each[-1] + 1)): _rates_in(course, each) for each in periods})
+    return rates.loc[
+        : max(course.surface.ages[-1], rates.index[0])
+    ]  # Older cohorts are too small to compare.
 
 
 def median_by_year(course: Course, shape: Shape) -> pd.DataFrame:
