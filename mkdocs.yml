@@ -22,6 +22,7 @@ nav:
   - Estimating:
       - models.md
       - statistics.md
+      - change.md
       - effects.md
       - groups.md
   - Using a curve:
@@ -32,6 +33,7 @@ nav:
   - Reference:
       - commands.md
       - api.md
+      - upgrading.md
   - Evidence:
       - validation.md
       - Example reports: reports/README.md
