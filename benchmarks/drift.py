@@ -21,7 +21,6 @@ import scrappage as sc
 from scrappage._face import core
 from scrappage.curves.curve import curve_from
 from scrappage.fitting.dynamics.components import PRIORS, Priors
-from scrappage.fitting.dynamics.surface import Surface
 
 OLDEST, ORIGINS, CANDIDATES = 45, 10, 40
 Fleets = dict[str, tuple[pd.DataFrame, int]]  # Counts, and the first age.
@@ -171,7 +170,7 @@ def under_each(
     start, rows = counts[(counts["year"] == origin) & counts["age"].between(first, OLDEST)], []
     baseline = [row["last three years"] for row in errors_from(counts, first, origin, best.curve, 5)]
     for number, priors in enumerate(candidates):
-        outlook = Surface(core(best).course.steps, priors, priors.span).outlook
+        outlook = replace(core(best).course, priors=priors).outlook_for(core(best.curve))
         curve = curve_from(replace(core(best.curve), outlooks={"": outlook}))
         stock = sc.project(start, curve, to=real.columns[-1], sales=0).to_frame()
         missed = (stock.pivot(index="model_year", columns="year", values="count") - real).loc[

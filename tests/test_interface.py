@@ -63,8 +63,9 @@ def keys(name, value):
         for key, inner in value.items():
             yield f"{name}.{key}"
             yield from keys(f"{name}.{key}", inner)
-    elif isinstance(value, list) and value:
-        yield from keys(f"{name}[]", value[0])
+    elif isinstance(value, list):
+        for inner in value:
+            yield from keys(f"{name}[]", inner)
 
 
 def interface():

@@ -262,6 +262,7 @@ def test_one_endless_member_does_not_make_the_averages_mean_infinite(polk):
     area = integrate.quad(polk.average.survival, 0, 400, points=[15, 40], limit=200)[0]
     assert polk.average.mean_life == pytest.approx(area, rel=1e-4)
     assert means.min() < area < 1.2 * means.min()
+    assert area < polk.average.lifetimes().loc["mean", "upper"] < 2 * area
 
 
 def test_the_backtest_has_the_last_three_years_ratios_and_follows_the_outlook():

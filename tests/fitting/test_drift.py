@@ -261,3 +261,19 @@ def test_british_medians_are_those_of_recent_years(shared_data, name, lowest, hi
 def test_ages_without_vehicles_do_not_unbound_a_life_tables_median(shared_data):
     fit = sc.fit(sc.read_table(shared_data / "uk" / "diesel-cars.csv"), "life-table")
     assert fit.reliable and fit.lifetimes.loc["median", "upper"] < 16
+
+
+def test_a_fleet_that_ends_at_a_cliff_after_a_plateau_has_a_median():
+    """The band is unbounded where no vehicles are left, and only just clears one half before that."""
+    age, random = np.arange(1, 41), np.random.default_rng(0)
+    left = np.where(age < 28, np.maximum(np.exp(-((age / 20) ** 3)), 0.49), 0) * random.lognormal(0, 0.05, 40)
+    counts = pd.DataFrame({"model_year": 2020 - age, "year": 2020, "count": 1e5 * left, "sales": 1e5})
+    life = sc.fit(sc.read_table(counts), "penalised-hazard").lifetimes.loc["median"]
+    assert 16 < life["lower"] <= life["upper"] < 30
+
+
+def test_the_bootstrap_says_that_it_leaves_persistence_out():
+    fit = sc.fit(sc.read_table("polk-1977"), "weibull")
+    resampled = fit.with_intervals(sc.Bootstrap(100, workers=sc.Workers(1)))
+    (added,) = set(resampled.cautions) - set(fit.cautions)
+    assert "takes censuses as independent" in added

@@ -209,6 +209,12 @@ def test_import_growth_is_refused_unless_an_inflow_is_estimated(likelihood):
     assert fit.curve.net_inflow([4, 6, 9]) == pytest.approx(np.expm1(bump(np.array([4, 6, 9]))), rel=0.02)
 
 
+def test_the_penalised_hazard_takes_an_inflow():
+    fit = sc.fit(table_of(IMPORTING), "penalised-hazard", effects=sc.Inflow())
+    assert fit.curve.median_life == pytest.approx(MEDIAN, rel=0.05) or not fit.reliable
+    assert fit.curve.net_inflow([6])[0] > 0
+
+
 @pytest.mark.parametrize("likelihood", ["transition", "ratio"])
 def test_known_flows_are_taken_out(likelihood):
     curve, frame = sc.Curve("weibull", a=3.5 / 14**3.5, b=3.5), register(lambda a, _: hazard(a), first=0)

@@ -1,19 +1,33 @@
 """A weighted average of curves, whose uncertainty includes their disagreement."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from scrappage._types import Array
 from scrappage.curves.complex_step import at_least
 from scrappage.curves.conditions import Conditions
-from scrappage.curves.measures import Measure, Move
+from scrappage.curves.measures import HasSurvival, Measure, Move
 from scrappage.curves.shape import Shape
 
 CLOSING_HAZARD = 0.1
 _GRID = 1000  # Quantiles of each member that are pooled.
+
+
+class _Closed(NamedTuple):
+    """A curve with a further cumulative hazard."""
+
+    curve: HasSurvival
+    further: Callable[[Array], Array | float]
+
+    def log_survival(self, ages: Array) -> Array:
+        return self.curve.log_survival(ages) - self.further(ages)
+
+    def log_survival_gradient(self, ages: Array) -> tuple[Array, Array]:
+        value, gradient = self.curve.log_survival_gradient(ages)
+        return value - self.further(ages), gradient
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,12 +79,15 @@ class AverageShape(Shape):
     def net_inflow(self, ages: Array) -> Array:
         return self.weights @ [member.net_inflow(ages) for member in self.members]
 
+    def _closed(self, measure: Measure) -> Measure:
+        """The measure of a member whose tail is closed as the average's is."""
+        return lambda member: measure(_Closed(member, self._closing))
+
     def quantiles(self, measure: Measure, move: Move, chances: Array) -> tuple[Array, Array, Array]:
         """Those of the members' distributions pooled. The error adds their scatter to their own variances."""
         grid = (np.arange(_GRID) + 0.5) / _GRID
-        values, errors, spread = map(
-            np.array, zip(*(m.quantiles(measure, move, grid) for m in self.members), strict=True)
-        )
+        each = [member.quantiles(self._closed(measure), move, grid) for member in self.members]
+        values, errors, spread = map(np.array, zip(*each, strict=True))
         with np.errstate(all="ignore"):
             value = measure(self).value
             error = np.sqrt(self.weights @ (errors**2 + (values - value) ** 2))

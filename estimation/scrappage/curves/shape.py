@@ -20,6 +20,7 @@ from scrappage.curves.outlook import Outlook, spliced
 
 ESTIMATE_COLUMNS = pd.Index(["estimate", "se", "lower", "upper"])
 _NOTHING_LEFT = -1e100
+_ALL_GONE = np.log(1000)  # A cumulative hazard.
 _DEFAULT_HORIZON = 30.0  # Of the restricted mean, for a curve that was not fitted.
 _AROUND_THE_MEDIAN = np.exp(np.sinh(np.linspace(-7.5, 7.5, 601)) / 300)  # Multiples of it, finest close by.
 
@@ -150,12 +151,11 @@ class Shape(ABC):
         if measure is measures.median and self.model.family.flexible and 0 < row[0] < np.inf and row[1] > 0:
             # The hazard may jump near the median, so the limits are read off the survival band.
             ages = row[0] * _AROUND_THE_MEDIAN
-            least, most = self.limits(measures.cumulative_hazard(ages), measures.shifted, level)[:, 2:].T
-            # Only the run of ages around the median: where no vehicles are seen, the band holds anything.
-            outside = np.cumsum((least > np.log(2)) | (most < np.log(2)))
-            inside = np.flatnonzero(
-                (outside == outside[len(ages) // 2]) & (least <= np.log(2)) & (most >= np.log(2))
-            )
+            hazard, _, least, most = self.limits(measures.cumulative_hazard(ages), measures.shifted, level).T
+            # Where no vehicles are left the band holds anything, though the median is plainly past.
+            gone = (hazard > _ALL_GONE) & (ages <= (self.ages_fitted or (0, 0))[1])
+            least = np.fmax.accumulate(np.where(gone, hazard, least))
+            inside = np.flatnonzero((least <= np.log(2)) & (most >= np.log(2)))
             if inside.size > 4:
                 row[2:] = np.concatenate([[0], ages[1:-1], [np.inf]])[inside[[0, -1]]]
         return list(row.tolist())

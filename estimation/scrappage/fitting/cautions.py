@@ -10,6 +10,7 @@ from scrappage._words import listed
 from scrappage.curves import measures
 from scrappage.curves.model import INFLOW
 from scrappage.fitting.estimate import ON_A_BOUND, Estimate
+from scrappage.fitting.uncertainty.bootstrap import Resampled
 
 _OPEN_INTERVAL = 10  # A median whose upper limit is this many times its lower is not known at all.
 _WIDE_INTERVAL = 2
@@ -118,6 +119,13 @@ def sampling(fit: Estimate) -> Iterator[Note]:
         return
     censuses = len(fit.cells.clusters("census")) + fit.cells.conditional if fit.cells.dated else 1
     yield from fit.cells.likelihood.sampling_cautions(censuses)
+    if isinstance(fit.refined, Resampled) and np.any(fit.sandwich.lasting_meat):
+        yield caution(
+            "bootstrap-independent",
+            "The bootstrap takes censuses as independent. If hard or easy years come in runs, its intervals "
+            "are too narrow; the default ones allow for that.",
+            "intervals",
+        )
     if fit.model.inflow:
         yield caution(
             "inflow-inferred",
@@ -125,6 +133,17 @@ def sampling(fit: Estimate) -> Iterator[Note]:
             "shape. Another family may split survival from inflow quite differently, which only a "
             "comparison shows.",
             "flows",
+        )
+
+
+def _last_year(fit: Estimate) -> Iterator[Note]:
+    if (course := fit.course) and course.year in course.surface.one_off_years:
+        yield caution(
+            "last-year-extreme",
+            f"Scrappage in {course.year} was far from that of earlier years, and is taken for a one-off. "
+            "Only the next census can show whether it lasts; if you know that it will, use "
+            f"{option('period', course.year)}.",
+            "period",
         )
 
 
@@ -219,7 +238,7 @@ def _parameters(fit: Estimate) -> Iterator[Note]:
 
 
 _OBJECTIONS = (_unsettled, _masked_by_imports, _inseparable, _no_lifetime)
-_CAUTIONS = (_counts, sampling, _beyond_the_data, _young_ages, _parameters)
+_CAUTIONS = (_counts, sampling, _last_year, _beyond_the_data, _young_ages, _parameters)
 
 
 def objections(fit: Estimate) -> tuple[Note, ...]:

@@ -59,7 +59,8 @@ class Estimate:
     def period(self) -> tuple[int, int] | None:
         """The first and last years whose scrappage the curve describes; None for rates by age alone."""
         if self.timeline and self.timeline.drifts:
-            return self.timeline.year, self.timeline.year
+            year = self.course.year if self.course else max(self.timeline.years)
+            return year, year
         return (int(self.cells["year"].min()), int(self.cells["year"].max())) if self.cells.dated else None
 
     @property
@@ -103,7 +104,7 @@ class Estimate:
         return replace(
             self.bare_shape,
             uncertainty=self.uncertainty,
-            outlooks=self.timeline.outlooks if self.timeline else {},
+            outlooks=self.timeline.outlooks_for(self.bare_shape) if self.timeline else {},
         )
 
     def shape_at(self, x: Array) -> FamilyShape:

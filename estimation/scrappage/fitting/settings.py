@@ -7,11 +7,12 @@ from typing import Any
 from scrappage._caller import either, option
 from scrappage._errors import ScrappageError, unknown
 from scrappage._words import listed
-from scrappage.fitting.dynamics.timeline import Timeline
+from scrappage.fitting.dynamics.timeline import Timeline, separates_age_from_year
 from scrappage.fitting.effects import Classes, Effect, Inflow
 from scrappage.fitting.estimate import Estimate
 from scrappage.fitting.observations.prepare import adapted, prepare
 from scrappage.fitting.optimum.solver import Solver
+from scrappage.fitting.single_years import with_single_years
 from scrappage.fitting.uncertainty.bootstrap import Bootstrap
 from scrappage.tables.arrays import Register
 
@@ -70,7 +71,8 @@ class Settings:
         cells = prepare(register, self.likelihood, self.min_age, self.max_age, self.has(Inflow), years)
         # The other effects are the user's own account of how the counts move through time.
         free_to_drift = cells.conditional and all(isinstance(effect, Classes) for effect in self.effects)
-        timeline = Timeline(cells) if self.period == "current" and free_to_drift else None
+        current = self.period == "current" and free_to_drift and separates_age_from_year(cells)
+        timeline = Timeline(with_single_years(cells)) if current else None
         return Solver(
             adapted(timeline.current_cells() if timeline else cells), self.effects, earlier, timeline
         )

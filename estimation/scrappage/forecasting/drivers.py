@@ -80,7 +80,15 @@ def project(
 
 
 def _what_bands_hold(part: Part) -> Iterator[Note]:
-    if (outlook := core(part.fleet.curve).outlook) is not None:
+    outlook, start = core(part.fleet.curve).outlook, part.fleet.years[0]
+    if outlook is not None and start < outlook.year - 1:
+        yield caution(
+            "census-before-outlook",
+            f"The table ends in {start}, but the curve's outlook starts in {outlook.year}, and the years "
+            f"between are given the rates of {outlook.year}. If scrappage changed in that time, the stock "
+            f"and its bands are wrong. Use a later census, or fit the curve to the censuses up to {start}.",
+        )
+    elif outlook is not None:
         yield Note(
             "outlook-followed",
             f"Scrappage follows the curve's outlook from {outlook.year}: it starts from the latest rates by "

@@ -12,7 +12,7 @@ from scrappage.plots import style
 def median_by_year(fit: Fit, ax: Axes | None = None) -> Axes:
     lives, course, ax = fit.median_by("year"), core(fit).course, style.axes_for(ax)
     assert course is not None
-    today = course.surface.outlook.year
+    today = course.year
     finite = lives["estimate"][np.isfinite(lives["estimate"])]
     low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 1.0)
     reach = max(high - low, 0.5 * high)  # Bands that go further are cut off, so as not to squash the line.

@@ -7,7 +7,7 @@ from scrappage._words import spans
 from scrappage.curves.outlook import spliced
 from scrappage.curves.shape import ESTIMATE_COLUMNS, Shape
 from scrappage.curves.simulated_lives import AGES, DRAWS, medians, with_limits
-from scrappage.fitting.dynamics.surface import leading_patterns
+from scrappage.fitting.dynamics.ahead import leading_patterns
 from scrappage.fitting.dynamics.timeline import Course
 from scrappage.fitting.observations.transition import yearly_rates
 from scrappage.tables.arrays import take
@@ -18,7 +18,7 @@ _YEARS_IN_A_PERIOD = 5
 
 def _rates_in(course: Course, years: np.ndarray) -> pd.Series:
     steps = take(course.steps, np.isin(course.steps["year"], years))
-    ages, rates = yearly_rates(steps, steps["observed"])
+    ages, rates = yearly_rates(steps, 1 - (1 - steps["yearly"]) ** (steps["age"] - steps["start_age"]))
     return pd.Series(rates, ages)
 
 
@@ -29,22 +29,22 @@ def rates_by_period(course: Course) -> pd.DataFrame:
     spare = len(years) - length
     periods = [years[start : start + length] for start in dict.fromkeys((0, spare // 2, spare))]
     rates = pd.DataFrame({spans(range(each[0], each[-1] + 1)): _rates_in(course, each) for each in periods})
-    return rates.loc[
-        : max(course.surface.ages[-1], rates.index[0])
-    ]  # Older cohorts are too small to compare.
+    oldest = max(course.surface.ages[-1], rates.index[0])  # Older cohorts are too small to compare.
+    return rates.loc[:oldest]
 
 
 def median_by_year(course: Course, shape: Shape) -> pd.DataFrame:
     """At each year's underlying rates, and at its own. The curve stands in at the ages that were not seen."""
-    surface, outlook = course.whole_surface, course.surface.outlook
+    surface, outlook = course.whole_surface, course.outlook_for(shape)
     curve = shape.yearly_hazards(AGES)[0]
     random, rows, alone, oldest = np.random.default_rng(0), {}, {}, {}
-    for position in np.unique(surface.cells.year):
-        year = int(surface.years[position])
+    for year in np.unique(surface.censuses).tolist():
         # The latest years are told as the curve and its outlook see them.
         told = course.surface if year >= course.surface.years[0] else surface
         spots, first_age = told.in_year(year - told.years[0]), int(told.ages[0])
         rates, patterns = told.underlying(spots), leading_patterns(told.doubt(spots, np.eye(len(spots.age))))
+        if told is course.surface:
+            rates = rates + course.pull_of(shape)
         drawn = rates + random.standard_normal((DRAWS, len(patterns))) @ patterns
         rows[year] = with_limits(
             medians(spliced(rates, first_age, curve)), medians(spliced(drawn, first_age, curve))

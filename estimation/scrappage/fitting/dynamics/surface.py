@@ -5,6 +5,7 @@ the fitted rates, so that thin cells with no exits are not biased, and lets an e
 larger variance, so that it does not drag the rest.
 """
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from scipy.linalg import block_diag, cho_factor, cho_solve
 from scipy.special import expit, logit
 
 from scrappage._types import Array
-from scrappage.curves.outlook import DRIFT, Outlook, hazard_slope, to_hazard, to_scale
+from scrappage.curves.outlook import hazard_slope, to_hazard, to_scale
 from scrappage.fitting.dynamics.components import Priors, across_ages, across_years
 from scrappage.tables.arrays import Columns
 
@@ -33,7 +34,7 @@ _EXTREME = 6.0  # An extreme year's shock has this many times the usual variance
 # It is a one-off if it is also this many times the size of other years' shocks, and this large on the scale.
 _STANDS_OUT, _FAR = 4.5, 0.1
 _COUNTING_ERRORS = 0.005  # A cohort with no scrappage is as noisy as one that loses this share.
-_MOST_PATTERNS, _PLACES = 30, 6  # Of what the curve file holds.
+_MAY_LAST = 0.2  # The chance that an extreme last year is the start of a lasting change.
 
 
 class Spots(NamedTuple):
@@ -41,11 +42,6 @@ class Spots(NamedTuple):
 
     year: Array
     age: Array
-
-
-def mid_ages(steps: Columns) -> Array:
-    """A step of several years stands for the year of life in its middle."""
-    return (steps["start_age"] + steps["age"] + 1) // 2
 
 
 def _sizeable(steps: Columns, span: int) -> Array:
@@ -58,17 +54,17 @@ def _sizeable(steps: Columns, span: int) -> Array:
 
 
 class Surface:
-    """`steps` are the transition likelihood's columns for one class; the last `span` years are used."""
+    """`steps` are one class's columns, restated as single years; the last `span` years are used."""
 
     def __init__(self, steps: Columns, priors: Priors, span: int) -> None:
         self.priors, self.rows = priors, _sizeable(steps, span)
-        year, age, weight = steps["year"][self.rows], mid_ages(steps)[self.rows], steps["weight"][self.rows]
-        gap = (steps["age"] - steps["start_age"])[self.rows]
-        self.years, self.ages = np.arange(year.min(), year.max() + 1), np.arange(age.min(), age.max() + 2)
-        self.ages = self.ages[: max(len(self.ages) - 1, 2)]  # A slope over age needs two.
+        age, weight = steps["middle_age"][self.rows], steps["weight"][self.rows]
+        year, self.censuses = steps["model_year"][self.rows] + age, steps["year"][self.rows]
+        self.years = np.arange(year.min(), self.censuses.max() + 1)
+        self.ages = np.arange(age.min(), max(age.max(), age.min() + 1) + 1)  # A slope over age needs two.
         self.cells = Spots(year - self.years[0], age - self.ages[0])
         self._weight = weight / weight.max()
-        self._leaving = 1 - (1 - steps["observed"][self.rows]) ** (1 / gap)
+        self._leaving = steps["yearly"][self.rows]
         recent = self._weight * _RECENCY ** (year.max() - year)
         seen = np.unique(self.cells.age)
         rates = (
@@ -81,8 +77,12 @@ class Surface:
         self.one_off_years: tuple[int, ...] = ()
         self._estimate(to_scale(rough)[self.cells.age])
         self.one_off_years = self._one_offs()
+        # By age, the standard deviation that today's rates owe to a last year that may not be a one-off.
+        self.possible_step = np.zeros(len(self.ages))
         if self.one_off_years:
             self._estimate(to_scale(rough)[self.cells.age])
+        if self.years[-1] in self.one_off_years:
+            self.possible_step = np.sqrt(_MAY_LAST) * self._last_departure()
 
     def _in_time(self, movement: str, rows: Spots, columns: Spots) -> Array:
         if movement == "cohort":
@@ -90,7 +90,7 @@ class Surface:
             return (self.priors.likeness ** np.arange(apart.max() + 1))[apart]
         return self._movements[movement][rows.year][:, columns.year]
 
-    def _in_age(self, movement: str) -> Array:
+    def in_age(self, movement: str) -> Array:
         """A movement's covariance between ages, at the sizes so far estimated."""
         total = np.zeros((len(self.ages),) * 2)
         for (its, pattern), size in self.sizes.items():
@@ -100,9 +100,7 @@ class Surface:
         return total
 
     def _prior(self, movements: tuple[str, ...], rows: Spots, columns: Spots) -> Array:
-        each = [
-            self._in_time(m, rows, columns) * self._in_age(m)[rows.age][:, columns.age] for m in movements
-        ]
+        each = [self._in_time(m, rows, columns) * self.in_age(m)[rows.age][:, columns.age] for m in movements]
         return np.sum(each, axis=0)
 
     def _estimate(self, fitted: Array) -> None:
@@ -118,28 +116,27 @@ class Surface:
         )
         in_age = {name: pattern[cells.age][:, cells.age] for name, pattern in self._patterns.items()}
         apart = np.abs(cells.year[:, None] - cells.year)
-        ignored = _UNKNOWN * np.isin(self.years[cells.year], self.one_off_years)
+        ignored = _UNKNOWN * np.isin(self.censuses, self.one_off_years)
         x, self._wildness = usual.copy(), np.ones(len(self.years))
         for rounds_left in reversed(range(_ROUNDS)):
             self.sizes = dict(zip(names, np.exp(x[:-2]).tolist(), strict=True))
             self.persistence = _MOST_PERSISTENT * float(expit(x[-1]))
             self._movements = across_years(len(self.years) + 1, priors.damping, self.persistence)
             values, chance = self._linearised(fitted)
-            self._chance = chance * np.exp(2 * x[-2])
+            self.chance = chance * np.exp(2 * x[-2])
             in_time = {movement: self._in_time(movement, cells, cells) for movement in dict(names)}
             lasting = in_time["shock"]
             for movement in _PASSING:
                 in_time[movement] = in_time[movement] + (apart == 0) * (self._wildness[cells.year] - 1)
             parts = [size**2 * in_time[m] * in_age[pattern] for (m, pattern), size in self.sizes.items()]
             total = sum(parts) + _UNKNOWN * (1 + in_age["level"] + in_age["stretch"])
-            total[np.diag_indices(count)] += self._chance + ignored + _SMALLEST_SIZE**2
-            self._precision = cho_solve(
-                cho_factor(total, check_finite=False), np.eye(count), check_finite=False
-            )
+            total[np.diag_indices(count)] += self.chance + ignored + _SMALLEST_SIZE**2
+            factor, self._covariance = cho_factor(total, check_finite=False), total
+            self._precision = cho_solve(factor, np.eye(count), check_finite=False)
             self._dual = self._precision @ (values - self._centre)
             # Half the change in the covariance for a unit change in each of x.
-            shock = self._in_age("shock")[cells.age][:, cells.age]
-            parts += [np.diag(self._chance), shock * lasting * apart * expit(-x[-1]) / 2]
+            shock = self.in_age("shock")[cells.age][:, cells.age]
+            parts += [np.diag(self.chance), shock * lasting * apart * expit(-x[-1]) / 2]
             moved = np.array([part @ self._dual for part in parts])
             slope = moved @ self._dual - [np.vdot(part, self._precision) for part in parts]
             # Where a component is not wanted at all, the average information is nil, and the slope stands in.
@@ -153,7 +150,7 @@ class Surface:
             ):
                 break
             x, self._wildness = x + step, wildness
-            fitted = (values - self._chance * self._dual).clip(*to_scale(np.array([-0.3, 4.0])))
+            fitted = (values - self.chance * self._dual).clip(*to_scale(np.array([-0.3, 4.0])))
 
     def _linearised(self, fitted: Array) -> tuple[Array, Array]:
         """The observations on the scale, to first order about `fitted`; and their relative variances."""
@@ -166,17 +163,15 @@ class Surface:
     def _within_years(self) -> Array:
         """The covariance between the cells of each year that is due to its shock."""
         year, age = self.cells
-        return np.sum([self._in_age(each) for each in _PASSING], axis=0)[age][:, age] * (
-            year[:, None] == year
-        )
+        return np.sum([self.in_age(each) for each in _PASSING], axis=0)[age][:, age] * (year[:, None] == year)
 
     def _reweighed(self) -> Array:
         """Each year's shock variance, as a multiple of the usual one: MacKay's update under Student's t."""
         wildness, year, within_years = self._wildness, self.cells.year, self._within_years()
         if len(np.unique(year)) < _FEWEST_TO_JUDGE:
             return wildness
-        squares = wildness**2 * np.bincount(year, self._dual * (within_years @ self._dual))
-        directions = wildness * np.bincount(year, np.vecdot(within_years, self._precision))
+        squares = wildness**2 * np.bincount(year, self._dual * (within_years @ self._dual), len(wildness))
+        directions = wildness * np.bincount(year, np.vecdot(within_years, self._precision), len(wildness))
         return ((_TAIL_FREEDOM + squares) / (_TAIL_FREEDOM + directions)).clip(1)
 
     def _one_offs(self) -> tuple[int, ...]:
@@ -190,7 +185,19 @@ class Surface:
         # The largest third at most can be set aside, or the rest would be called usual only for being small.
         usual = np.sort(size)[: len(size) - min(extreme.sum(), len(size) // 3)]
         odd = extreme & (size > max(_FAR, _STANDS_OUT * np.sqrt(np.mean(usual**2))))
-        return tuple(self.years[seen[odd]].tolist())
+        return tuple(np.unique(self.censuses[np.isin(year, seen[odd])]).tolist())
+
+    def _last_departure(self) -> Array:
+        """By age, how far the last census's rates lay from the underlying ones, smoothed."""
+        last = self.censuses == self.years[-1]
+        age, rates = self.cells.age[last], to_scale(-np.log1p(-self._leaving[last].clip(max=0.98)))
+        nearness = self._patterns["local"][:, age] ** 4 * self._weight[last] + 1e-300
+        return nearness @ (rates - self.today[age]) / nearness.sum(axis=1)
+
+    @property
+    def mean_wildness(self) -> float:
+        """The variance of shocks to come, as a multiple of a usual year's."""
+        return float(self._wildness.clip(max=_EXTREME).mean())
 
     def in_year(self, position: int) -> Spots:
         return Spots(np.full(len(self.ages), position), np.arange(len(self.ages)))
@@ -206,6 +213,21 @@ class Surface:
             weights @ self._prior(_UNDERLYING, spots, spots) @ weights.T
             - crossed @ self._precision @ crossed.T
         )
+
+    def separately(self, where: Mapping[str, Spots]) -> tuple[Array, Array]:
+        """Each movement's part of the rates at its own spots, (movements, spots); and their covariance."""
+        crossed = np.vstack([self._prior((name,), spots, self.cells) for name, spots in where.items()])
+        prior = block_diag(*(self._prior((name,), spots, spots) for name, spots in where.items()))
+        parts = (crossed @ self._dual).reshape(len(where), -1)
+        parts[[name == "fixed" for name in where]] += self._centre
+        return parts, prior - crossed @ self._precision @ crossed.T
+
+    @cached_property
+    def chance_in_today(self) -> Array:
+        """By age, how much less the variance of today's rates would be with no chance in single cells."""
+        crossed = self._prior(_UNDERLYING, self.in_year(len(self.years) - 1), self.cells)
+        exact = np.linalg.solve(self._covariance - np.diag(self.chance), crossed.T).T
+        return np.vecdot(exact - crossed @ self._precision, crossed).clip(0)
 
     @cached_property
     def today(self) -> Array:
@@ -236,55 +258,3 @@ class Surface:
         periods = [True, *(self.cells.year == year for year in np.unique(self.cells.year)[:-1])]
         change, covariance = self._sums(np.array([effect @ self._against_today(used) for used in periods]))
         return change, np.sqrt(np.abs(covariance.diagonal()))
-
-    @cached_property
-    def outlook(self) -> Outlook:
-        priors, count = self.priors, len(self.ages)
-        today, next_year = self.in_year(len(self.years) - 1), self.in_year(len(self.years))
-        where = {"fixed": today, "drift": next_year, "shock": today, "cohort": today}
-        crossed = np.vstack(
-            [self._prior((movement,), spots, self.cells) for movement, spots in where.items()]
-        )
-        prior = block_diag(*(self._prior((movement,), spots, spots) for movement, spots in where.items()))
-        state = (crossed @ self._dual).reshape(len(where), count)
-        state[0] += self._centre
-        wildness = self._wildness.clip(max=_EXTREME).mean()
-        newest = np.zeros((count, count))
-        newest[0, 0] = self._in_age("cohort")[0, 0]
-        innovations = block_diag(
-            self._in_age("walk"),
-            self._in_age("drift") * (1 - priors.damping**2),
-            self._in_age("shock") * wildness * (1 - self.persistence**2),
-            newest * (1 - priors.likeness**2),
-        )
-        # A drift counts again every year, so it weighs more in the choice of the patterns to keep.
-        worth = np.ones(state.shape)
-        worth[DRIFT] = 1 / (1 - priors.damping)
-        errors, innovations = (
-            leading_patterns(covariance * worth.ravel() * worth.reshape(-1, 1)).reshape(-1, *state.shape)
-            / worth
-            for covariance in (prior - crossed @ self._precision @ crossed.T, innovations)
-        )
-        latest = np.argsort(self.cells.year, kind="stable")
-        chance = np.full(count, np.median(self._chance))
-        chance[self.cells.age[latest]] = self._chance[latest]
-        return Outlook(
-            int(self.years[-1]),
-            int(self.ages[0]),
-            state.round(_PLACES),
-            errors.round(_PLACES),
-            innovations.round(_PLACES),
-            leading_patterns(self._in_age("blip") * wildness + np.diag(chance), count).round(_PLACES),
-            priors.damping,
-            round(self.persistence, _PLACES),
-            priors.likeness,
-            # The priors are worth about three years of data.
-            degrees_of_freedom=len(np.unique(self.cells.year)) + 3.0,
-        )
-
-
-def leading_patterns(covariance: Array, most: int = _MOST_PATTERNS) -> Array:
-    """Rows whose outer products add up to nearly all of a covariance."""
-    variance, axes = np.linalg.eigh(covariance)
-    kept = np.flatnonzero(variance > 1e-4 * abs(variance[-1]))[::-1][:most]
-    return (axes[:, kept] * np.sqrt(variance[kept])).T

@@ -10,20 +10,31 @@ from scrappage._caller import option
 from scrappage._notes import Note
 from scrappage._types import Array
 from scrappage._words import spans
+from scrappage.curves.conditions import Conditions
 from scrappage.curves.outlook import Outlook, hazard_ratio, to_hazard
+from scrappage.curves.shape import Shape
+from scrappage.fitting.dynamics.ahead import leading_patterns, moved, outlook_of, towards_curve
 from scrappage.fitting.dynamics.components import PRIORS, Priors
-from scrappage.fitting.dynamics.surface import Spots, Surface, leading_patterns, mid_ages
+from scrappage.fitting.dynamics.surface import Spots, Surface
 from scrappage.fitting.observations.cells import Cells
 from scrappage.tables.arrays import Columns, take
 
 _RECENT_STEPS = 5  # At each age, for a fleet that drifts.
 _CLEAR = 2.3  # Standard deviations by which today's lifetime must differ from that of some earlier year.
+# A steady fleet may hide a drift. The allowance for lasting shocks covers all but this share of that doubt.
+_UNSEEN_DRIFT = 0.4
 _MATERIAL = 0.01  # The least share by which it must differ from that of all years together.
 
 
 def _has_moved(surface: Surface) -> bool:
     change, error = surface.lifetime_changes()
     return bool(abs(change[0]) > _MATERIAL and (np.abs(change) > _CLEAR * error).any())
+
+
+def separates_age_from_year(cells: Cells) -> bool:
+    """Not if there are several years, and each age is seen in only one of them, as for a single cohort."""
+    places = np.unique([cells["age"], cells["year"]], axis=1)
+    return bool(np.ptp(places[1]) == 0 or len(np.unique(places[0])) < places.shape[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +57,24 @@ class Course:
     @cached_property
     def spots(self) -> Spots:
         """Each step's place on the surface, or the nearest."""
-        years, ages = self.surface.years, self.surface.ages
-        return Spots(
-            self.steps["year"].clip(years[0], years[-1]) - years[0],
-            mid_ages(self.steps).clip(ages[0], ages[-1]) - ages[0],
-        )
+        years, ages, age = self.surface.years, self.surface.ages, self.steps["middle_age"]
+        year = self.steps["model_year"] + age
+        return Spots(year.clip(years[0], years[-1]) - years[0], age.clip(ages[0], ages[-1]) - ages[0])
+
+    @property
+    def year(self) -> int:
+        return int(self.steps["year"].max())
+
+    @cached_property
+    def _outlook(self) -> Outlook:
+        return outlook_of(self.surface)
+
+    def pull_of(self, shape: Shape) -> Array:
+        """By age, how far the fitted curve moves today's rates."""
+        return towards_curve(self.surface, shape.yearly_hazards(self.surface.ages[-1] + 1)[0])
+
+    def outlook_for(self, shape: Shape) -> Outlook:
+        return moved(self._outlook, self.pull_of(shape))
 
     def one_off_years(self, drifting: bool) -> tuple[int, ...]:
         """Among the years that would be fitted."""
@@ -80,16 +104,18 @@ class Course:
     def shared_errors(self, used: Array, adjusted: bool) -> Array:
         """(steps, patterns): how far each step's ln(share staying) may be from today's, with the others.
 
-        Steps that were `adjusted` share the doubt about that adjustment. Others share the gap that was left.
+        Steps that were `adjusted` share the doubt about that adjustment. Others share the gap that was left,
+        and some of the doubt about it.
         """
         change, covariance = self.surface.change_since(used[self.surface.rows])
-        patterns = leading_patterns(covariance) if adjusted else change[None]
+        doubt = leading_patterns(covariance)
+        patterns = doubt if adjusted else np.vstack([change, np.sqrt(_UNSEEN_DRIFT) * doubt])
         return patterns.T[self.spots.age] * (self.steps["age"] - self.steps["start_age"])[:, None]
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """`cells` are the transition likelihood's, for every year."""
+    """`cells` are the transition likelihood's for every year, with their single years."""
 
     cells: Cells
     priors: Priors = PRIORS
@@ -113,8 +139,9 @@ class Timeline:
         return any(course.drifts for course in self.courses.values())
 
     @property
-    def year(self) -> int:
-        return int(self.cells["year"].max())
+    def years(self) -> set[int]:
+        """Of each class's last census."""
+        return {course.year for course in self.courses.values()}
 
     @property
     def one_off_years(self) -> list[int]:
@@ -122,9 +149,13 @@ class Timeline:
             {year for course in self.courses.values() for year in course.one_off_years(self.drifts)}
         )
 
-    @property
-    def outlooks(self) -> dict[str, Outlook]:
-        return {label: course.surface.outlook for label, course in self.courses.items()}
+    def outlooks_for(self, shape: Shape) -> dict[str, Outlook]:
+        return {
+            label: course.outlook_for(
+                shape.under(Conditions(vehicle_class=label)) if shape.classes else shape
+            )
+            for label, course in self.courses.items()
+        }
 
     def current_cells(self) -> Cells:
         """For a fleet that drifts, its latest steps brought to today; for any other, all its ordinary
@@ -139,7 +170,8 @@ class Timeline:
             own = course.shared_errors(kept[rows], self.drifts)
             errors = np.pad(errors, [(0, 0), (0, max(own.shape[1] - errors.shape[1], 0))])
             errors[rows, : own.shape[1]] = own
-        columns = self.cells.columns | {"observed": observed, "shared_errors": errors}
+        kind = "adjustment_errors" if self.drifts else "drift_errors"
+        columns = self.cells.columns | {"observed": observed, kind: errors}
         return replace(self.cells, columns=columns, notes=(*self.cells.notes, *self._notes())).where(kept)
 
     def _notes(self) -> Iterator[Note]:
@@ -147,7 +179,7 @@ class Timeline:
         if self.drifts:
             text = (
                 f"Scrappage has drifted, so the latest {_RECENT_STEPS} years at each age were fitted, each "
-                f"brought to the underlying rates of {self.year}."
+                f"brought to the underlying rates of {spans(self.years)}."
             )
             yield Note("brought-to-today", f"{text} {pooled}", "period")
         if years := self.one_off_years:

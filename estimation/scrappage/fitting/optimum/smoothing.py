@@ -35,7 +35,8 @@ def _bends(model: Model) -> Array:
 
 def smoothed(problem: Problem) -> Solution:
     model, cells, bends = problem.model, problem.cells, _bends(problem.model)
-    x = search.first_guess(problem)
+    guesses = search.first_guess(problem)
+    x = guesses[[problem.loss(guesses).argmin()]]
     # The first guess may fit badly, and its residuals would then call for far too much smoothing.
     dispersion = 1e-3 * max(search.deviance_per_cell(problem, float(problem.loss(x)[0])), 1e-12)
     variance, used = _FIRST_SCALE**2, np.inf

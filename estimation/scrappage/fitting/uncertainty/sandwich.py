@@ -126,9 +126,18 @@ class Sandwich:
 
     @cached_property
     def shared_meat(self) -> Array:
-        """From the doubt about how today's rates differ from the cells'. Each class has its own."""
+        """From the doubt about how the cells were brought to today."""
+        return self._meat_of("adjustment_errors")
+
+    @cached_property
+    def _drift_meat(self) -> Array:
+        """From a drift that the cells of a steady fleet may hide."""
+        return self._meat_of("drift_errors")
+
+    def _meat_of(self, column: str) -> Array:
+        """For patterns of error that the cells of each class share."""
         meat = np.zeros((self.basis.shape[1],) * 2)
-        if (errors := self.cells.columns.get("shared_errors")) is not None:
+        if (errors := self.cells.columns.get(column)) is not None:
             for position in np.unique(self.cells["class"]):
                 own = self.cells["class"] == position
                 moved = self.basis[own].T @ (errors[own] * self.root_information[own, None])
@@ -215,7 +224,9 @@ class Sandwich:
 
     def covariance(self, intervals: object = "robust") -> Array:
         """On the working scale. Directions that are not identified get a vast variance."""
-        meat = self.meat if intervals in ("independent", "textbook") else self.meat + self.lasting_meat
+        meat = self.meat
+        if intervals not in ("independent", "textbook"):
+            meat = meat + self.lasting_meat + self._drift_meat
         if intervals == "textbook":
             fixed = self.cells.likelihood.textbook_dispersion(self.cells.total_weight)
             meat = np.eye(len(meat)) * (fixed or self.dispersion)
@@ -230,4 +241,5 @@ class Sandwich:
         text = f"robust, clustered by {' and '.join(counts)}"
         if lasting and np.any(self.lasting_meat):
             text += ", for shocks that may persist"
-        return f"{text}, with the doubt about drift" if self.shared_meat.any() else text
+        drift = self.shared_meat.any() or (lasting and self._drift_meat.any())
+        return f"{text}, with the doubt about drift" if drift else text

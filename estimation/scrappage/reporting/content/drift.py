@@ -37,10 +37,10 @@ def years_described(fit: Fit, lead: str = "That is ") -> str:
 
 
 def _how_it_moved(fit: Fit) -> str:
-    if core(fit).course is None:
+    if (course := core(fit).course) is None:
         return ""
     lives = fit.median_by("year")
-    today, seen = lives.index[lives.index <= core(fit).cells["year"].max()][-1], lives[~lives["extrapolated"]]
+    today, seen = course.year, lives[~lives["extrapolated"]]
     if (seen := seen.loc[: today - 1, "estimate"]).empty:
         return "Scrappage has drifted, but earlier censuses do not reach the median."
     years = dict.fromkeys([seen.index[np.abs(seen.index - (today - _LOOK_BACK)).argmin()], seen.index[0]])

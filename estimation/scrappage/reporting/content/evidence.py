@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from scrappage._face import core
+from scrappage._words import spans
 from scrappage.comparison import reported
 from scrappage.comparison.backtest import BASELINE, RECENT, RECOMMENDED, WITHOUT_EFFECTS
 from scrappage.comparison.comparison import Comparison
@@ -44,7 +45,7 @@ def curve_pictures(result: Fit | Comparison, brief: bool) -> list[Block]:
         captions["scrappage"] += " Larger dots hold more vehicles."
     if (timeline := core(fit).timeline) and timeline.drifts:
         captions["scrappage"] += (
-            f" The dots are the latest years' rates, brought to those of {timeline.year}."
+            f" The dots are the latest years' rates, brought to those of {spans(timeline.years)}."
         )
     if brief and not fit.reliable:
         del captions["scrappage"]
