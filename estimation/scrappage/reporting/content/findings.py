@@ -125,7 +125,7 @@ def backtest_findings(result: Comparison) -> list[str]:
         if BASELINE in errors:
             sentence += f": {_against(own, errors[BASELINE])} average ratios by age ({errors[BASELINE]:.1f}%)"
         if abs(errors.get(best, own) - own) >= 0.05:  # A smaller difference would not show.
-            sentence += f". On its own, {best} missed by {errors[best]:.1f}%"
+            sentence += f". Always taking {best}, held fixed, missed by {errors[best]:.1f}%"
         found.append(f"{sentence}.")
         if RECENT in errors:
             found.append(_against_recent_ratios(own, errors[RECENT]))
