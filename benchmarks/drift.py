@@ -23,6 +23,7 @@ from scrappage.curves.curve import curve_from
 from scrappage.fitting.dynamics.components import PRIORS, Priors
 
 OLDEST, ORIGINS, CANDIDATES = 45, 10, 40
+NIL = 1e-4  # The size of a component that is dropped.
 Fleets = dict[str, tuple[pd.DataFrame, int]]  # Counts, and the first age.
 
 
@@ -144,9 +145,8 @@ def medians(fleets: Fleets) -> None:
 def drawn_priors(random: np.random.Generator) -> Priors:
     """Sizes within a factor of four of ours, a fifth of the moving components dropped, and wide settings."""
     sizes = {
-        name: size * 4 ** random.uniform(-1, 1)
+        name: size * 4 ** random.uniform(-1, 1) if name[0] == "fixed" or random.random() > 0.2 else NIL
         for name, size in PRIORS.sizes.items()
-        if name[0] == "fixed" or random.random() > 0.2
     }
     return Priors(
         sizes,
@@ -184,9 +184,7 @@ def under_each(
 
 def priors(fleets: Fleets) -> None:
     random = np.random.default_rng(0)
-    without_cohorts = replace(
-        PRIORS, sizes={name: size for name, size in PRIORS.sizes.items() if name[0] != "cohort"}
-    )
+    without_cohorts = replace(PRIORS, sizes={**PRIORS.sizes, ("cohort", "all"): NIL})
     candidates = [*(drawn_priors(random) for _ in range(CANDIDATES)), without_cohorts]
     rows = gathered(
         [
