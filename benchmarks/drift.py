@@ -22,8 +22,7 @@ from scrappage._face import core
 from scrappage.curves.curve import curve_from
 from scrappage.fitting.dynamics.components import PRIORS, Priors
 
-OLDEST, ORIGINS, CANDIDATES = 45, 10, 40
-NIL = 1e-4  # The size of a component that is dropped.
+OLDEST, ORIGINS, CANDIDATES = 45, 10, 60
 Fleets = dict[str, tuple[pd.DataFrame, int]]  # Counts, and the first age.
 
 
@@ -143,9 +142,9 @@ def medians(fleets: Fleets) -> None:
 
 
 def drawn_priors(random: np.random.Generator) -> Priors:
-    """Sizes within a factor of four of ours, a fifth of the moving components dropped, and wide settings."""
+    """From wide ranges that owe nothing to our choice: every moving component has the same one."""
     sizes = {
-        name: size * 4 ** random.uniform(-1, 1) if name[0] == "fixed" or random.random() > 0.2 else NIL
+        name: size if name[0] == "fixed" else 0.025 * 5 ** random.uniform(-1, 1)
         for name, size in PRIORS.sizes.items()
     }
     return Priors(
@@ -182,32 +181,40 @@ def under_each(
     return rows
 
 
-def priors(fleets: Fleets) -> None:
-    random = np.random.default_rng(0)
-    without_cohorts = replace(PRIORS, sizes={**PRIORS.sizes, ("cohort", "all"): NIL})
-    candidates = [*(drawn_priors(random) for _ in range(CANDIDATES)), without_cohorts]
+def ratios_under(fleets: Fleets, candidates: dict[str, list[Priors]]) -> pd.DataFrame:
+    """By fleet and by each of its candidates, the error over the baseline's."""
     rows = gathered(
         [
-            delayed(under_each)(name, *fleet, origin, candidates)
+            delayed(under_each)(name, *fleet, origin, candidates[name])
             for name, fleet in fleets.items()
             for origin in origins_of(fleet[0])
         ]
     )
-    means = (
-        rows.groupby(["fleet", "priors", "ahead"], sort=False)
-        .mean()
-        .groupby(["fleet", "priors"], sort=False)
-        .mean()
-    )
-    ratios = (means["error"] / means["baseline"]).unstack()
-    print(f"Our priors without the cohort term score {geometric_mean(ratios.pop(CANDIDATES)):.3f}")
+    by_horizon = rows.groupby(["fleet", "priors", "ahead"], sort=False).mean()
+    means = by_horizon.groupby(["fleet", "priors"], sort=False).mean()
+    return (means["error"] / means["baseline"]).unstack()
+
+
+def averaged(several: list[Priors]) -> Priors:
+    settings = pd.DataFrame(map(vars, several))
+    sizes = geometric_mean(pd.DataFrame(list(settings.pop("sizes")))).to_dict()
+    return Priors(sizes, **settings.mean().to_dict() | {"span": round(settings["span"].mean())})
+
+
+def priors(fleets: Fleets) -> None:
+    """Each fleet is scored under the average of the fifth of the candidates that do best on the other ten."""
+    random = np.random.default_rng(0)
+    candidates = [drawn_priors(random) for _ in range(CANDIDATES)]
+    ratios = ratios_under(fleets, dict.fromkeys(fleets, candidates))
     quartiles = geometric_mean(ratios).quantile([0, 0.25, 0.5, 0.75, 1]).round(3).tolist()
-    print(f"{CANDIDATES} random priors score, by quartile, {quartiles}")
-    left_out = pd.Series(
-        {name: ratios.loc[name, geometric_mean(ratios.drop(name)).idxmin()] for name in fleets}
-    )
-    print(f"Each fleet under the best of them on the other ten\n{left_out.round(2).to_string()}")
-    print(f"Score {geometric_mean(left_out):.3f}")
+    print(f"{CANDIDATES} random priors score, by quartile, {quartiles}", flush=True)
+    without_cohorts = replace(PRIORS, sizes={**PRIORS.sizes, ("cohort", "all"): 1e-4})
+    chosen = {}
+    for name in fleets:
+        best = geometric_mean(ratios.drop(name)).nsmallest(CANDIDATES // 5).index
+        chosen[name] = [averaged([candidates[number] for number in best]), without_cohorts]
+    final = ratios_under(fleets, chosen).set_axis(["left out", "ours without the cohort term"], axis=1)
+    print(f"{final.round(2).to_string()}\nScores\n{geometric_mean(final).round(3).to_string()}")
 
 
 def main() -> None:
