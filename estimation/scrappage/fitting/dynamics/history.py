@@ -36,7 +36,7 @@ def rates_by_period(course: Course) -> pd.DataFrame:
 def median_by_year(course: Course, shape: Shape) -> pd.DataFrame:
     """At each year's underlying rates, and at its own. The curve stands in at the ages that were not seen."""
     surface, outlook = course.whole_surface, course.outlook_for(shape)
-    curve = shape.yearly_hazards(AGES)[0]
+    curve, pull = shape.yearly_hazards(AGES)[0], course.pull_of(shape)
     random, rows, alone, oldest = np.random.default_rng(0), {}, {}, {}
     for year in np.unique(surface.censuses).tolist():
         # The latest years are told as the curve and its outlook see them.
@@ -44,7 +44,7 @@ def median_by_year(course: Course, shape: Shape) -> pd.DataFrame:
         spots, first_age = told.in_year(year - told.years[0]), int(told.ages[0])
         rates, patterns = told.underlying(spots), leading_patterns(told.doubt(spots, np.eye(len(spots.age))))
         if told is course.surface:
-            rates = rates + course.pull_of(shape)
+            rates = rates + pull
         drawn = rates + random.standard_normal((DRAWS, len(patterns))) @ patterns
         rows[year] = with_limits(
             medians(spliced(rates, first_age, curve)), medians(spliced(drawn, first_age, curve))

@@ -21,9 +21,9 @@ from scrappage.tables.arrays import Columns, take
 
 _RECENT_STEPS = 5  # At each age, for a fleet that drifts.
 _CLEAR = 2.3  # Standard deviations by which today's lifetime must differ from that of some earlier year.
+_MATERIAL = 0.01  # The least share by which it must differ from that of all years together.
 # A steady fleet may hide a drift. The allowance for lasting shocks covers all but this share of that doubt.
 _UNSEEN_DRIFT = 0.4
-_MATERIAL = 0.01  # The least share by which it must differ from that of all years together.
 
 
 def _has_moved(surface: Surface) -> bool:
@@ -118,7 +118,6 @@ class Timeline:
     """`cells` are the transition likelihood's for every year, with their single years."""
 
     cells: Cells
-    priors: Priors = PRIORS
 
     @cached_property
     def _rows(self) -> dict[str, Array]:
@@ -130,9 +129,7 @@ class Timeline:
     @cached_property
     def courses(self) -> dict[str, Course]:
         """By class, or under "" for the only one."""
-        return {
-            label: Course(take(self.cells.columns, rows), self.priors) for label, rows in self._rows.items()
-        }
+        return {label: Course(take(self.cells.columns, rows), PRIORS) for label, rows in self._rows.items()}
 
     @cached_property
     def drifts(self) -> bool:
