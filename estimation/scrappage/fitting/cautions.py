@@ -8,7 +8,7 @@ from scrappage._caller import either, option
 from scrappage._notes import Note, caution, objection
 from scrappage._words import listed
 from scrappage.curves import measures
-from scrappage.curves.model import INFLOW
+from scrappage.fitting.count_cautions import inseparable, masked_by_imports, patterns_in_counts
 from scrappage.fitting.estimate import ON_A_BOUND, Estimate
 from scrappage.fitting.uncertainty.bootstrap import Resampled
 
@@ -18,7 +18,6 @@ _EARLY_AGE, _EARLY_LOSS = 5, 0.2  # No fleet scraps this share by this age.
 _UNSEEN_SHARE = 0.1  # More than this, scrapped outside the ages seen, makes a lifetime lean on the family.
 _LAST_FEW, _SKEWED = 0.05, 1.15  # Only a mean this far above the median can owe much to the last few.
 _ABOVE_ONE = 1.02
-_INFLOW_REACH = 1.64  # Standard deviations past its centre by which 95% of the inflow has arrived.
 
 
 def starts_above_one(fit: Estimate) -> bool:
@@ -39,46 +38,6 @@ def _unsettled(fit: Estimate) -> Iterator[Note]:
         )
 
 
-def _masked_by_imports(fit: Estimate) -> Iterator[Note]:
-    cells, growth = fit.cells, fit.cells.growth
-    past_the_imports = fit.ages_chosen and cells.conditional and cells.ages[0] >= growth.peak_age
-    if growth.import_factor is not None and not fit.model.inflow and not past_the_imports:
-        extent = (
-            "grow to {:.2f} times their size"
-            if cells.conditional
-            else "stand at {:.2f} times their new sales"
-        )
-        yield objection(
-            "imports",
-            f"Cohorts {extent.format(growth.import_factor)} by age {growth.peak_age}, so used imports (or "
-            "understated sales) mask scrappage, and these data cannot give a survival curve as they are. "
-            f"Give the imports with {option('flows')}, or estimate them with {option('inflow')}.",
-            "flows",
-        )
-
-
-def _inseparable(fit: Estimate) -> Iterator[Note]:
-    if not fit.model.inflow:
-        return
-    size, centre, spread = fit.solution.values[-len(INFLOW) :]  # The size is a change in ln(stock).
-    end = max(centre + _INFLOW_REACH * spread, 0)
-    median, _, lower, upper = fit.median
-    if abs(size) > 0.1 and end > median:
-        reason = f"the inflow runs to about age {end:.0f}, by when most vehicles would be gone"
-    elif abs(size) > 0.02 and any(parameter.name in fit.flags for parameter in INFLOW):
-        reason = "the size or timing of the inflow is not fixed by the data"
-    elif not upper < 1.5 * lower:
-        reason = "the two trade off against each other, leaving the median life open"
-    else:
-        return
-    yield objection(
-        "inflow-inseparable",
-        f"Survival and inflow cannot be separated in these data: {reason}. Only their net effect is "
-        f"measured. Give known imports and exports with {option('flows')}.",
-        "flows",
-    )
-
-
 def _no_lifetime(fit: Estimate) -> Iterator[Note]:
     median, _, lower, upper = fit.median
     if median == 0:
@@ -95,11 +54,6 @@ def _no_lifetime(fit: Estimate) -> Iterator[Note]:
             f"than a factor of {_OPEN_INTERVAL}. Add censuses or older ages, merge classes, or choose a "
             "simpler family.",
         )
-
-
-def _counts(fit: Estimate) -> Iterator[Note]:
-    allowed_for = fit.model.inflow or fit.cells.growth.import_factor is not None
-    return fit.cells.likelihood.count_cautions(fit.cells.columns, allowed_for)
 
 
 def sampling(fit: Estimate) -> Iterator[Note]:
@@ -237,8 +191,8 @@ def _parameters(fit: Estimate) -> Iterator[Note]:
             yield caution("parameter-" + flag.replace(" ", "-"), f"{subject} {flag}.")
 
 
-_OBJECTIONS = (_unsettled, _masked_by_imports, _inseparable, _no_lifetime)
-_CAUTIONS = (_counts, sampling, _last_year, _beyond_the_data, _young_ages, _parameters)
+_OBJECTIONS = (_unsettled, masked_by_imports, inseparable, _no_lifetime)
+_CAUTIONS = (patterns_in_counts, sampling, _last_year, _beyond_the_data, _young_ages, _parameters)
 
 
 def objections(fit: Estimate) -> tuple[Note, ...]:

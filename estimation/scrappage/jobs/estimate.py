@@ -11,7 +11,8 @@ from scrappage._notes import Note
 from scrappage.comparison.compare import MOST_CLASSES
 from scrappage.comparison.reported import Result, best_of, cautions
 from scrappage.fitting.effects import Effect
-from scrappage.reporting.content.answers import audit_warning, class_notes
+from scrappage.reporting.content.answers import class_notes
+from scrappage.reporting.content.audit_warning import audit_warning
 
 
 def _classes_apart(table: sc.Table, effects: Sequence[Effect]) -> int:
@@ -52,8 +53,7 @@ def estimate(
         return sc.compare_groups(table, names, effects=effects, workers=workers, **options), ()
     if isinstance(models, str) and _classes_apart(table, effects) <= 1:
         fitted = sc.fit(table, models, effects=effects, intervals=intervals, **options)
-        cells = core(fitted).cells
-        return fitted, (*cells.notes, *audit_warning(table, cells.ages[0]))
+        return fitted, (*core(fitted).cells.notes, *audit_warning(table, fitted))
     result = sc.compare(table, names, effects=effects, intervals=intervals, **options)
     by_class = isinstance(result, sc.ClassComparisons)
     return result, class_notes(result) if by_class else core(result.best).cells.notes

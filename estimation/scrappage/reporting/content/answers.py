@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from scrappage._caller import either
 from scrappage._face import core
-from scrappage._notes import Note, caution, texts
+from scrappage._notes import Note, texts
 from scrappage._words import listed, plural, spans
 from scrappage.comparison import reported
 from scrappage.comparison.by_class import ClassComparisons
@@ -19,12 +18,12 @@ from scrappage.curves.curve import Curve
 from scrappage.curves.lookup import curves_for
 from scrappage.fitting.fit import Fit, notes_on
 from scrappage.reporting.content import drift
+from scrappage.reporting.content.audit_warning import audit_warning
 from scrappage.reporting.content.changes import changes_in_words
 from scrappage.reporting.content.columns import fixed, span, written
 from scrappage.reporting.content.elements import Block, Fact, Facts, Listing, Section, Text, bullets
 from scrappage.reporting.content.findings import effect_findings
 from scrappage.reporting.content.grouping import merged
-from scrappage.tables.table import Table
 
 _SHORT_RANKING = 8
 _FEW_GROUPS = 40
@@ -122,26 +121,10 @@ def _with_years(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(years=years)
 
 
-def audit_warning(table: Table, first_age: float) -> tuple[Note, ...]:
-    """A caution if the cells fitted have faults. Filling cohorts, rises and imports are handled by the
-    fit."""
-    findings = table.audit().findings
-    too_young = (findings["year"] - findings["model_year"]).astype(float) < first_age
-    found = findings[~too_young].drop_duplicates(["class", "message"])["kind"]
-    counts = found[~found.isin(["filling", "rise", "imports"])].value_counts(sort=False)
-    kinds = ", ".join(f"{kind} ({count})" for kind, count in counts.items())
-    text = (
-        f"The audit has findings to check: {kinds}. Those cells were fitted as they are; the audit, in the "
-        f"report or from {either('table.audit()', 'scrappage inspect')}, says how to exclude them."
-    )
-    return (caution("audit-findings", text, "exclude"),) if kinds else ()
-
-
 def _cautions(result: Fit | Comparison) -> tuple[Note, ...]:
     if isinstance(result, Fit):
         return reported.cautions(result)
-    first_age = reported.ages_fitted(result.best)[0]
-    return (*reported.cautions(result.best), *audit_warning(core(result).table, first_age))
+    return (*reported.cautions(result.best), *audit_warning(core(result).table, result.best))
 
 
 def answer(result: Fit | Comparison) -> list[Block]:
