@@ -1,21 +1,31 @@
 """`compare`: every family on one table, or on each of its classes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from scrappage._caller import either, option
 from scrappage._errors import ScrappageError, note_of
+from scrappage._files import PathLike
 from scrappage.comparison.by_class import ByClass, ClassComparisons
 from scrappage.comparison.comparison import Comparison
 from scrappage.comparison.outcome import Outcome
 from scrappage.comparison.ranking import Ranking, checked_models
+from scrappage.curves.curve import Curve
+from scrappage.fitting.borrowing import reference_from
 from scrappage.fitting.effects import Classes, Effect, checked_effects
 from scrappage.fitting.settings import Period, Settings
 from scrappage.fitting.uncertainty.bootstrap import Bootstrap
 from scrappage.tables.arrays import Register
+from scrappage.tables.selection import match_name
 from scrappage.tables.table import Table
 
 MOST_CLASSES = 60
+
+
+def _compared(table: Table, settings: Settings, models: Sequence[str]) -> Comparison:
+    solver = settings.solver(Register.of(table))
+    return Comparison(Outcome(Ranking(solver, settings, models, table.source), table))
 
 
 def compare(
@@ -28,6 +38,7 @@ def compare(
     effects: Effect | Sequence[Effect] = (),
     intervals: str | Bootstrap = "robust",
     period: Period = "current",
+    reference: Curve | PathLike | None = None,
 ) -> Any:
     """Fit every family, and recommend one.
 
@@ -41,6 +52,8 @@ def compare(
         intervals: "robust", "independent", "profile", "bootstrap" (or a `Bootstrap`), or "textbook".
         period: "current" for today's conditions, with an outlook; "all" to pool every year as it stands; or a
             first and last year, as in (2010, 2019), for the scrappage up to each of those censuses.
+        reference: A Curve, saved file or published name, from which to borrow the ages that were not seen.
+            Or one of the table's classes, from whose recommended curve the others borrow.
 
     Returns:
         A `Comparison`; or, for a table with several classes and no `Classes` effect, a `ClassComparisons`.
@@ -53,19 +66,23 @@ def compare(
     names = checked_models(models)
     settings = Settings(likelihood, min_age, max_age, checked_effects(effects), intervals, period)
     register = Register.of(table)
-    if len(register.classes) <= 1 or settings.has(Classes):
-        return Comparison(Outcome(Ranking(settings.solver(register), settings, names, table.source), table))
+    lender = match_name(reference, register.classes) if isinstance(reference, str) else None
+    borrowing = settings if lender else replace(settings, reference=reference_from(reference))
+    if lender is None and (len(register.classes) <= 1 or settings.has(Classes)):
+        return _compared(table, borrowing, names)
     if len(register.classes) > MOST_CLASSES:
         raise ScrappageError(
             f"The table has {len(register.classes)} classes, too many for a full comparison of each "
             f"(the limit is {MOST_CLASSES}). Use {either('compare_groups', '--groups')}, or narrow the "
             f"table with {option('where')} or {option('by')}."
         )
-    comparisons, failures = {}, {}
-    for label, part in table.split().items():
+    parts, comparisons, failures = table.split(), {}, {}
+    if lender is not None:
+        lent = _compared(parts[lender], settings, names)
+        borrowing = replace(settings, reference=reference_from({lender: lent.best.curve}))
+    for label, part in parts.items():
         try:
-            ranking = Ranking(settings.solver(Register.of(part)), settings, names, part.source)
-            comparisons[label] = Comparison(Outcome(ranking, part))
+            comparisons[label] = lent if label == lender else _compared(part, borrowing, names)
         except ScrappageError as error:
             failures[label] = note_of(error)
     if not comparisons:

@@ -29,6 +29,7 @@ from scrappage.fitting.diagnostics import misplaced_share
 from scrappage.fitting.effect_estimates import effect_notes
 from scrappage.fitting.estimate import Estimate
 from scrappage.fitting.fit import Fit
+from scrappage.fitting.unseen_ages import life_is_unseen
 from scrappage.tables.arrays import Register
 
 _ORIGINS = 5
@@ -121,6 +122,8 @@ class Comparison(Face[Outcome]):
             }
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
         table["delta_qbic"] -= table["delta_qbic"][[fit.name for fit in ranking.candidates]].min()
+        if life_is_unseen(self._core.best):
+            table[["median", "mean"]] = np.nan
         if self._core.best.refined is not None:
             limits = self.best.lifetimes.loc["median", ["lower", "upper"]].tolist()
             table.loc[self.best.model, ["median_lower", "median_upper"]] = limits
@@ -190,6 +193,7 @@ class Comparison(Face[Outcome]):
         """The families' curves averaged by `table["weight"]`; its band includes their disagreement."""
         best, weights, own = self._core.best, self._core.weights, core(self.best.curve)
         notes = (*cautions.objections(best), *best.raised, *cautions.sampling(best), *effect_notes(own))
+        notes += tuple(note for note in own.notes if note.kind == "borrowed")
         closed_from = None
         if len(weights) > 1 and (
             endless := [name for name in weights if np.isinf(self._core.fits[name].mean[0])]
@@ -201,7 +205,7 @@ class Comparison(Face[Outcome]):
             )
             notes += (caution("tail-closed", text),)
         shape = AverageShape.of(
-            [replace(self._core.fits[name].shape, outlooks={}) for name in weights],
+            [replace(self._core.ranking.fits[name].shape, outlooks={}) for name in weights],
             np.array(list(weights.values())) / sum(weights.values()),
             ages_fitted=own.ages_fitted,
             provenance={key: value for key, value in own.provenance.items() if key != "loglik"},

@@ -22,6 +22,7 @@ from scrappage.comparison.ranking import Ranking, checked_models
 from scrappage.comparison.recommendation import choose
 from scrappage.curves.curve import Curve, curve_from
 from scrappage.curves.shape import Shape
+from scrappage.fitting.borrowing import reference_from
 from scrappage.fitting.effects import Classes, Effect, checked_effects
 from scrappage.fitting.fit import Fit
 from scrappage.fitting.settings import Period, Settings
@@ -137,7 +138,7 @@ def _fit_group(register: Register, settings: Settings, models: Sequence[str]) ->
         }
         family = estimate.model.family
         if len(models) == 1 and not (family.flexible or family.vintage):
-            row |= fit.curve.parameters
+            row |= estimate.bare_shape.parameters
         shape = core(fit.curve)
         return _Fitted(row, shape, tuple(n for n in shape.notes if n.severity != "note"))
     except (ValueError, ArithmeticError) as error:  # One group's failure never stops the rest.
@@ -187,6 +188,7 @@ def compare_groups(
     effects: Effect | Sequence[Effect] = (),
     workers: Workers | None = None,
     period: Period = "current",
+    reference: Curve | PathLike | None = None,
 ) -> GroupFits:
     """The recommended curve for each of the table's classes, in parallel.
 
@@ -200,6 +202,7 @@ def compare_groups(
         workers: Where to run. The default is all of this machine's cores.
         period: "current" for today's conditions, with an outlook; "all" to pool every year as it stands; or a
             first and last year, as in (2010, 2019), for the scrappage up to each of those censuses.
+        reference: A Curve, saved file or published name, from which to borrow the ages that were not seen.
 
     Returns:
         A row and a curve for each class. A class that fails does not stop the rest.
@@ -213,7 +216,9 @@ def compare_groups(
         >>> result.table["model"].to_dict()
         {'A': 'weibull', 'B': 'weibull'}
     """
-    settings = Settings(likelihood, min_age, max_age, checked_effects(effects), period=period)
+    settings = Settings(
+        likelihood, min_age, max_age, checked_effects(effects), "robust", period, reference_from(reference)
+    )
     register = Register.of(table)
     if not register.classes:
         raise ScrappageError(

@@ -4,25 +4,30 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import softmax
 
 from scrappage._caller import option
 from scrappage._notes import Note, caution, objection
+from scrappage._types import Array
 from scrappage.comparison.ranking import LIFE_TABLE, Ranking
 from scrappage.curves import measures
 from scrappage.fitting.cautions import objections
 from scrappage.fitting.diagnostics import misplaced_share
 from scrappage.fitting.effects import Inflow
 from scrappage.fitting.estimate import Estimate
+from scrappage.fitting.unseen_ages import invents_losses, life_is_unseen
 
 RULE = (
-    "Take the curve with the lowest quasi-AIC, passing over any that the data do not support; the life table "
-    "gives way to the penalised hazard, which is its smoothed form. Curves within 7 of it fit about as well."
+    "Take the curve with the lowest quasi-AIC, passing over any that the data do not support or that invent "
+    "scrappage at ages with no data; the life table gives way to the penalised hazard, which is its smoothed "
+    "form. Curves within 7 of it fit about as well."
 )
 TIED = 7.0  # In quasi-AIC. Further behind, a curve has about 3% of the leader's likelihood, or less.
 _MISFIT, _GROSS_MISFIT = 0.05, 0.12  # Shares of scrappage put at the wrong age.
 _DISAGREEMENT = 1.2  # The ratio of the longest lifetime to the shortest.
 _ALIKE = 2.0  # In quasi-AIC.
 _LEAST_WEIGHT = 0.005
+_NOTHING_LEFT = -20.0  # In ln S.
 
 
 @dataclass(frozen=True)
@@ -64,10 +69,11 @@ class Choice:
     raised: tuple[Note, ...]
     passed_over: tuple[Estimate, ...]
     formula: tuple[str, float] | None
+    rivals: Array  # As in `Unseen`.
 
     def annotated(self) -> Estimate:
         """The chosen fit, carrying what the comparison found against it."""
-        return replace(self.fit, raised=self.raised)
+        return replace(self.fit, raised=self.raised, rivals=self.rivals)
 
 
 def _disagreement(fits: list[Estimate]) -> str:
@@ -121,14 +127,22 @@ def _misfit(ranking: Ranking, chosen: Estimate) -> Note | None:
 
 def choose(ranking: Ranking) -> Choice:
     ranked = ranking.candidates
-    leader = ranked[0]
-    chosen = next(filter(_can_stand_in, ranked), leader) if objections(leader) else leader
-    passed_over, rest = ranked[: ranked.index(chosen)], ranked[ranked.index(chosen) + 1 :]
-    reasons = [f"{leader.name} has the lowest quasi-AIC of the {len(ranked)} curves that could be ranked."]
+    plausible = [fit for fit in ranked if not invents_losses(fit)] or ranked
+    chosen = leader = plausible[0]
+    # Another family cannot make up for ages that were not seen.
+    if objections(leader) and not life_is_unseen(leader):
+        chosen = next(filter(_can_stand_in, plausible), leader)
+    rest = plausible[plausible.index(chosen) + 1 :]
+    passed_over = [fit for fit in ranked if fit is not chosen and fit not in rest]
+    reasons = [f"{ranked[0].name} has the lowest quasi-AIC of the {len(ranked)} curves that could be ranked."]
     if len(ranked) == 1:
         reasons = [f"{leader.name} is the only curve that could be ranked."]
-    if passed_over:
-        reasons += [objections(leader)[0].text, f"The best curve that the data support is {chosen.name}."]
+    if leader is not ranked[0]:
+        reasons.append("But it owes its median to implausible scrappage at ages with no data.")
+    if chosen is not leader:
+        reasons.append(objections(leader)[0].text)
+    if chosen is not ranked[0]:
+        reasons.append(f"The best curve that the data support is {chosen.name}.")
     tied = [
         fit
         for fit in rest
@@ -138,7 +152,22 @@ def choose(ranking: Ranking) -> Choice:
     raised = (misfit,) if misfit else tuple(_doubts(ranking, chosen, [chosen, *tied]))
     smooth_fits = misfit is None and (chosen.name != LIFE_TABLE or len(ranked) == 1)
     formula = _best_formula(ranking, chosen)
-    return Choice(chosen, smooth_fits, tuple(tied), tuple(reasons), raised, tuple(passed_over), formula)
+    rivals = _rivals(ranking, chosen, rest)
+    return Choice(
+        chosen, smooth_fits, tuple(tied), tuple(reasons), raised, tuple(passed_over), formula, rivals
+    )
+
+
+def _rivals(ranking: Ranking, chosen: Estimate, others: list[Estimate]) -> Array:
+    """How each other family's ln S differs at whole ages, times the root of its Akaike weight.
+
+    Their squares add up to the variance that choosing a family adds (Buckland, Burnham and Augustin, 1997).
+    """
+    fits, ages = [chosen, *others], np.arange(chosen.cells.ages[1] + 1.0)
+    weights = softmax([-ranking.criterion(fit) / 2 for fit in fits])
+    kept = np.flatnonzero(weights[1:] > _LEAST_WEIGHT) + 1
+    own, *logs = (fits[i].bare_shape.log_survival(ages).clip(_NOTHING_LEFT) for i in (0, *kept))
+    return (np.sqrt(weights[kept, None]) * (np.reshape(logs, (-1, len(ages))) - own)).round(7)
 
 
 def _doubts(ranking: Ranking, leader: Estimate, tied: list[Estimate]) -> Iterator[Note]:
@@ -148,11 +177,10 @@ def _doubts(ranking: Ranking, leader: Estimate, tied: list[Estimate]) -> Iterato
             f"The curve puts {misplaced:.0%} of scrappage at the wrong age. Look at the residuals before "
             "using it.",
         )
+    if leader.reference or life_is_unseen(leader):
+        return  # The families' own lifetimes are not reported.
     if spread := _disagreement(tied):
-        yield caution(
-            "families-disagree",
-            f"The choice of family matters: {spread}. The averaged curve's band shows this.",
-        )
+        yield caution("families-disagree", f"The choice of family matters: {spread}.")
     elif (means := [measures.mean(fit.bare_shape).value[0] for fit in tied]) and max(
         means
     ) > _DISAGREEMENT * min(means):

@@ -248,7 +248,7 @@ class Curve(Face[Shape]):
 
         Returns:
             By age: survival and scrappage_rate, each with _lower and _upper; and extrapolated, which is true
-                outside the ages fitted.
+                outside the ages fitted. A curve fitted with a reference also marks the rates `borrowed`.
         """
         youngest, oldest = self.ages_fitted or (0, np.inf)
         last = max(_LAST_AGE_LISTED, int(oldest)) if self.ages_fitted else _LAST_AGE_LISTED
@@ -262,7 +262,10 @@ class Curve(Face[Shape]):
             lower, upper = np.exp([-most, -least]) if name == "survival" else 0.0 - np.expm1([-least, -most])
             columns |= {name: getattr(self, name)(t), f"{name}_lower": lower, f"{name}_upper": upper}
         index = pd.Index(t.astype(int) if (t % 1 == 0).all() else t, name="age")
-        return pd.DataFrame(columns | {"extrapolated": (t < youngest) | (t > oldest)}, index=index)
+        columns["extrapolated"] = (t < youngest) | (t > oldest)
+        if self._core.bounds and (unseen := self._core.bounds[0].unseen).borrowed:
+            columns["borrowed"] = (t > oldest) | ((t <= youngest) & (t > 0) & (not unseen.level_seen))
+        return pd.DataFrame(columns, index=index)
 
     def save(self, path: PathLike) -> None:
         """Write the curve file, which `load_curve` reads.

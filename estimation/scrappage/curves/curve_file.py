@@ -19,9 +19,10 @@ from scrappage.curves.model import INFLOW, Model
 from scrappage.curves.outlook import PARTS, Outlook
 from scrappage.curves.shape import FamilyShape, Shape, Uncertainty, checked_values
 from scrappage.curves.terms import FUTURE_RULES, Term
+from scrappage.curves.unseen import Unseen
 
 FORMAT = "scrappage-curve"
-VERSION = 2  # It adds `outlooks` and `closed_from`. A curve that needs neither is written as version 1.
+VERSION = 2  # It adds `outlooks`, `unseen` and `closed_from`. A curve with none is written as version 1.
 AGE_CONVENTION = "census year minus model year"
 _LARGEST_FILE = 50_000_000
 _GREATEST_FIGURE = 100  # In an outlook, whose scale ends at about 7.
@@ -61,14 +62,20 @@ def to_record(curve: Shape) -> dict[str, Any]:
         "notes": list(texts(curve.notes)),
     }
     closed_from = curve.closed_from if isinstance(curve, AverageShape) else None
-    if curve.outlooks or closed_from is not None:
-        outlooks = {label: _outlook_record(outlook) for label, outlook in curve.outlooks.items()}
-        record |= {"version": 2, "closed_from": closed_from, "outlooks": outlooks}
+    unseen = curve.unseen if isinstance(curve, FamilyShape) else None
+    newer_members = any(member["curve"]["version"] > 1 for member in record.get("members", ()))
+    if curve.outlooks or unseen or newer_members or closed_from is not None:
+        record |= {
+            "version": 2,
+            "closed_from": closed_from,
+            "unseen": unseen and _fields(unseen),
+            "outlooks": {label: _fields(outlook) for label, outlook in curve.outlooks.items()},
+        }
     return record
 
 
-def _outlook_record(outlook: Outlook) -> dict[str, Any]:
-    return {name: np.asarray(value).tolist() for name, value in vars(outlook).items()}
+def _fields(part: Outlook | Unseen) -> dict[str, Any]:
+    return {name: np.asarray(value).tolist() for name, value in vars(part).items()}
 
 
 def _require(condition: Any, problem: str) -> None:
@@ -150,6 +157,22 @@ def _outlook(record: Mapping[str, Any]) -> Outlook:
     )
 
 
+def _unseen(record: Mapping[str, Any] | None) -> Unseen | None:
+    if record is None:
+        return None
+    rivals, borrowed = np.array(record["rivals"] or np.zeros((0, 1)), dtype=float), record["borrowed"]
+    _require(
+        isinstance(record["level_seen"], bool)
+        and 0 <= record["shock"] < _GREATEST_FIGURE
+        and rivals.ndim == 2
+        and rivals.shape[1]
+        and (np.abs(rivals) < _GREATEST_FIGURE).all()
+        and (borrowed is None or (len(borrowed) == 2 and 0 < borrowed[0] <= 1 <= borrowed[1] < np.inf)),
+        "the figures under unseen are not valid",
+    )
+    return Unseen(record["level_seen"], record["shock"], rivals, borrowed and tuple(borrowed))
+
+
 def from_record(record: Mapping[str, Any]) -> Shape:
     _require(record["age_convention"] == AGE_CONVENTION, "the age convention is unknown")
     ages = record["ages_fitted"]
@@ -173,6 +196,7 @@ def from_record(record: Mapping[str, Any]) -> Shape:
         return AverageShape.of(members, weights, closed_from=closed_from, **fields)
     model = _model(record)
     values = checked_values(model, record["parameters"])
+    fields["unseen"] = _unseen(record.get("unseen"))
     curve = FamilyShape(
         model=model, values=values, uncertainty=_uncertainty(record["covariance"], model), **fields
     )
@@ -181,8 +205,9 @@ def from_record(record: Mapping[str, Any]) -> Shape:
 
 
 def save(curve: Shape, path: PathLike) -> None:
-    text = json.dumps(to_record(curve), indent=1, ensure_ascii=False, allow_nan=False)
-    if curve.outlooks:  # Thousands of numbers, so a row to a line.
+    record = to_record(curve)
+    text = json.dumps(record, indent=1, ensure_ascii=False, allow_nan=False)
+    if record["version"] > 1:  # Thousands of numbers, so a row to a line.
         text = _NUMBERS.sub(lambda row: "".join(row[0].split()), text)
     write_text(path, text + "\n")
 

@@ -40,6 +40,14 @@ def cumulative_hazard(ages: Array) -> Measure:
     return measure
 
 
+def hazard_between(first: float, last: float) -> Measure:
+    def measure(shape: HasSurvival) -> Measured:
+        value, gradient = shape.log_survival_gradient(np.array([first, last], dtype=float))
+        return Measured(value[:1] - value[1:], gradient[:1] - gradient[1:])
+
+    return measure
+
+
 def yearly_hazard(ages: Array) -> Measure:
     """ln S(k - 1) - ln S(k); nothing is scrapped before age 0."""
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scrappage._types import Array
+from scrappage.curves.complex_step import at_most
 
 _KNEE = 0.08
 _GREATEST_HAZARD = 30.0
@@ -22,7 +23,7 @@ PARTS = ("level", "drift", "shock", "cohort")
 
 
 def to_scale(hazard: Array | float) -> Array:
-    return np.arcsinh(np.minimum(hazard, _GREATEST_HAZARD) / _KNEE)
+    return np.arcsinh(at_most(np.asarray(hazard), _GREATEST_HAZARD) / _KNEE)
 
 
 def to_hazard(z: Array) -> Array:

@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from scrappage._errors import ScrappageError
 from scrappage._notes import Note
@@ -16,7 +17,8 @@ from scrappage.curves import complex_step, measures
 from scrappage.curves.conditions import Conditions
 from scrappage.curves.measures import Measure, Move
 from scrappage.curves.model import Evaluator, Model, Points, with_gradient
-from scrappage.curves.outlook import Outlook, spliced
+from scrappage.curves.outlook import Outlook, spliced, to_hazard, to_scale
+from scrappage.curves.unseen import Bound, Unseen
 
 ESTIMATE_COLUMNS = pd.Index(["estimate", "se", "lower", "upper"])
 _NOTHING_LEFT = -1e100
@@ -84,6 +86,11 @@ class Shape(ABC):
         """Plausible curves at ascending ages, (draws, ages). A seed gives matching draws for all cohorts."""
 
     @property
+    def bounds(self) -> tuple[Bound, ...]:
+        """The shortest-lived and the longest-lived curves that the ages seen allow, if it has them."""
+        return ()
+
+    @property
     def classes(self) -> tuple[str, ...]:
         return next((term.levels for term in self.model.along("class")), ())
 
@@ -148,8 +155,10 @@ class Shape(ABC):
 
     def lifetime(self, measure: Measure, level: float = 0.95) -> list[float]:
         row = self.limits(measure, measures.scaled, level)[0]
-        if measure is measures.median and self.model.family.flexible and 0 < row[0] < np.inf and row[1] > 0:
-            # The hazard may jump near the median, so the limits are read off the survival band.
+        uneven = self.model.family.flexible or (self.bounds and row[3] > self.bounds[0].ages_seen[1])
+        if measure is measures.median and uneven and 0 < row[0] < np.inf and row[1] > 0:
+            # The hazard, or the doubt about it, may jump near the median, so the limits are read off the
+            # survival band.
             ages = row[0] * _AROUND_THE_MEDIAN
             hazard, _, least, most = self.limits(measures.cumulative_hazard(ages), measures.shifted, level).T
             # Where no vehicles are left the band holds anything, though the median is plainly past.
@@ -165,6 +174,7 @@ class Shape(ABC):
 class FamilyShape(Shape):
     values: Array
     uncertainty: Uncertainty | None = None
+    unseen: Unseen | None = None  # With it, intervals hold more than the parameters' errors.
 
     @property
     def family(self) -> str:
@@ -221,10 +231,39 @@ class FamilyShape(Shape):
             variance = ((gradient @ self.uncertainty.covariance) * gradient).sum(axis=1)
             return value, np.sqrt(np.abs(variance)), self.uncertainty.degrees_of_freedom
 
-    def quantiles(self, measure: Measure, move: Move, chances: Array) -> tuple[Array, Array, Array]:
-        value, error, freedom = self.with_error(measure)
+    @property
+    def bounds(self) -> tuple[Bound, ...]:
+        if self.unseen is None or self.ages_fitted is None:
+            return ()
+        return tuple(Bound(self, self.ages_fitted, self.unseen, shortest) for shortest in (True, False))
+
+    @cached_property
+    def median_bounds(self) -> tuple[float, ...]:
         with np.errstate(all="ignore"):
-            return value, error, move(value, stdtrit(freedom, chances)[:, None] * error)
+            return tuple(measures.age_at(bound, 0.5) for bound in self.bounds)
+
+    def _quantiles_at(self, bound: Bound, measure: Measure, move: Move, chances: Array) -> tuple[Array, ...]:
+        assert self.uncertainty is not None
+        (value, gradient), (covariance, freedom, _) = measure(bound), self.uncertainty
+        if np.isinf(value).all():
+            return value, value, np.tile(value, (len(chances), 1))
+        own, others = np.split(gradient, [len(covariance)], axis=1)
+        fitted, further = np.abs(np.vecdot(own @ covariance, own)), np.vecdot(others, others)
+        # Only the fitted errors are themselves estimated, and need Student's t.
+        reach = np.outer(stdtrit(freedom, chances) ** 2, fitted) + np.outer(ndtri(chances) ** 2, further)
+        return value, np.sqrt(fitted + further), move(value, np.sign(chances - 0.5)[:, None] * np.sqrt(reach))
+
+    def quantiles(self, measure: Measure, move: Move, chances: Array) -> tuple[Array, Array, Array]:
+        with np.errstate(all="ignore"):
+            if self.uncertainty is None or not self.bounds or np.isinf(value := measure(self).value).all():
+                value, error, freedom = self.with_error(measure)
+                return value, error, move(value, stdtrit(freedom, chances)[:, None] * error)
+            each = [self._quantiles_at(bound, measure, move, chances) for bound in self.bounds]
+            values, errors, limits = map(np.array, zip(*each, strict=True))
+            least, most = (pick(pick.reduce(limits), value) for pick in (np.fmin, np.fmax))
+            # The error takes any place between the bounds as equally likely.
+            error = np.sqrt(np.mean(errors**2, axis=0) + np.ptp(values, axis=0) ** 2 / 12)
+            return value, error, np.where(chances[:, None] < 0.5, least, most)
 
     def sample_log_survival(self, ages: Array, draws: int, seed: int) -> Array:
         value, gradient = self.log_survival_gradient(ages)
@@ -239,8 +278,22 @@ class FamilyShape(Shape):
         # Each step's hazard moves, and not the parameters, so that every draw is a valid curve.
         with np.errstate(all="ignore"):
             steps = -np.diff(np.maximum(value, -1e100), prepend=0.0)
-            moves = np.nan_to_num(-np.diff(changes @ gradient.T, prepend=0.0))
-        return -measures.shifted(steps, moves).cumsum(axis=1)
+            moved = changes @ gradient.T
+            if self.unseen is not None:
+                patterns = self.unseen.patterns(ages, value)
+                moved += random.standard_normal((draws, patterns.shape[1])) @ patterns.T
+            drawn = measures.shifted(steps, np.nan_to_num(-np.diff(moved, prepend=0.0)))
+            if self.bounds:
+                drawn = self._towards_bounds(ages, steps, drawn, random.uniform(-1, 1, (draws, 1)))
+        return -drawn.cumsum(axis=1)
+
+    def _towards_bounds(self, ages: Array, steps: Array, drawn: Array, shares: Array) -> Array:
+        """Move each draw's steps by its share of the way to one bound or, if that is negative, the other."""
+        bounds = (-np.diff(bound.log_survival(ages), prepend=0.0) for bound in self.bounds)
+        harsh, gentle = (to_scale(bound) - to_scale(steps) for bound in bounds)
+        moved = to_hazard(to_scale(drawn) + np.abs(shares) * np.where(shares > 0, harsh, gentle))
+        # An outlook's scale ends at a hazard that leaves nothing, and a curve's own steps may be greater.
+        return np.where(steps < _ALL_GONE, moved.clip(np.minimum(drawn, 0)), drawn)
 
 
 def checked_values(model: Model, given: Mapping[str, Any]) -> Array:

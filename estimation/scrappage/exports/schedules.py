@@ -48,7 +48,7 @@ def _rows(reading: Reading, curve: Curve, origin: int) -> pd.DataFrame:
         table.loc[0, f"scrappage_rate{rate}"] = 1 - table.loc[0, f"survival{left}"]
     if reading.tail == "cut":
         end = table.iloc[[-1]].assign(extrapolated=True)
-        for name in table.columns.drop("extrapolated"):
+        for name in table.select_dtypes(float):
             end.loc[end[name].notna(), name] = 1.0 if name.startswith("scrappage") else 0.0
         table, inflow = pd.concat([table, end], ignore_index=True), np.append(inflow, 0.0)
     table = table.assign(age=table.index + origin, net_inflow=inflow)

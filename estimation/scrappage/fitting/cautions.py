@@ -9,8 +9,9 @@ from scrappage._notes import Note, caution, objection
 from scrappage._words import listed
 from scrappage.curves import measures
 from scrappage.fitting.count_cautions import inseparable, masked_by_imports, patterns_in_counts
-from scrappage.fitting.estimate import ON_A_BOUND, Estimate
+from scrappage.fitting.estimate import ON_A_BOUND, USUAL_SHOCK, Estimate
 from scrappage.fitting.uncertainty.bootstrap import Resampled
+from scrappage.fitting.unseen_ages import filled_in, life_is_unseen, too_few_ages
 
 _OPEN_INTERVAL = 10  # A median whose upper limit is this many times its lower is not known at all.
 _WIDE_INTERVAL = 2
@@ -47,13 +48,31 @@ def _no_lifetime(fit: Estimate) -> Iterator[Note]:
             "that counts and sales are in the same unit and cover the same vehicles.",
             "sales",
         )
-    elif upper > _OPEN_INTERVAL * lower and not fit.model.inflow:
+    elif upper > _OPEN_INTERVAL * lower and not (fit.model.inflow or life_is_unseen(fit)):
         yield objection(
             "median-open",
             f"These data do not fix a lifetime under {fit.name}: the interval for its median spans more "
             f"than a factor of {_OPEN_INTERVAL}. Add censuses or older ages, merge classes, or choose a "
             "simpler family.",
         )
+
+
+def _few_years(fit: Estimate) -> Note:
+    remedy = (
+        f"The intervals allow for that by a prior from real fleets: a standard deviation of "
+        f"{USUAL_SHOCK:.0%} in all scrappage rates together."
+        if fit.unseen
+        else "These intervals leave that out, and are far too narrow for any other period."
+    )
+    if fit.censuses == 2:
+        return caution(
+            "two-censuses", f"Two censuses cannot show how scrappage swings from year to year. {remedy}"
+        )
+    return caution(
+        "one-census",
+        "With one census, ages are different cohorts, so a change in durability would be taken for ageing. "
+        f"Nor can it show how scrappage swings from year to year. {remedy}",
+    )
 
 
 def sampling(fit: Estimate) -> Iterator[Note]:
@@ -71,8 +90,9 @@ def sampling(fit: Estimate) -> Iterator[Note]:
             "intervals",
         )
         return
-    censuses = len(fit.cells.clusters("census")) + fit.cells.conditional if fit.cells.dated else 1
-    yield from fit.cells.likelihood.sampling_cautions(censuses)
+    if fit.censuses <= 2:
+        yield _few_years(fit)
+    yield from fit.cells.likelihood.sampling_cautions(fit.censuses)
     if isinstance(fit.refined, Resampled) and np.any(fit.sandwich.lasting_meat):
         yield caution(
             "bootstrap-independent",
@@ -106,16 +126,20 @@ def _years_from_the_last_few(fit: Estimate) -> float:
     return fit.mean[0] - measures.restricted_mean(age)(fit.shape).value[0] if age < np.inf else 0.0
 
 
+def _allowed_for(fit: Estimate) -> str:
+    return ", as its interval allows" if fit.unseen else ", by more than its interval shows"
+
+
 def _beyond_the_data(fit: Estimate) -> Iterator[Note]:
     oldest, (median, _, median_lower, median_upper) = fit.cells.ages[1], fit.median
     mean, _, mean_lower, mean_upper = fit.mean
     if median == np.inf:
         yield caution("no-median", "This curve never falls to one half, so it has no median life.")
-    elif median > oldest:
+    elif median > oldest and not fit.reference:
         yield caution(
             "median-extrapolated",
             f"The median life, {median:.1f} years, is beyond the oldest age seen, {oldest}: it is an "
-            "extrapolation that depends on the family, by more than its interval shows.",
+            f"extrapolation that depends on the family{_allowed_for(fit)}.",
         )
     if mean == np.inf and median < np.inf:
         level = measures.never_scrapped(fit.shape)
@@ -125,7 +149,7 @@ def _beyond_the_data(fit: Estimate) -> Iterator[Note]:
             f"The curve {tail}, so its mean life is infinite. Use the median, the restricted mean, or the "
             "mean of those that are scrapped.",
         )
-    elif (left := fit.shape.survival(np.array([float(oldest)]))[0]) > _UNSEEN_SHARE:
+    elif (left := fit.shape.survival(np.array([float(oldest)]))[0]) > _UNSEEN_SHARE and not fit.reference:
         yield caution(
             "mean-extrapolated",
             f"{left:.0%} survive the oldest age seen, {oldest}, so the mean life leans on an extrapolated "
@@ -165,7 +189,8 @@ def _young_ages(fit: Estimate) -> Iterator[Note]:
         yield caution(
             "young-ages-unseen",
             f"No scrappage is seen before age {youngest}. The curve assumes that {1 - at_youngest:.0%} are "
-            f"gone by then, and lifetimes depend on that; scrappage rates from age {youngest + 1} on do not.",
+            f"gone by then. The median depends on that{_allowed_for(fit)}; scrappage rates from age "
+            f"{youngest + 1} on do not.",
         )
     if starts_above_one(fit):
         yield caution(
@@ -191,8 +216,8 @@ def _parameters(fit: Estimate) -> Iterator[Note]:
             yield caution("parameter-" + flag.replace(" ", "-"), f"{subject} {flag}.")
 
 
-_OBJECTIONS = (_unsettled, masked_by_imports, inseparable, _no_lifetime)
-_CAUTIONS = (patterns_in_counts, sampling, _last_year, _beyond_the_data, _young_ages, _parameters)
+_OBJECTIONS = (_unsettled, masked_by_imports, inseparable, too_few_ages, _no_lifetime)
+_CAUTIONS = (filled_in, patterns_in_counts, sampling, _last_year, _beyond_the_data, _young_ages, _parameters)
 
 
 def objections(fit: Estimate) -> tuple[Note, ...]:
@@ -204,4 +229,5 @@ def objections(fit: Estimate) -> tuple[Note, ...]:
 def cautions(fit: Estimate) -> tuple[Note, ...]:
     """Gravest first, from the objections on."""
     raised = (note for note in fit.raised if note.severity == "caution")
-    return (*objections(fit), *raised, *(note for rule in _CAUTIONS for note in rule(fit)))
+    rules = (patterns_in_counts, sampling) if life_is_unseen(fit) else _CAUTIONS  # Others quote lifetimes.
+    return (*objections(fit), *raised, *(note for rule in rules for note in rule(fit)))

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from scrappage._caller import option
 from scrappage._notes import Note, objection
+from scrappage.curves import measures
 from scrappage.curves.model import INFLOW
 from scrappage.fitting.estimate import Estimate
 
@@ -33,7 +34,7 @@ def inseparable(fit: Estimate) -> Iterator[Note]:
         return
     size, centre, spread = fit.solution.values[-len(INFLOW) :]  # The size is a change in ln(stock).
     end = max(centre + _INFLOW_REACH * spread, 0)
-    median, _, lower, upper = fit.median
+    median, _, lower, upper = fit.family_shape.lifetime(measures.median)
     if abs(size) > 0.1 and end > median:
         reason = f"the inflow runs to about age {end:.0f}, by when most vehicles would be gone"
     elif abs(size) > 0.02 and any(parameter.name in fit.flags for parameter in INFLOW):

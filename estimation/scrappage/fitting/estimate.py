@@ -9,9 +9,11 @@ import numpy as np
 from scrappage._notes import Note
 from scrappage._types import Array
 from scrappage.curves import measures
-from scrappage.curves.measures import Measure, Measured
+from scrappage.curves.measures import Measure, Measured, Move
 from scrappage.curves.model import Model, with_gradient
 from scrappage.curves.shape import FamilyShape, Uncertainty, critical_value
+from scrappage.curves.unseen import Unseen
+from scrappage.fitting.borrowing import Reference, borrowed
 from scrappage.fitting.dynamics.timeline import Course, Timeline
 from scrappage.fitting.observations.cells import Cells
 from scrappage.fitting.optimum.solution import Solution
@@ -20,6 +22,9 @@ from scrappage.fitting.uncertainty.profile import Profiled
 from scrappage.fitting.uncertainty.sandwich import Sandwich
 
 LEVEL = 0.95
+# How far one year's scrappage lies from a real fleet's usual level, as a standard deviation of its log.
+# benchmarks/partial.py measures it.
+USUAL_SHOCK = 0.2
 ON_A_BOUND = "on a bound"
 _NORMAL = 1e9  # Degrees of freedom at which Student's t is the normal; JSON has no infinity.
 
@@ -33,7 +38,9 @@ class Estimate:
     intervals: str | Bootstrap = "robust"
     ages_chosen: bool = False  # Did the user set the first age?
     timeline: Timeline | None = None  # If it is for current conditions.
+    reference: Reference | None = None  # To borrow the unseen ages from.
     raised: tuple[Note, ...] = ()  # Against it by a comparison, which sees more than one fit can.
+    rivals: Array | None = None  # From the same: as in `Unseen`.
 
     @property
     def model(self) -> Model:
@@ -100,12 +107,38 @@ class Estimate:
         return FamilyShape(model=model, values=self.solution.values, ages_fitted=self.cells.ages)
 
     @cached_property
+    def family_shape(self) -> FamilyShape:
+        """With the errors of its parameters, as if the family were known to be right at every age."""
+        return replace(self.bare_shape, uncertainty=self.uncertainty)
+
+    @property
+    def censuses(self) -> int:
+        return len(self.cells.clusters("census")) + self.cells.conditional if self.cells.dated else 1
+
+    @cached_property
+    def unseen(self) -> Unseen | None:
+        if self.intervals in ("independent", "textbook"):
+            return None
+        unseen = Unseen(not self.cells.conditional, USUAL_SHOCK if self.censuses <= 2 else 0.0)
+        return unseen if self.rivals is None else replace(unseen, rivals=self.rivals)
+
+    @cached_property
     def shape(self) -> FamilyShape:
-        return replace(
-            self.bare_shape,
-            uncertainty=self.uncertainty,
-            outlooks=self.timeline.outlooks_for(self.bare_shape) if self.timeline else {},
+        """The curve that is reported, with all that is unknown about it."""
+        outlooks = self.timeline.outlooks_for(self.bare_shape) if self.timeline else {}
+        shape = replace(self.family_shape, unseen=self.unseen, outlooks=outlooks)
+        return borrowed(shape, self.reference) if self.reference else shape
+
+    def refined_limits(self, measure: Measure, move: Move, level: float) -> Array:
+        """(2, values): this fit's own kind, moved out by as much as what is unseen moves the robust ones."""
+        assert self.refined is not None
+        whole, fitted = (
+            shape.limits(measure, move, level).T[2:] for shape in (self.shape, self.family_shape)
         )
+        with np.errstate(invalid="ignore"):
+            lower, upper = whole - fitted
+        moved = np.array([np.fmin(lower, 0), np.fmax(upper, 0)])
+        return (np.array(self.refined.limits(measure, level)) + moved).clip(0)
 
     def shape_at(self, x: Array) -> FamilyShape:
         return replace(self.bare_shape, values=self.solution.problem.values(x))
@@ -179,8 +212,8 @@ class Estimate:
 
         with np.errstate(all="ignore"):
             names = tuple(formula(*self.solution.values[:count]))
-            value, error, overall = self.shape.with_error(measure)
-            own = self.sandwich.freedom_of(measure(self.shape).gradient)
+            value, error, overall = self.family_shape.with_error(measure)
+            own = self.sandwich.freedom_of(measure(self.family_shape).gradient)
             reach = critical_value(overall if self.intervals == "textbook" else own, LEVEL) * error
             limits = measures.scaled(value, np.array([-reach, reach]))
         return self.refine(np.array([value, error, *limits]).T, measure).clip(0), names

@@ -23,13 +23,15 @@ from scrappage.curves.curve import Curve, curve_from
 from scrappage.curves.families import family_named
 from scrappage.curves.shape import ESTIMATE_COLUMNS
 from scrappage.fitting import diagnostics
+from scrappage.fitting.borrowing import reference_from
 from scrappage.fitting.cautions import cautions, objections
 from scrappage.fitting.dynamics.history import median_by_year
 from scrappage.fitting.effect_estimates import effect_estimates, effect_notes
 from scrappage.fitting.effects import Effect, checked_effects
 from scrappage.fitting.estimate import LEVEL, Estimate
-from scrappage.fitting.settings import Period, Settings, checked_intervals
+from scrappage.fitting.settings import Period, Settings
 from scrappage.fitting.uncertainty.bootstrap import Bootstrap
+from scrappage.fitting.unseen_ages import life_is_unseen
 from scrappage.tables.arrays import Register
 from scrappage.tables.table import Table
 
@@ -103,7 +105,7 @@ class Fit(Face[Estimate]):
         if fit.timeline:
             provenance |= {"period": list(fit.period or ()), "drifting": fit.timeline.drifts}
         notes = (*cautions(fit), *effect_notes(fit.shape))
-        return curve_from(replace(fit.shape, provenance=provenance, notes=notes))
+        return curve_from(replace(fit.shape, provenance={**provenance, **fit.shape.provenance}, notes=notes))
 
     @property
     def flags(self) -> dict[str, str]:
@@ -140,7 +142,8 @@ class Fit(Face[Estimate]):
         Returns:
             A new Fit with the same estimates.
         """
-        return Fit(replace(self._core, intervals=checked_intervals(intervals)))
+        Settings(intervals=intervals, reference=self._core.reference)  # Checks that the two go together.
+        return Fit(replace(self._core, intervals=intervals))
 
     @property
     def params(self) -> pd.DataFrame:
@@ -166,16 +169,21 @@ class Fit(Face[Estimate]):
 
     @cached_property
     def _lifetimes(self) -> pd.DataFrame:
-        shape, refined = self._core.shape, self._core.refined
-        frame = curve_from(shape).lifetimes()
-        if refined is not None:
-            for name, measure in shape.lifetime_measures().items():
-                frame.loc[name, ["lower", "upper"]] = np.ravel(refined.limits(measure, LEVEL)).clip(0)
+        fit = self._core
+        frame = curve_from(fit.shape).lifetimes()
+        if fit.refined is not None:
+            for name, measure in fit.shape.lifetime_measures().items():
+                frame.loc[name, ["lower", "upper"]] = fit.refined_limits(measure, measures.scaled, LEVEL)[
+                    :, 0
+                ]
+        if life_is_unseen(fit):
+            frame[["estimate", "se"]] = np.nan
         return frame
 
     @property
     def lifetimes(self) -> pd.DataFrame:
-        """`Curve.lifetimes`, with this fit's kind of interval."""
+        """`Curve.lifetimes`, with this fit's kind of interval. If too few ages were seen to fix a lifetime,
+        there are only limits."""
         return self._lifetimes.copy()
 
     def schedule(self, ages: ArrayLike | None = None, level: float = LEVEL) -> pd.DataFrame:
@@ -188,19 +196,20 @@ class Fit(Face[Estimate]):
         Returns:
             `Curve.schedule`, with this fit's kind of interval.
         """
-        frame, refined = curve_from(self._core.shape).schedule(ages, level), self._core.refined
-        if refined is not None:
+        fit = self._core
+        frame = curve_from(fit.shape).schedule(ages, level)
+        if fit.refined is not None:
             t = frame.index.to_numpy(dtype=float)
-            least, most = np.clip(refined.limits(measures.cumulative_hazard(t), level), 0, None)
+            least, most = fit.refined_limits(measures.cumulative_hazard(t), measures.shifted, level)
             frame["survival_lower"], frame["survival_upper"] = np.exp(-most), np.exp(-least)
-            least, most = np.clip(refined.limits(measures.yearly_hazard(t), level), 0, None)
+            least, most = fit.refined_limits(measures.yearly_hazard(t), measures.shifted, level)
             frame["scrappage_rate_lower"], frame["scrappage_rate_upper"] = -np.expm1(-least), -np.expm1(-most)
         return frame
 
     @property
     def effects(self) -> pd.DataFrame:
         """Each effect as a factor or elasticity, with its robust interval and p-value."""
-        return effect_estimates(self._core.sandwich, self._core.shape)
+        return effect_estimates(self._core.sandwich, self._core.family_shape)
 
     @cached_property
     def _by_year(self) -> pd.DataFrame:
@@ -307,6 +316,7 @@ def fit(
     effects: Effect | Sequence[Effect] = (),
     intervals: str | Bootstrap = "robust",
     period: Period = "all",
+    reference: Curve | PathLike | None = None,
 ) -> Fit:
     """Fit one family by maximum likelihood, with no starting values needed.
 
@@ -320,6 +330,7 @@ def fit(
         intervals: "robust", "independent", "profile", "bootstrap" (or a `Bootstrap`), or "textbook".
         period: "all" to pool every year; "current" for today's conditions, as in `compare`; or a first and
             last year, as in (2010, 2019), for the scrappage up to each of those censuses.
+        reference: A Curve, saved file or published name, from which to borrow the ages that were not seen.
 
     Returns:
         The fit. Check its `reliable` before using its `curve`.
@@ -330,5 +341,7 @@ def fit(
         10.4
     """
     family_named(model)
-    settings = Settings(likelihood, min_age, max_age, checked_effects(effects), intervals, period)
+    settings = Settings(
+        likelihood, min_age, max_age, checked_effects(effects), intervals, period, reference_from(reference)
+    )
     return Fit(settings.estimate(settings.solver(Register.of(table)), model, table.source))

@@ -7,6 +7,7 @@ from typing import Any
 from scrappage._caller import either, option
 from scrappage._errors import ScrappageError, unknown
 from scrappage._words import listed
+from scrappage.fitting.borrowing import Reference
 from scrappage.fitting.dynamics.timeline import Timeline, separates_age_from_year
 from scrappage.fitting.effects import Classes, Effect, Inflow
 from scrappage.fitting.estimate import Estimate
@@ -52,10 +53,16 @@ class Settings:
     effects: tuple[Effect, ...] = ()
     intervals: str | Bootstrap = "robust"
     period: Period = "all"
+    reference: Reference | None = None
 
     def __post_init__(self) -> None:
         checked_intervals(self.intervals)
         _years_of(self.period)
+        if self.reference and (self.effects or self.intervals != "robust"):
+            raise ScrappageError(
+                f"{option('reference')} goes only with the default intervals, and with no effects. Drop one "
+                "or the other."
+            )
 
     def has(self, kind: type) -> bool:
         return any(isinstance(effect, kind) for effect in self.effects)
@@ -78,6 +85,5 @@ class Settings:
         )
 
     def estimate(self, solver: Solver, family: str, source: str) -> Estimate:
-        return Estimate(
-            solver.solve(family), source, self.intervals, self.min_age is not None, solver.timeline
-        )
+        solution, ages_chosen = solver.solve(family), self.min_age is not None
+        return Estimate(solution, source, self.intervals, ages_chosen, solver.timeline, self.reference)

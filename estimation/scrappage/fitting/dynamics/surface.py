@@ -34,6 +34,7 @@ _EXTREME = 6.0  # An extreme year's shock has this many times the usual variance
 # It is a one-off if it is also this many times the size of other years' shocks, and this large on the scale.
 _STANDS_OUT, _FAR = 4.5, 0.1
 _COUNTING_ERRORS = 0.005  # A cohort with no scrappage is as noisy as one that loses this share.
+_LEAST_LATE_HAZARD = 0.1  # Real fleets reach this, though a young one may not have yet.
 _MAY_LAST = 0.2  # The chance that an extreme last year is the start of a lasting change.
 
 
@@ -251,10 +252,15 @@ class Surface:
         return self._sums(self._against_today(used))
 
     def lifetime_changes(self) -> tuple[Array, Array]:
-        """The share by which today's mean life, within the ages seen, exceeds that of all years together, and
-        then that of each earlier year; and their errors."""
-        left = np.exp(-to_hazard(self.today).clip(0).cumsum())
-        effect = -left[::-1].cumsum()[::-1] / (self.ages[0] + left.sum())
+        """The share by which today's mean life exceeds that of all years together, and then that of each
+        earlier year; and their errors. The life is that within the ages seen, if most vehicles go then.
+        Otherwise the last rate seen stands in for all older ages."""
+        hazard = to_hazard(self.today).clip(0)
+        left = np.exp(-hazard.cumsum())
+        years_beyond = (left[-1] > 0.5) / max(hazard[-1], _LEAST_LATE_HAZARD)
+        ahead = left[::-1].cumsum()[::-1] + left[-1] * years_beyond
+        effect = -ahead / (self.ages[0] + ahead[0])
+        effect[-1] -= left[-1] * years_beyond**2 / (self.ages[0] + ahead[0])
         periods = [True, *(self.cells.year == year for year in np.unique(self.cells.year)[:-1])]
         change, covariance = self._sums(np.array([effect @ self._against_today(used) for used in periods]))
         return change, np.sqrt(np.abs(covariance.diagonal()))

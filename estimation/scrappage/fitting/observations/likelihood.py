@@ -128,7 +128,7 @@ class Likelihood(ABC):
 
     @abstractmethod
     def sampling_cautions(self, censuses: int) -> Iterator[Note]:
-        """What its robust intervals miss with so many censuses."""
+        """What its robust intervals miss with so many censuses, if there are more than two."""
 
     def count_cautions(self, columns: Columns, imports_allowed_for: bool) -> Iterator[Note]:
         """Patterns in the counts that would bias it."""

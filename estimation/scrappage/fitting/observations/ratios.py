@@ -138,14 +138,7 @@ class Ratio(Likelihood):
         return ("cohort", "census") if shocks and censuses >= FEWEST_TO_CLUSTER_BY else ("cohort",)
 
     def sampling_cautions(self, censuses: int) -> Iterator[Note]:
-        if censuses <= 1:
-            yield caution(
-                "one-census",
-                "With one census, ages are different cohorts: a change in durability between model years "
-                "would be taken for ageing. The intervals also leave out year-to-year swings in scrappage, "
-                "so they are often far too narrow.",
-            )
-        else:
+        if censuses > 2:
             yield caution(
                 "lingering-swings",
                 "Under this likelihood a year's swing in scrappage lingers in later censuses, which the "

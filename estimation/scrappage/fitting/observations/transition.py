@@ -174,14 +174,7 @@ class Transition(Likelihood):
         return ("census", "cohort") if abs(along_cohorts) > 3 else ("census",)
 
     def sampling_cautions(self, censuses: int) -> Iterator[Note]:
-        if censuses == 2:
-            yield caution(
-                "two-censuses",
-                "Two censuses show only one period's scrappage, so errors fall back to differences between "
-                "cohorts. The intervals leave out year-to-year swings, and are far too narrow for any other "
-                "period.",
-            )
-        elif censuses <= _FEW_CENSUSES:
+        if 2 < censuses <= _FEW_CENSUSES:
             yield caution(
                 "few-censuses",
                 f"With only {censuses} censuses the intervals rest on few degrees of freedom: they are wide "

@@ -1,0 +1,101 @@
+"""What a table could not show, and the shortest and longest lives that it therefore allows.
+
+A family's own errors say nothing of ages without data, where it is only a formula. So each limit of an
+interval is read from a `Bound`: the curve at the ages seen, completed as harshly or as gently as real fleets
+warrant. docs/partial.md gives the evidence. Curve files rely on these rules, so they may not change.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from scrappage._types import Array
+from scrappage.curves.complex_step import STEP, at_least
+from scrappage.curves.measures import HasSurvival
+from scrappage.curves.outlook import hazard_slope, to_hazard, to_scale
+
+STEEPEST = 0.4  # The fastest yearly rise in scrappage beyond the data, on the outlook's scale.
+_YEARS_RISING = 15  # By then nothing is left.
+_NOTHING_LEFT = -1e6
+
+
+@dataclass(frozen=True, eq=False)
+class Unseen:
+    """Besides the ages outside those fitted."""
+
+    level_seen: bool  # Do sales fix the share that reaches the first age?
+    shock: float = 0.0  # The standard deviation of a factor on all hazards, which few censuses cannot reveal.
+    # Patterns in ln S by whole age, each times its own normal draw: how the other families differ.
+    rivals: Array = field(default_factory=lambda: np.zeros((0, 1)))
+    # If the other ages are borrowed, the least and greatest factors on their hazards.
+    borrowed: tuple[float, float] | None = None
+
+    def patterns(self, ages: Array, log_survival: Array) -> Array:
+        """(ages, patterns): how ln S moves with the shock, and with each rival."""
+        whole_ages = np.arange(self.rivals.shape[1])
+        rivals = [np.interp(ages, whole_ages, rival) for rival in self.rivals]
+        return np.column_stack([self.shock * log_survival.clip(_NOTHING_LEFT), *rivals])
+
+
+def _rising(rate: Array, years: Array) -> Array:
+    """The cumulative hazard so many years on, if the rate climbs as steeply as it can."""
+    rising, start = np.minimum(years, _YEARS_RISING), to_scale(rate) + STEEPEST / 2  # From mid-year.
+    end = start + STEEPEST * rising
+    return (hazard_slope(end) - hazard_slope(start)) / STEEPEST + to_hazard(end) * (years - rising)
+
+
+def _fading(rate: Array, years: Array) -> Array:
+    """The same, if the rate falls with the square root of the share left, as when only classics remain."""
+    return 2 * np.log(1 + rate * years / 2)
+
+
+class Bound(NamedTuple):
+    """The shortest-lived or the longest-lived curve that agrees with `curve` at the ages seen.
+
+    Its gradient has the curve's parameters, and then the patterns of `unseen`.
+    """
+
+    curve: HasSurvival
+    ages_seen: tuple[float, float]
+    unseen: Unseen
+    shortest: bool
+
+    def _ages_needed(self, ages: Array) -> Array:
+        first, last = self.ages_seen
+        # One year's rate may be a lull, so the longer the span that is hidden, the more years speak for it.
+        early = min(first + max(first / 2, 1), max(last, first + 1))
+        inside = ages if self.unseen.borrowed else ages.clip(first, last)
+        return np.concatenate([inside, [0, first, first + 1, early, max(last - 1, 0), last]])
+
+    def _completed(self, ages: Array, needed: Array, logs: Array) -> Array:
+        """From ln S at the ages `needed`, in the last axis."""
+        (first, last), hazard = self.ages_seen, -at_least(logs, _NOTHING_LEFT)
+        inside = hazard[..., :-6]
+        at_birth, at_first, next_year, early, year_before, at_last = (hazard[..., [i]] for i in range(-6, 0))
+        if self.unseen.borrowed:
+            young = 0 if self.unseen.level_seen else np.where(ages < first, inside, at_first)
+            factor = self.unseen.borrowed[self.shortest]
+            return -(inside + (factor - 1) * (young + (inside - at_last) * (ages > last)))
+
+        if self.unseen.level_seen:
+            lost = at_first - at_birth
+        else:
+            rate = at_least(next_year - at_first, (early - at_first) / (needed[-3] - first))
+            lost = first * at_least(rate, 0) * self.shortest
+        # Early losses come evenly, or else all in the last year.
+        share = (ages / max(first, 1e-9) if self.shortest else ages - first + 1).clip(0, 1)
+        rate, beyond = at_least(at_last - year_before, 0), (ages - last).clip(0)
+        late = (_rising if self.shortest else _fading)(rate, beyond)
+        return -(at_birth + lost * share + inside - at_first + late)
+
+    def log_survival(self, ages: Array) -> Array:
+        needed = self._ages_needed(ages)
+        return self._completed(ages, needed, self.curve.log_survival(needed))
+
+    def log_survival_gradient(self, ages: Array) -> tuple[Array, Array]:
+        needed = self._ages_needed(ages)
+        value, gradient = self.curve.log_survival_gradient(needed)
+        slopes = np.hstack([np.nan_to_num(gradient), self.unseen.patterns(needed, value)])
+        moved = self._completed(ages, needed, value + 1j * STEP * slopes.T)
+        return moved[0].real, moved.imag.T / STEP

@@ -1,0 +1,108 @@
+"""Whether the ages seen fix a lifetime, and what they fix if they do not."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from scrappage._caller import option
+from scrappage._notes import Note, caution, objection
+from scrappage.curves import measures
+from scrappage.curves.shape import FamilyShape
+from scrappage.curves.unseen import Unseen
+from scrappage.fitting.borrowing import borrowing_note
+from scrappage.fitting.estimate import LEVEL, Estimate
+
+AGES_UNSEEN = "ages-unseen"
+_OPEN = 2  # Unseen ages that leave the median open by this factor leave nothing worth quoting.
+_OPEN_WITH_ERRORS = 3  # So does a median beyond the data whose interval spans this one.
+_SLACK = 1.01  # A median this little outside its bounds is as good as on them.
+
+
+class Known(NamedTuple):
+    """What holds whatever happens at the other ages. Limits are at 95%."""
+
+    from_age: int  # The shares are of the vehicles that reach this age.
+    to_age: int
+    surviving: float
+    surviving_lower: float
+    surviving_upper: float
+    median_over: float | None
+    median_under: float | None
+
+
+def life_is_unseen(fit: Estimate) -> bool:
+    if not fit.shape.bounds:
+        return False
+    shortest, longest = fit.shape.median_bounds
+    if longest > _OPEN * shortest:
+        return True
+    return shortest > fit.cells.ages[1] and fit.median[3] > _OPEN_WITH_ERRORS * fit.median[2]
+
+
+def _outside_its_bounds(shape: FamilyShape) -> bool:
+    shortest, longest = shape.median_bounds
+    return not shortest / _SLACK <= measures.age_at(shape, 0.5) <= longest * _SLACK
+
+
+def invents_losses(fit: Estimate) -> bool:
+    """Does the family owe its median to more or less scrappage, at ages with no data, than is plausible?"""
+    return _outside_its_bounds(replace(fit.bare_shape, unseen=Unseen(not fit.cells.conditional)))
+
+
+def what_is_known(fit: Estimate) -> Known:
+    (first, last), conditional = fit.cells.ages, fit.cells.conditional
+    start = first if conditional else 0
+    loss = (
+        measures.hazard_between(start, last) if conditional else measures.cumulative_hazard(np.array([last]))
+    )
+    left, most, least = np.exp(-fit.shape.limits(loss, measures.shifted, LEVEL)[0, [0, 2, 3]]).tolist()
+    _, _, lower, upper = fit.median
+    # Only the counts speak here: a cliff could lie just outside the ages seen, as in Singapore.
+    over = min(float(last), lower) if least > 0.5 and lower > first else None
+    return Known(start, last, left, least, most, over, upper if most < 0.5 and upper < np.inf else None)
+
+
+def _share(value: float) -> str:
+    return f"{value:.1%}" if value > 0.99 or value < 0.01 else f"{value:.0%}"
+
+
+def _in_words(known: Known) -> str:
+    among = f"of the vehicles that reach age {known.from_age}, " if known.from_age else ""
+    text = f"{among}{_share(known.surviving)} reach age {known.to_age}"
+    if not np.isnan(known.surviving_lower):
+        text += f" (95% interval {_share(known.surviving_lower)} to {_share(known.surviving_upper)})"
+    if known.median_over is not None:
+        text += f", and the median life is over {np.floor(known.median_over):.0f} years"
+    if known.median_under is not None:
+        text += f", and the median life is under {np.ceil(known.median_under):.0f} years"
+    return text
+
+
+def too_few_ages(fit: Estimate) -> Iterator[Note]:
+    if life_is_unseen(fit):
+        first, last = fit.cells.ages
+        remedy = (
+            f"The reference, {fit.reference.name}, is too unlike this fleet to settle the rest; try another."
+            if fit.reference
+            else f"Add the other ages, or borrow them from a similar fleet with {option('reference')}."
+        )
+        yield objection(
+            AGES_UNSEEN,
+            f"Ages {first} to {last} are too little of a life to fix its length. What they do show: "
+            f"{_in_words(what_is_known(fit))}. {remedy}",
+            "reference",
+        )
+
+
+def filled_in(fit: Estimate) -> Iterator[Note]:
+    """Where the curve comes from at the other ages."""
+    if fit.reference:
+        yield borrowing_note(fit.shape)
+    elif fit.unseen and _outside_its_bounds(fit.shape):
+        yield caution(
+            "invented-losses",
+            f"At ages with no data, {fit.name} scraps vehicles at rates unlike those of real fleets, and "
+            "that moves its median. Prefer another family.",
+        )
