@@ -3,12 +3,13 @@
     python benchmarks/partial.py [--only ages,pairs,references,shapes] [--data FOLDER] [--runs 100]
 
 FOLDER holds the publishers' files (default ../shared/data). Each real fleet is cut down and put through
-`compare`, with no option but the first age. Its interval is held against the whole table's median for the same
-years. `shapes` simulates registers from the real fleets' smoothed life tables, which belong to no family.
+`compare`, with no option but the first age. Its interval is held against the whole table's median for the
+same years. `shapes` simulates registers from the real fleets' smoothed life tables, which belong to no family.
 """
 
 import argparse
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from unittest.mock import patch
 
@@ -56,9 +57,13 @@ def whole_median(counts: pd.DataFrame, first: int, whole: sc.Fit, part: sc.Fit) 
 
 def judged(part: sc.Fit, truth: float) -> dict:
     estimate, _, lower, upper = part.lifetimes.loc["median"]
-    return {"answered": part.reliable, "estimate": estimate, "lower": lower, "upper": upper, "whole": truth} | {
-        "held": lower <= truth <= upper
-    }
+    return {
+        "answered": part.reliable,
+        "estimate": estimate,
+        "lower": lower,
+        "upper": upper,
+        "whole": truth,
+    } | {"held": lower <= truth <= upper}
 
 
 def holds(shape: object, truth: float) -> bool:
@@ -88,7 +93,7 @@ def summary(rows: pd.DataFrame, by: str) -> str:
 
 
 def left_out(rows: pd.DataFrame, settings: list[float], share: float) -> pd.DataFrame:
-    """For each fleet, the least setting with which `share` of the others' intervals hold; and its own score."""
+    """For each fleet, the least setting at which `share` of the others' intervals hold; and its score."""
     chosen = {}
     for fleet, own in rows.groupby("fleet", sort=False):
         others = rows[rows["fleet"] != fleet].groupby("fleet")[settings].mean().mean()
@@ -110,7 +115,7 @@ def ages(fleets: Fleets) -> None:
 
 def cut_to_pairs(name: str, counts: pd.DataFrame, first: int) -> list[dict]:
     whole, years, rows = best_of(counts, first), sorted(set(counts["year"])), []
-    for pair in zip(years, years[1:], strict=False):
+    for pair in pairwise(years):
         own, row = counts[counts["year"].isin(pair)], {"cut": "pairs", "fleet": name, "answered": False}
         if own["age"].max() <= first:
             continue
@@ -128,7 +133,9 @@ def pairs(fleets: Fleets) -> None:
     print(f"Adjacent pairs of censuses\n{summary(rows, 'fleet')}\n{summary(rows, 'cut')}")
     given = rows[rows["answered"]].astype(dict.fromkeys(SHOCKS, bool))
     print(given[~given["held"].astype(bool)].drop(columns=SHOCKS).round(1).to_string(index=False))
-    print(f"With no prior, {given[0].sum()} hold. The shock (ours is {USUAL_SHOCK}), with each fleet left out")
+    print(
+        f"With no prior, {given[0].sum()} hold. The shock (ours is {USUAL_SHOCK}), with each fleet left out"
+    )
     chosen = left_out(given, list(SHOCKS), 0.95)
     print(f"{chosen.to_string()}\nHeld {chosen['held'].sum()} of {len(given)}\n")
 
@@ -137,7 +144,9 @@ def with_references(name: str, fleets: Fleets, wholes: dict[str, sc.Curve], olde
     (counts, first), rows = fleets[name], []
     whole = best_of(counts, first)
     for lender in (None, *next(kin for kin in KIN if name in kin)):
-        if lender != name and (part := best_of(counts[counts["age"] <= oldest], first, reference=wholes.get(lender))):
+        if lender != name and (
+            part := best_of(counts[counts["age"] <= oldest], first, reference=wholes.get(lender))
+        ):
             ratio = part.curve.provenance.get("borrowed", {}).get("ratio")
             about = {"fleet": name, "reference": lender or "none", "ratio": ratio}
             rows.append(about | judged(part, whole_median(counts, first, whole, part)))

@@ -17,7 +17,7 @@ _EFFECTS = {
     "vintage": "Vintage()",
     "census_factors": "CensusFactors()",
 }
-_IRREGULAR = {"cell_range": "--range", "columns": "--column"}
+_IRREGULAR = {"cell_range": "--range", "columns": "--column", "breaks": "--break"}
 
 
 def current_flags() -> Flags:

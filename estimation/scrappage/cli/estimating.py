@@ -42,7 +42,7 @@ def _estimate(
                 "--vintage separate fits one family to each model year. Use scrappage fit --model."
             )
         if others := flags_given(effects)[1:] + flags_given(
-            fitting, "intervals", "period", "groups", "scheduler"
+            fitting, "intervals", "period", "reference", "groups", "scheduler"
         ):
             raise ScrappageError(f"--vintage separate does not go with {others[0]}. Drop one of the two.")
         return sc.fit_vintages(table, models, **shared)
@@ -56,7 +56,7 @@ def _estimate(
         _refuse_for_groups(curves)
     in_parallel = groups or fitting.intervals == "bootstrap"
     needs(flags_given(fitting, "scheduler"), in_parallel, "groups or --intervals bootstrap")
-    shared |= without_none(period=parsing.period(fitting.period))
+    shared |= without_none(period=parsing.period(fitting.period), reference=fitting.reference)
     with nullcontext() if groups else working("Fitting"):  # Groups have a progress bar.
         result, notes = estimate(table, models, groups=groups, workers=workers, **plan, **shared)
     print_notes(notes, most=6 if isinstance(result, sc.ClassComparisons) else 20)
@@ -89,7 +89,11 @@ def run(
 ) -> None:
     """`models` is the family to fit, or the list to compare."""
     checked_models(models)
-    overlaid = [path for name in curves.overlay or () for path in curve_paths(name)]
+    overlaid = [
+        path
+        for name in filter(None, [*(curves.overlay or ()), fitting.reference])
+        for path in curve_paths(name)
+    ]
     files = Files([*expanded(*reading.inputs(), effects.covariates), *overlaid], outputs)
     curve_path = files.promise(curves.save_curve, [".json"])
     average_path = files.promise(curves.save_average, [".json"])

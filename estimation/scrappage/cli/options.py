@@ -55,6 +55,10 @@ class Reading:
     where: Texts = flag(READ, "COLUMN=VALUE", "Keep only these rows. Repeatable.")
     by: Texts = flag(READ, "COLUMN", "Keep this class column; add up the rest. Repeatable.")
     exclude: Texts = flag(READ, "CELLS", "Such as year=2021 or model_year=1966,year=1975. Repeatable.")
+    dates: Texts = flag(
+        READ, "DATE", "The day of every census, as 07-01, or one's date, as 2021-07-01. Repeatable."
+    )
+    breaks: list[int] | None = flag(READ, "YEAR", "Leave out the step up to this census. Repeatable.")
     min_age: int | None = flag(READ, "AGE", "The first age used. Default: once cohorts stop filling.")
 
     def inputs(self) -> list[str | None]:
@@ -65,6 +69,7 @@ class Reading:
         roles = parsing.pairs("--column", self.columns, "ROLE=NAME, such as model_year=Baujahr")
         return {name: value for name, value in vars(self).items() if name not in ("table", "min_age")} | {
             "columns": {role: names if len(names) > 1 else names[0] for role, names in roles.items()},
+            "dates": parsing.listed(self.dates),
             "where": parsing.pairs("--where", self.where, "COLUMN=VALUE, such as fuel=diesel"),
         }
 
@@ -75,6 +80,9 @@ class Fitting:
     max_age: int | None = flag(FIT, "AGE", "The last age used.")
     intervals: Text = flag(FIT, "KIND", "robust (default), independent, profile, bootstrap or textbook.")
     period: Text = flag(FIT, "YEARS", "current (default for compare), all (for fit), or such as 2010-2019.")
+    reference: Text = flag(
+        FIT, "CURVE|CLASS", "Borrow the unseen ages from a saved or published curve, or a class."
+    )
     groups: bool = flag(MANY, None, "One row for each class, in parallel. Default above 60 classes.")
     jobs: int | None = flag(MANY, "N", "Processes to use. Default: all cores.")
     scheduler: Text = flag(MANY, "ADDRESS", "Run on this Dask cluster.")

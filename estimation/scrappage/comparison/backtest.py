@@ -14,7 +14,6 @@ from scrappage._notes import Note, texts
 from scrappage._types import Array
 from scrappage.comparison.ranking import Ranking
 from scrappage.comparison.recommendation import choose
-from scrappage.curves.conditions import Conditions
 from scrappage.curves.model import Points
 from scrappage.fitting.effects import Covariates, Inflow
 from scrappage.fitting.estimate import Estimate
@@ -88,8 +87,8 @@ class Backtest(Face[Scores]):
         return str(self.table.round(2)._repr_html_())
 
 
-def _forecast(fit: Estimate, settings: Settings, cohorts: Columns, start: Array | None, end: Array) -> Array:
-    """The stock at age `end` over that at `start` (or sales), with covariates as they turned out."""
+def _forecast(fit: Estimate, settings: Settings, cohorts: Columns, years: Array | None) -> Array:
+    """Each cell's stock over that `years` before (or sales), with covariates as they turned out."""
     model, values = fit.bare_shape.model, fit.solution.values
     for effect in settings.effects:
         if isinstance(effect, Covariates):
@@ -98,10 +97,11 @@ def _forecast(fit: Estimate, settings: Settings, cohorts: Columns, start: Array 
             model = replace(model, terms=tuple(t.under(scenario) if t.normal else t for t in model.terms))
 
     def level(age: Array) -> Array:
-        return model.log_stock(Points(age + 0.0, cohorts["model_year"], cohorts["class"]))(values)
+        return model.log_stock(Points(age.clip(0), cohorts["model_year"], cohorts["class"]))(values)
 
+    end = cohorts["age"] + cohorts["shift"]
     with np.errstate(all="ignore"):
-        return np.nan_to_num(np.exp(level(end) - (0 if start is None else level(start)))).clip(max=1e6)
+        return np.nan_to_num(np.exp(level(end) - (0 if years is None else level(end - years)))).clip(max=1e6)
 
 
 def _with_outlook(fit: Estimate, cohorts: Columns, start: Array) -> Array:
@@ -109,11 +109,7 @@ def _with_outlook(fit: Estimate, cohorts: Columns, start: Array) -> Array:
     share, ahead = np.ones(len(start)), cohorts["age"] - start
     origin = int((cohorts["model_year"] + start)[0])
     for position in np.unique(cohorts["class"]):
-        shape = (
-            fit.shape.under(Conditions(vehicle_class=fit.shape.classes[position]))
-            if fit.shape.classes
-            else fit.shape
-        )
+        shape = fit.shape.of_class(fit.shape.classes[position] if fit.shape.classes else "")
         if shape.outlook is not None:
             hazards = shape.hazards_ahead(range(origin, origin + HORIZON + 1), cohorts["age"].max() + 1)[0]
             for years in range(1, HORIZON + 1):
@@ -129,8 +125,9 @@ def _average_ratios(steps: Cells, cohorts: Columns, start: Array, end: Array) ->
         own, wanted = steps.where(steps["class"] == position), cohorts["class"] == position
         if len(own):
             ages, rates = yearly_rates(own.columns | {"weight": np.ones(len(own))}, own["observed"])
-            level = np.log1p(-np.interp(np.arange(end.max() + 1), ages, rates).clip(max=1 - 1e-12)).cumsum()
-            share[wanted] = np.exp(level[end[wanted]] - level[start[wanted]])
+            every = np.arange(end.max() + 1)
+            level = np.log1p(-np.interp(every, ages, rates).clip(max=1 - 1e-12)).cumsum()
+            share[wanted] = np.exp(level[end[wanted]] - np.interp(start[wanted], every, level))
     return share
 
 
@@ -148,16 +145,19 @@ def _refits(full: Ranking, solver: Solver) -> tuple[dict[str, Estimate], str]:
 def _outcomes(steps: Cells, origin: int) -> tuple[Columns, Array, Array, Array]:
     """Each later count of the cohorts seen at the origin: its cell, age then, count then, and count now."""
     cohort, begins = cohort_key(steps.columns), steps["model_year"] + steps["start_age"]
-    rows, first = [], []
+    whole_years, rows, first = np.isclose(steps["gap"], steps["year"] - begins), [], []
     for i in np.flatnonzero(begins == origin):
         later = np.flatnonzero(
             (cohort == cohort[i]) & (begins >= origin) & (steps["year"] <= origin + HORIZON)
         )
+        # A forecast goes by whole years, and cannot be checked across a break.
+        joined = whole_years[later] & (begins[later] == np.append(origin, steps["year"][later])[:-1])
+        later = later[np.logical_and.accumulate(joined)]
         rows += later.tolist()
         first += [i] * len(later)
     # Chained steps, and not the raw counts, so that known imports are taken out.
     left = pd.Series(1 - steps["observed"][rows]).groupby(np.array(first)).cumprod().to_numpy()
-    cells = {name: steps[name][rows] for name in ("class", "model_year", "year", "age")}
+    cells = {name: steps[name][rows] for name in ("class", "model_year", "year", "age", "shift")}
     return cells, steps["start_age"][first], steps["weight"][first], steps["weight"][first] * left
 
 
@@ -174,7 +174,7 @@ def _rolling(
         except ScrappageError:
             continue  # Too little had been seen by then.
         shares = {
-            name: _forecast(fit, full.settings, cohorts, start, cohorts["age"]) for name, fit in fits.items()
+            name: _forecast(fit, full.settings, cohorts, cohorts["age"] - start) for name, fit in fits.items()
         }
         if solver.timeline:
             shares[RECOMMENDED] = _with_outlook(fits[RECOMMENDED], cohorts, start)
@@ -208,14 +208,11 @@ def _hidden_ages(full: Ranking) -> tuple[dict[str, float], int]:
         fits, _ = _refits(full, Solver(seen, full.solver.effects, full.solver))
     except ScrappageError:
         return {}, oldest
-    start = hidden["start_age"] if cells.conditional else None
-    shares = {
-        name: _forecast(fit, full.settings, hidden.columns, start, hidden["age"])
-        for name, fit in fits.items()
-    }
+    gap = hidden["gap"] if cells.conditional else None
+    shares = {name: _forecast(fit, full.settings, hidden.columns, gap) for name, fit in fits.items()}
     actual = cells.likelihood.as_share(hidden["observed"])
-    if start is not None:
-        shares[BASELINE] = _average_ratios(seen, hidden.columns, start, hidden["age"])
+    if gap is not None:
+        shares[BASELINE] = _average_ratios(seen, hidden.columns, hidden["age"] - gap, hidden["age"])
         shares = {name: 1 - share for name, share in shares.items()}
     total = np.abs(np.bincount(hidden["age"], hidden["weight"] * actual)).sum()
     missed = {

@@ -8,8 +8,11 @@ from scrappage._notes import Note
 from scrappage.comparison.by_class import ClassComparisons
 from scrappage.comparison.comparison import Comparison
 from scrappage.comparison.groups import GroupFits
+from scrappage.curves.curve import Curve
 from scrappage.fitting.cautions import objections
 from scrappage.fitting.fit import Fit
+from scrappage.fitting.unseen_ages import AGES_UNSEEN, Known, what_is_known
+from scrappage.tables.census_calendar import age_less_years_since_sale
 
 Result = Fit | Comparison | ClassComparisons | GroupFits
 
@@ -25,6 +28,18 @@ def best_of(result: Fit | Comparison) -> Fit:
 def cautions(fit: Fit) -> tuple[Note, ...]:
     """Only the objections, if there are any: the other cautions quote lifetimes, which are then withheld."""
     return objections(core(fit)) or tuple(note for note in core(fit.curve).notes if note.severity != "note")
+
+
+def known(fit: Fit) -> Known | None:
+    """What the data do fix, if too few ages are all that stands against a curve."""
+    only_ages = [note.kind for note in objections(core(fit))] == [AGES_UNSEEN]
+    return what_is_known(core(fit)) if only_ages else None
+
+
+def median_since_sale(curve: Curve) -> float | None:
+    """If the censuses have dates. It can be compared between registers that count in different months."""
+    day = curve.provenance.get("census_day")
+    return curve.median_life - age_less_years_since_sale(day) if day else None
 
 
 def ages_fitted(fit: Fit) -> tuple[int, int]:

@@ -163,14 +163,16 @@ def _unseen(record: Mapping[str, Any] | None) -> Unseen | None:
     rivals, borrowed = np.array(record["rivals"] or np.zeros((0, 1)), dtype=float), record["borrowed"]
     _require(
         isinstance(record["level_seen"], bool)
-        and 0 <= record["shock"] < _GREATEST_FIGURE
+        and all(0 <= record[name] < _GREATEST_FIGURE for name in ("shock", "imports"))
         and rivals.ndim == 2
         and rivals.shape[1]
         and (np.abs(rivals) < _GREATEST_FIGURE).all()
         and (borrowed is None or (len(borrowed) == 2 and 0 < borrowed[0] <= 1 <= borrowed[1] < np.inf)),
         "the figures under unseen are not valid",
     )
-    return Unseen(record["level_seen"], record["shock"], rivals, borrowed and tuple(borrowed))
+    return Unseen(
+        record["level_seen"], record["shock"], record["imports"], rivals, borrowed and tuple(borrowed)
+    )
 
 
 def from_record(record: Mapping[str, Any]) -> Shape:
@@ -180,6 +182,8 @@ def from_record(record: Mapping[str, Any]) -> Shape:
         ages is None or (len(ages) == 2 and 0 <= ages[0] <= ages[1]), "ages_fitted is not a range of ages"
     )
     _require(not isinstance(record["notes"], str), "notes is not a list")
+    day = dict(record["provenance"]).get("census_day", [1, 1])
+    _require(day[0] in range(1, 13) and day[1] in range(1, 32), "census_day is not a month and a day")
     fields: dict[str, Any] = {
         "ages_fitted": ages and tuple(ages),
         "provenance": dict(record["provenance"]),

@@ -100,6 +100,10 @@ class Shape(ABC):
         named = self.conditions.vehicle_class
         return self.classes[self.model.along("class")[0].usual] if named is None else named
 
+    def of_class(self, label: str) -> Self:
+        """The curve itself, if it has no classes."""
+        return self.under(Conditions(vehicle_class=label)) if self.classes else self
+
     @property
     def covariates(self) -> list[str]:
         return [name for term in self.model.along("year") if term.normal for name in term.names]

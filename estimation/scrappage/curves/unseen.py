@@ -17,6 +17,7 @@ from scrappage.curves.outlook import hazard_slope, to_hazard, to_scale
 
 STEEPEST = 0.4  # The fastest yearly rise in scrappage beyond the data, on the outlook's scale.
 _YEARS_RISING = 15  # By then nothing is left.
+_YEARS_IMPORTING = 10  # The ages over which used imports mostly arrive.
 _NOTHING_LEFT = -1e6
 
 
@@ -26,6 +27,7 @@ class Unseen:
 
     level_seen: bool  # Do sales fix the share that reaches the first age?
     shock: float = 0.0  # The standard deviation of a factor on all hazards, which few censuses cannot reveal.
+    imports: float = 0.0  # The cumulative hazard that used imports may hide.
     # Patterns in ln S by whole age, each times its own normal draw: how the other families differ.
     rivals: Array = field(default_factory=lambda: np.zeros((0, 1)))
     # If the other ages are borrowed, the least and greatest factors on their hazards.
@@ -73,10 +75,11 @@ class Bound(NamedTuple):
         (first, last), hazard = self.ages_seen, -at_least(logs, _NOTHING_LEFT)
         inside = hazard[..., :-6]
         at_birth, at_first, next_year, early, year_before, at_last = (hazard[..., [i]] for i in range(-6, 0))
+        hidden = self.shortest * self.unseen.imports * np.minimum(ages / _YEARS_IMPORTING, 1)
         if self.unseen.borrowed:
             young = 0 if self.unseen.level_seen else np.where(ages < first, inside, at_first)
             factor = self.unseen.borrowed[self.shortest]
-            return -(inside + (factor - 1) * (young + (inside - at_last) * (ages > last)))
+            return -(hidden + inside + (factor - 1) * (young + (inside - at_last) * (ages > last)))
 
         if self.unseen.level_seen:
             lost = at_first - at_birth
@@ -87,7 +90,7 @@ class Bound(NamedTuple):
         share = (ages / max(first, 1e-9) if self.shortest else ages - first + 1).clip(0, 1)
         rate, beyond = at_least(at_last - year_before, 0), (ages - last).clip(0)
         late = (_rising if self.shortest else _fading)(rate, beyond)
-        return -(at_birth + lost * share + inside - at_first + late)
+        return -(hidden + at_birth + lost * share + inside - at_first + late)
 
     def log_survival(self, ages: Array) -> Array:
         needed = self._ages_needed(ages)

@@ -135,7 +135,7 @@ def _beyond_the_data(fit: Estimate) -> Iterator[Note]:
     mean, _, mean_lower, mean_upper = fit.mean
     if median == np.inf:
         yield caution("no-median", "This curve never falls to one half, so it has no median life.")
-    elif median > oldest and not fit.reference:
+    elif round(median, 1) > oldest and not fit.reference:
         yield caution(
             "median-extrapolated",
             f"The median life, {median:.1f} years, is beyond the oldest age seen, {oldest}: it is an "

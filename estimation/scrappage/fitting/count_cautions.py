@@ -1,30 +1,46 @@
 """What imports, and other patterns in the counts, do to a fit."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from scrappage._caller import option
-from scrappage._notes import Note, objection
+from scrappage._notes import Note, caution, objection
 from scrappage.curves import measures
 from scrappage.curves.model import INFLOW
+from scrappage.curves.unseen import Unseen
 from scrappage.fitting.estimate import Estimate
 
+# Imports are judged by the share of the median life that may be owed to them.
+_NOTICEABLE, _MASKED = 0.02, 0.2
 _INFLOW_REACH = 1.64  # Standard deviations past its centre by which 95% of the inflow has arrived.
 
 
+def _overstated_by(fit: Estimate) -> float:
+    """The share of the median life that may be owed to imports."""
+    if not fit.hidden_by_imports:
+        return 0.0
+    unseen = (Unseen(not fit.cells.conditional, imports=each) for each in (fit.hidden_by_imports, 0.0))
+    least, seen = (measures.age_at(replace(fit.bare_shape, unseen=each).bounds[0], 0.5) for each in unseen)
+    return 1 - least / seen if seen else 0.0
+
+
+def _growth_in_words(fit: Estimate) -> str:
+    factor, age = fit.cells.growth.factor, fit.cells.growth.peak_age
+    if fit.cells.conditional:
+        return f"Cohorts grow to {factor:.2f} times their size by age {age}"
+    return f"Cohorts stand at {factor:.2f} times their new sales by age {age}"
+
+
+def _remedy() -> str:
+    return f"Give the imports with {option('flows')}, or estimate them with {option('inflow')}."
+
+
 def masked_by_imports(fit: Estimate) -> Iterator[Note]:
-    cells, growth = fit.cells, fit.cells.growth
-    past_the_imports = fit.ages_chosen and cells.conditional and cells.ages[0] >= growth.peak_age
-    if growth.import_factor is not None and not fit.model.inflow and not past_the_imports:
-        extent = (
-            "grow to {:.2f} times their size"
-            if cells.conditional
-            else "stand at {:.2f} times their new sales"
-        )
+    if _overstated_by(fit) > _MASKED:
         yield objection(
             "imports",
-            f"Cohorts {extent.format(growth.import_factor)} by age {growth.peak_age}, so used imports (or "
-            "understated sales) mask scrappage, and these data cannot give a survival curve as they are. "
-            f"Give the imports with {option('flows')}, or estimate them with {option('inflow')}.",
+            f"{_growth_in_words(fit)}, so used imports (or understated sales) mask scrappage, and these data "
+            f"cannot give a survival curve as they are. {_remedy()}",
             "flows",
         )
 
@@ -52,5 +68,13 @@ def inseparable(fit: Estimate) -> Iterator[Note]:
 
 
 def patterns_in_counts(fit: Estimate) -> Iterator[Note]:
-    allowed_for = fit.model.inflow or fit.cells.growth.import_factor is not None
-    return fit.cells.likelihood.count_cautions(fit.cells.columns, allowed_for)
+    shorter = _overstated_by(fit)
+    if _NOTICEABLE < shorter <= _MASKED:
+        allowed_for = "; the intervals allow for that" if fit.unseen else ""
+        yield caution(
+            "some-imports",
+            f"{_growth_in_words(fit)}, which points to used imports. The curve is net of them, so it "
+            f"overstates life, by up to {shorter:.0%}{allowed_for}. {_remedy()}",
+            "flows",
+        )
+    yield from fit.cells.likelihood.count_cautions(fit.cells.columns)

@@ -25,6 +25,7 @@ LEVEL = 0.95
 # How far one year's scrappage lies from a real fleet's usual level, as a standard deviation of its log.
 # benchmarks/partial.py measures it.
 USUAL_SHOCK = 0.2
+_GROSS_IMPORTS = 2  # Growth is net of scrappage, so imports may be this many times the growth seen.
 ON_A_BOUND = "on a bound"
 _NORMAL = 1e9  # Degrees of freedom at which Student's t is the normal; JSON has no infinity.
 
@@ -115,11 +116,19 @@ class Estimate:
     def censuses(self) -> int:
         return len(self.cells.clusters("census")) + self.cells.conditional if self.cells.dated else 1
 
+    @property
+    def hidden_by_imports(self) -> float:
+        """The cumulative hazard that may be masked, if cohorts grow and nothing accounts for it."""
+        cells, growth = self.cells, self.cells.growth
+        past_the_imports = self.ages_chosen and cells.conditional and cells.ages[0] >= growth.peak_age
+        return 0.0 if self.model.inflow or past_the_imports else _GROSS_IMPORTS * float(np.log(growth.factor))
+
     @cached_property
     def unseen(self) -> Unseen | None:
         if self.intervals in ("independent", "textbook"):
             return None
-        unseen = Unseen(not self.cells.conditional, USUAL_SHOCK if self.censuses <= 2 else 0.0)
+        shock = USUAL_SHOCK if self.censuses <= 2 else 0.0
+        unseen = Unseen(not self.cells.conditional, shock, self.hidden_by_imports)
         return unseen if self.rivals is None else replace(unseen, rivals=self.rivals)
 
     @cached_property

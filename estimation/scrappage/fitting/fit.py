@@ -102,6 +102,8 @@ class Fit(Face[Estimate]):
             "reliable": self.reliable,
             "software": f"scrappage {_version('scrappage')}",
         }
+        if day := fit.cells.day:
+            provenance["census_day"] = list(day)
         if fit.timeline:
             provenance |= {"period": list(fit.period or ()), "drifting": fit.timeline.drifts}
         notes = (*cautions(fit), *effect_notes(fit.shape))

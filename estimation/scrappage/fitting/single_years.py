@@ -27,10 +27,10 @@ def _share_in_year(cells: Cells, age: Array) -> Array:
 def with_single_years(cells: Cells) -> Cells:
     """Adds each step's `middle_age`, and the share that would leave in the year up to it, `yearly`.
 
-    A step may span several years, and its known imports are at risk for only part of it.
+    A step may span several years or part of one, and its known imports are at risk for only part of it.
     """
     age, yearly = (cells["start_age"] + cells["age"]) // 2 + 1, cells["observed"]
-    if cells.parts is not None or (cells["age"] - cells["start_age"]).max() > 1:
+    if cells.parts is not None or (cells["gap"] != 1).any() or cells["shift"].any():
         with np.errstate(all="ignore"):
-            yearly = 1 - (1 - yearly) ** _share_in_year(cells, age).clip(1e-3, 10)
+            yearly = 1 - (1 - yearly) ** _share_in_year(cells, age).clip(1e-3, 400)
     return replace(cells, columns=cells.columns | {"middle_age": age, "yearly": yearly})

@@ -20,6 +20,10 @@ _OPEN_WITH_ERRORS = 3  # So does a median beyond the data whose interval spans t
 _SLACK = 1.01  # A median this little outside its bounds is as good as on them.
 
 
+def _share(value: float) -> str:
+    return f"{value:.1%}" if value > 0.99 or value < 0.01 else f"{value:.0%}"
+
+
 class Known(NamedTuple):
     """What holds whatever happens at the other ages. Limits are at 95%."""
 
@@ -31,6 +35,17 @@ class Known(NamedTuple):
     median_over: float | None
     median_under: float | None
 
+    def in_words(self) -> str:
+        among = f"of the vehicles that reach age {self.from_age}, " if self.from_age else ""
+        text = f"{among}{_share(self.surviving)} reach age {self.to_age}"
+        if not np.isnan(self.surviving_lower):
+            text += f" (95% interval {_share(self.surviving_lower)} to {_share(self.surviving_upper)})"
+        if self.median_over is not None:
+            text += f", and the median life is over {np.floor(self.median_over):.0f} years"
+        if self.median_under is not None:
+            text += f", and the median life is under {np.ceil(self.median_under):.0f} years"
+        return text
+
 
 def life_is_unseen(fit: Estimate) -> bool:
     if not fit.shape.bounds:
@@ -38,7 +53,7 @@ def life_is_unseen(fit: Estimate) -> bool:
     shortest, longest = fit.shape.median_bounds
     if longest > _OPEN * shortest:
         return True
-    return shortest > fit.cells.ages[1] and fit.median[3] > _OPEN_WITH_ERRORS * fit.median[2]
+    return shortest > fit.cells.ages[1] and not fit.median[3] <= _OPEN_WITH_ERRORS * fit.median[2]
 
 
 def _outside_its_bounds(shape: FamilyShape) -> bool:
@@ -64,36 +79,20 @@ def what_is_known(fit: Estimate) -> Known:
     return Known(start, last, left, least, most, over, upper if most < 0.5 and upper < np.inf else None)
 
 
-def _share(value: float) -> str:
-    return f"{value:.1%}" if value > 0.99 or value < 0.01 else f"{value:.0%}"
-
-
-def _in_words(known: Known) -> str:
-    among = f"of the vehicles that reach age {known.from_age}, " if known.from_age else ""
-    text = f"{among}{_share(known.surviving)} reach age {known.to_age}"
-    if not np.isnan(known.surviving_lower):
-        text += f" (95% interval {_share(known.surviving_lower)} to {_share(known.surviving_upper)})"
-    if known.median_over is not None:
-        text += f", and the median life is over {np.floor(known.median_over):.0f} years"
-    if known.median_under is not None:
-        text += f", and the median life is under {np.ceil(known.median_under):.0f} years"
-    return text
+def why_open(fit: Estimate) -> str:
+    first, last = fit.cells.ages
+    remedy = (
+        f"The reference, {fit.reference.name}, is too unlike this fleet to settle it; try another."
+        if fit.reference
+        else f"Add the other ages, or borrow them from a similar fleet with {option('reference')}."
+    )
+    return f"Only ages {first} to {last} are seen, and the lifetime depends on the others. {remedy}"
 
 
 def too_few_ages(fit: Estimate) -> Iterator[Note]:
     if life_is_unseen(fit):
-        first, last = fit.cells.ages
-        remedy = (
-            f"The reference, {fit.reference.name}, is too unlike this fleet to settle the rest; try another."
-            if fit.reference
-            else f"Add the other ages, or borrow them from a similar fleet with {option('reference')}."
-        )
-        yield objection(
-            AGES_UNSEEN,
-            f"Ages {first} to {last} are too little of a life to fix its length. What they do show: "
-            f"{_in_words(what_is_known(fit))}. {remedy}",
-            "reference",
-        )
+        text = f"{why_open(fit)} What the data do show: {what_is_known(fit).in_words()}."
+        yield objection(AGES_UNSEEN, text, "reference")
 
 
 def filled_in(fit: Estimate) -> Iterator[Note]:

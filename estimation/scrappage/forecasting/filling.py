@@ -40,7 +40,7 @@ def entry_pattern(table: Contents, curve: Curve, year: int, ages: int) -> Entry:
             )
         )
     cells = table.cells[table.cells["age"] >= 0]
-    steps = steps_between(cells, table.flows)
+    steps = steps_between(cells, table.calendar, table.flows)
     if (steps.age <= LAST_FILLING_AGE).any():
         filled, remarks = _from_steps(steps, curve, inflow)
     else:
@@ -62,6 +62,7 @@ def _from_steps(steps: Steps, curve: Curve, inflow: Array) -> tuple[Array, list[
     growth = growth_between_censuses(steps.age, steps.gap, steps.before, steps.after)
     young, older = steps.age, steps.end - steps.cohort
     start, end = log_survival(curve, steps.cohort, young), log_survival(curve, steps.cohort, older)
+    end = start + (end - start) * steps.gap / (older - young)  # Censuses may fall in different months.
     notes = []
     if growth.import_factor is not None and not inflow.any():
         yearly = (steps.after / steps.before / np.exp(end - start)) ** (1 / steps.gap) - 1

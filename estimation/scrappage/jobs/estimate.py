@@ -40,7 +40,7 @@ def estimate(
 ) -> tuple[Result, tuple[Note, ...]]:
     """Fit one family, or compare a list of them. The notes are those that the result's answer leaves out.
 
-    `options` are `likelihood`, `min_age`, `max_age` and `period`.
+    `options` are `likelihood`, `min_age`, `max_age`, `period` and `reference`.
     """
     names, workers = [models] if isinstance(models, str) else models, workers or sc.Workers()
     options.setdefault("period", "all" if isinstance(models, str) else "current")

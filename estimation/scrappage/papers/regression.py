@@ -176,7 +176,7 @@ def _split(table: Contents, curve: Curve, min_age: int | None) -> pd.DataFrame:
     ages = int(table.cells["age"].to_numpy().max(initial=0)) + 6  # Room for the ages at which cohorts fill.
     if min_age is None:
         min_age = int((entry_pattern(table, curve, max(table.years("year")), ages).filled < 1).sum())
-    steps = steps_between(table.cells, table.flows)
+    steps = steps_between(table.cells, table.calendar, table.flows)
     steps = steps.only(steps.age >= whole_number("min_age", min_age, 0, 200))
     older = steps.end - steps.cohort
     staying = np.exp(log_survival(curve, steps.cohort, older) - log_survival(curve, steps.cohort, steps.age))

@@ -23,6 +23,7 @@ from scrappage.forecasting.projection import Part, Projection, assemble
 from scrappage.papers.checks import Check, worst
 from scrappage.papers.forecast import Forecast
 from scrappage.reading.read import read_table
+from scrappage.tables.census_calendar import Calendar
 from scrappage.tables.contents import Contents
 from scrappage.tables.steps import steps_between
 from scrappage.tables.table import Table
@@ -148,7 +149,7 @@ def _held(source: Any, name: str, at: pd.Series) -> Array:
 
 def checks() -> Iterator[Check]:
     ratios = paper_table("ward-thompson-table-2").set_index("age")["ratio"]
-    steps = steps_between(core(read_table("polk-1977-as-printed")).cells)
+    steps = steps_between(core(read_table("polk-1977-as-printed")).cells, Calendar())
     means = pd.Series(steps.after / steps.before).groupby(steps.age + 1).mean()
     for item, ages in (("filling", means.index[:2]), ("survival", means.index[2:])):
         printed = ratios[ages].rename("age {}".format)

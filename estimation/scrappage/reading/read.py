@@ -19,6 +19,7 @@ from scrappage._caller import option
 from scrappage._errors import ScrappageError
 from scrappage._face import core
 from scrappage._words import listed
+from scrappage.reading.census_dates import with_dates
 from scrappage.reading.companions import Scope, census_years, fit_to_table, read_flows, read_sales
 from scrappage.reading.formats.dataframe import clean_cells
 from scrappage.reading.formats.large import read_snapshot
@@ -30,8 +31,10 @@ from scrappage.reading.meaning.axes import find_axes
 from scrappage.reading.meaning.entries import LARGEST_RATE, Part, to_entries
 from scrappage.reading.meaning.joining import Draft, merge
 from scrappage.reading.request import Request
+from scrappage.reading.text.periods import parse_label
 from scrappage.reading.text.vocabulary import SURVIVAL, mentions, role_of
 from scrappage.tables.contents import Contents
+from scrappage.tables.open_age import with_open_age
 from scrappage.tables.selection import as_list, loose, match_name
 from scrappage.tables.table import Table
 from scrappage.tables.tidy_csv import tidy_frame
@@ -51,6 +54,8 @@ def read_table(
     where: Mapping[str, Any] | None = None,
     by: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
+    dates: Any = None,
+    breaks: int | Sequence[int] | None = None,
 ) -> Table:
     """Read a registration census as its publisher wrote it.
 
@@ -71,6 +76,9 @@ def read_table(
         where: The classes to keep, such as `{"fuel": "diesel"}`.
         by: The class columns to keep. Counts are added up over the rest. The default keeps all.
         exclude: Cells, cohorts or censuses to leave out, as for `Table.exclude`.
+        dates: The day of every census, such as "07-01" for 1 July, or a list of each one's date, such as
+            "2021-07-01". By default they are those that the source gives.
+        breaks: The first census year after each change of coverage. The step up to it is left out.
 
     Returns:
         The table. Its `notes` say what was assumed in reading it.
@@ -89,7 +97,9 @@ def read_table(
 
     ready = core(source) if isinstance(source, Table) else None
     if ready and described:
-        raise ScrappageError("A Table is read already: it takes only sales, flows, where, by and exclude.")
+        raise ScrappageError(
+            "A Table is read already: it takes only sales, flows, where, by, exclude, dates and breaks."
+        )
     if isinstance(source, pd.DataFrame) and not described and (clean := clean_cells(source)):
         ready = Contents(clean[0], class_columns=clean[1])
     if ready and (narrowed := _narrowed(ready, request)):
@@ -109,6 +119,11 @@ def read_table(
         sold = table.sales if sales is None else fit_to_table(read_sales(sales, notes), "sales", scope, notes)
         moved = table.flows if flows is None else fit_to_table(read_flows(flows), "inflow", scope, notes)
         table = replace(table, sales=sold, flows=moved, notes=tuple(dict.fromkeys(notes)))
+    if dates is None and isinstance(year, str) and (span := parse_label(year)) and span.day:
+        dates = f"{span.month:02}-{span.day:02}"
+    if dates is not None or breaks is not None:
+        table = with_dates(table, dates, breaks)
+    table = with_open_age(table)
     return Table(table.exclude(*as_list(exclude)) if exclude else table)
 
 
@@ -199,5 +214,6 @@ def _finish(draft: Draft, parts: list[Part], source: str, request: Request) -> t
         if (frame := screening.column_beside(draft, value, every)) is not None:
             beside[value] = fit_to_table(frame, value, scope, draft.notes)
     frames = cells, groups, beside.get("sales"), beside.get("inflow")
+    calendar = screening.calendar_of(draft, parts[0].by_age)
     notes, left_out = tuple(dict.fromkeys(draft.notes)), screening.left_out_frame(draft)
-    return Contents(*frames, tuple(draft.classes), source, notes, left_out, mismatches), scope
+    return Contents(*frames, tuple(draft.classes), source, notes, left_out, mismatches, calendar), scope

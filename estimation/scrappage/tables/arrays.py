@@ -11,6 +11,7 @@ import pandas as pd
 from scrappage._errors import ScrappageError
 from scrappage._face import core
 from scrappage._types import Array
+from scrappage.tables.census_calendar import Calendar
 from scrappage.tables.contents import Contents
 from scrappage.tables.selection import class_label
 from scrappage.tables.steps import Steps, steps_between
@@ -39,6 +40,7 @@ class Register:
     flows: Columns | None
     classes: tuple[str, ...]
     source: str
+    calendar: Calendar
 
     @classmethod
     def of(cls, table: Table) -> "Register":
@@ -52,7 +54,9 @@ class Register:
             groups, sales, flows = (None if f is None or f.empty else _columns(f, keys) for f in others)
             labels = () if keys is None else tuple(class_label(map(str, key)) for key in keys.to_numpy())
             cells = _columns(contents.cells, keys)
-            _CONVERTED[contents] = cls(cells, groups, sales, flows, labels, contents.source)
+            _CONVERTED[contents] = cls(
+                cells, groups, sales, flows, labels, contents.source, contents.calendar
+            )
         return _CONVERTED[contents]
 
     @property
@@ -64,7 +68,7 @@ class Register:
         """From age 0 on; None if no cohort is counted twice."""
         if self.holds_rates:
             return None
-        steps = steps_between(self.cells)
+        steps = steps_between(self.cells, self.calendar)
         steps = steps.only(steps.age >= 0)
         return steps if len(steps.cohort) else None
 
@@ -72,7 +76,8 @@ class Register:
         for position, label in enumerate(self.classes):
             others = (part and _one_class(part, position) for part in (self.groups, self.sales, self.flows))
             groups, sales, flows = (part if part and len(part["class"]) else None for part in others)
-            yield label, Register(_one_class(self.cells, position), groups, sales, flows, (), self.source)
+            cells = _one_class(self.cells, position)
+            yield label, replace(self, cells=cells, groups=groups, sales=sales, flows=flows, classes=())
 
     def where(self, rows: Array) -> "Register":
         """Some of the cells, without the bands."""

@@ -1,6 +1,6 @@
 """The audit: what looks wrong in a table. It reports and never alters the data."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,36 +8,29 @@ import pandas as pd
 
 from scrappage._caller import option
 from scrappage._notes import Note, caution
-from scrappage._words import amount, plural, year_range
+from scrappage._words import amount, plural
 from scrappage.tables import usual_losses
 from scrappage.tables.contents import Contents
+from scrappage.tables.findings import Finding, effect_of, finding_at, grouped, ranked, steps_of
 from scrappage.tables.growth import Growth, growth_against_sales, growth_between_censuses
+from scrappage.tables.odd_cells import odd_cells
+from scrappage.tables.odd_censuses import censuses_of, odd_censuses
 from scrappage.tables.steps import Floats, Mask, Steps, steps_between
 
-_ODD = 4.0  # Standard deviations by which each of two steps must be off, if one fault explains both.
-_ALONE = 8.0  # The same for a step that no other bears out.
-_MATERIAL = 0.04  # The least error in a count that is worth naming.
-_DISTURBED = 1.5  # A census is disturbed if its scrappage is this many times the usual, or as far below.
-_BREAK = 0.08  # The least yearly shift in ln(count), common to all ages, that is taken for a break.
-_JUMP = 1.0  # A rise in ln(count) beyond this, common to all ages, is a change of unit.
 _FEWEST_STEPS = 10  # With fewer, there is no usual loss to judge a step against.
+_SOME_IMPORTS = 1.03  # Less growth than this may be noise in the counts or the sales.
 _OTHER_UNIT = 8.0  # Young cohorts at this many times their sales, or as far below, are no real fleet.
-
-
-class Finding(NamedTuple):
-    note: Note
-    cells: tuple[tuple[int, int], ...] = ()  # Model year and census year.
 
 
 class Findings(NamedTuple):
     contents: Contents
-    found: tuple[tuple[str, Finding], ...]  # Each with its class label.
+    found: tuple[tuple[str, Finding], ...]  # Each with its class label; within a class, the weightiest first.
 
 
 def audit(table: Contents) -> Findings:
     found = [("", Finding(caution("total", message))) for message in table.mismatches]
     for label, one in (table.split() or {"": table}).items():
-        found += [(label, finding) for finding in _check_class(one)]
+        found += [(label, finding) for finding in ranked(_check_class(one))]
     return Findings(table, tuple(found))
 
 
@@ -50,18 +43,9 @@ def _check_class(table: Contents) -> Iterator[Finding]:
     units = [] if sold is None else list(_check_units(sold[sold["count"] > 0]))
     yield from units
     if cells["model_year"].duplicated().any():
-        yield from _check_counts(cells, table.flows)
+        yield from _check_counts(table)
     elif sold is not None and len(sold) and not units:
         yield from _check_ratios(sold, (sold["count"] / sold["sales"]).to_numpy())
-
-
-def _finding(note: Note, cohorts: Iterable[int], years: Iterable[int]) -> Finding:
-    return Finding(note, tuple(zip(map(int, cohorts), map(int, years), strict=True)))
-
-
-def _excluding(kind: str, message: str, selection: str) -> Note:
-    """A caution that ends with the option that leaves its cells out."""
-    return caution(kind, f"{message} {option('exclude', selection)}", "exclude")
 
 
 def _filling(growth: Growth) -> Note:
@@ -91,49 +75,54 @@ def _check_ratios(cells: pd.DataFrame, ratio: Floats) -> Iterator[Finding]:
 
     def finding(note: Note, mask: Mask) -> Finding:
         dated = "model_year" in cells and "year" in cells
-        return _finding(note, cells["model_year"][mask], cells["year"][mask]) if dated else Finding(note)
+        return finding_at(note, cells["model_year"][mask], cells["year"][mask]) if dated else Finding(note)
 
     if (young := age < growth.first_full_age).any():
         yield finding(_filling(growth), young)
-    if growth.import_factor is not None:
+    if growth.factor > _SOME_IMPORTS:
         message = (
-            f"At age {growth.peak_age} the stock is {growth.import_factor:.2f} times the cohort's new sales, "
+            f"At age {growth.peak_age} the stock is {growth.factor:.2f} times the cohort's new sales, "
             "which points to used imports. Such ratios are not survival."
         )
         yield finding(caution("imports", message, "inflow"), ratio > 1)
 
 
-def _check_counts(cells: pd.DataFrame, flows: pd.DataFrame | None) -> Iterator[Finding]:
-    steps = steps_between(cells, flows)
+def _check_counts(table: Contents) -> Iterator[Finding]:
+    steps = steps_between(table.cells, table.calendar, table.flows)
     if not len(steps.cohort):
         return
-    unit = usual_losses.resolution(cells["count"].to_numpy())
-    steady = steps
-    if (steps.loss < -_JUMP).any():  # A change of unit is not growth.
-        jumps = [census.year for census in _censuses(steps, unit) if census.shift < -_JUMP]
+    unit = usual_losses.resolution(table.cells["count"].to_numpy())
+    # A break raises every cohort in one year, and imports raise the same ages in every year.
+    steady, censuses = (
+        steps,
+        list(censuses_of(steps.only(steps.age >= 0), unit)) if steps.age.max() >= 0 else [],
+    )
+    if len(jumps := [each.year for each in censuses if each.shifted]) < len(censuses):
         steady = steps.only(~np.isin(steps.end, jumps))
     growth = growth_between_censuses(steady.age, steady.gap, steady.before, steady.after)
     settled = steps.age >= growth.first_usable_age
-    if growth.import_factor is not None:
-        rising = ~settled & (steps.after > steps.before)
+    if growth.factor > _SOME_IMPORTS:
+        rising = (steps.age < growth.peak_age) & (steps.after > steps.before)
         message = (
-            f"Cohorts grow by a factor of {growth.import_factor:.2f} up to age {growth.peak_age}, which "
+            f"Cohorts grow by a factor of {growth.factor:.2f} up to age {growth.peak_age}, which "
             "points to used imports. Until then the counts show net growth, not survival. Give known imports "
             f"with {option('flows')}."
         )
-        yield _finding(caution("imports", message, "flows"), steps.cohort[rising], steps.end[rising])
+        yield finding_at(caution("imports", message, "flows"), steps.cohort[rising], steps.end[rising])
     if (young := steps.age < growth.first_full_age).any():
-        yield _finding(_filling(growth), steps.cohort[young], steps.start[young])
+        yield finding_at(_filling(growth), steps.cohort[young], steps.start[young])
 
-    named = list(_odd_cells(steps, settled, unit)) if len(steps.cohort) >= _FEWEST_STEPS else []
-    yield from named
-    explained = {cell for finding in named for cell in finding.cells}
-    ends = zip(steps.cohort.tolist(), steps.start.tolist(), steps.end.tolist(), strict=True)
-    sound = np.array([(c, start) not in explained and (c, end) not in explained for c, start, end in ends])
-    steps = steps.only(settled & sound)
-    if len(steps.cohort) >= _FEWEST_STEPS:
-        yield from _odd_censuses(steps, unit)
-    yield from _rises(steps)
+    named = list(odd_cells(steps, settled, unit)) if len(steps.cohort) >= _FEWEST_STEPS else []
+    usable = steps.only(settled)
+    yield from grouped(named, usable)
+    sound = usable
+    for finding in named:
+        sound = sound.only(~steps_of(finding._replace(miscount=True), sound))
+    whole = list(odd_censuses(sound, unit)) if len(sound.cohort) >= _FEWEST_STEPS else []
+    for finding in whole:
+        yield finding._replace(effect=effect_of(finding, usable))
+        sound = sound.only(~steps_of(finding, sound)) if finding.note.kind == "break" else sound
+    yield from _rises(sound)
 
 
 def _rises(steps: Steps) -> Iterator[Finding]:
@@ -146,147 +135,4 @@ def _rises(steps: Steps) -> Iterator[Finding]:
             f"{steps.end[worst]}, from {amount(steps.before[worst])} to {amount(steps.after[worst])}. "
             "Re-registration, imports and noise added for privacy can cause this."
         )
-        yield _finding(Note("rise", message), steps.cohort[rising], steps.end[rising])
-
-
-def _odd_cells(steps: Steps, settled: Mask, unit: float) -> Iterator[Finding]:
-    expected, deviation = usual_losses.expected_losses(steps, settled, unit)
-    excess = steps.loss - expected
-    score = np.where(np.abs(excess) > _MATERIAL, excess / deviation, 0.0)
-    for cohort in np.unique(steps.cohort[np.abs(score) > _ODD]):
-        pair = (steps.cohort == cohort) | (steps.cohort == cohort + 1)
-        both_odd = len(np.unique(steps.cohort[pair & (np.abs(score) > _ODD)])) == 2
-        if both_odd and (found := _exchange(steps.only(pair), expected[pair], deviation[pair])):
-            score[pair] = 0.0
-            yield found
-
-    # One wrong count makes two odd steps, of which the second undoes the first.
-    same_cohort = steps.cohort[1:] == steps.cohort[:-1]
-    size = np.abs(score)
-    undone = np.abs(excess[1:] + excess[:-1]) < 0.5 * np.maximum(np.abs(excess[1:]), np.abs(excess[:-1]))
-    weaker, stronger = np.minimum(size[1:], size[:-1]), np.maximum(size[1:], size[:-1])
-    spikes = np.flatnonzero(same_cohort & undone & ((weaker > _ODD) | ((stronger > _ALONE) & (weaker > 0))))
-    for i in spikes[np.argsort(-weaker[spikes], kind="stable")]:
-        if size[i] and size[i + 1]:
-            size[i : i + 2] = 0.0
-            likely = steps.after[i] * np.exp((excess[i] - excess[i + 1]) / 2) if steps.after[i] else np.nan
-            yield _suspect(steps.cohort[i], steps.end[i], steps.after[i], likely)
-
-    first, last = np.append(True, ~same_cohort), np.append(~same_cohort, True)
-    alone = np.flatnonzero((size > _ALONE) & (np.abs(excess) > 2 * _MATERIAL) & settled)
-    for i in alone[np.unique(steps.cohort[alone], return_index=True)[1]]:
-        cohort, before, after = steps.cohort[i], steps.before[i], steps.after[i]
-        if last[i]:
-            yield _suspect(cohort, steps.end[i], after, before * np.exp(-expected[i]))
-        elif first[i]:
-            yield _suspect(cohort, steps.start[i], before, after * np.exp(expected[i]))
-        else:
-            message = (
-                f"Model year {cohort} goes from {amount(before)} to {amount(after)} in {steps.end[i]}, where "
-                f"about {amount(before * np.exp(-expected[i]))} was to be expected, and does not come back. "
-                "To leave the cohort out:"
-            )
-            yield _finding(_excluding("break", message, f"model_year={cohort}"), [cohort], [steps.end[i]])
-
-
-def _suspect(cohort: int, year: int, count: float, likely: float) -> Finding:
-    message = (
-        f"Model year {cohort} in {year} reads {amount(count)}, where its neighbours suggest about "
-        f"{amount(likely)}. Check the source, or use"
-    )
-    return _finding(_excluding("suspect cell", message, f"model_year={cohort},year={year}"), [cohort], [year])
-
-
-def _exchange(steps: Steps, expected: Floats, deviation: Floats) -> Finding | None:
-    """The run of censuses, if any, over which exchanging two adjacent cohorts removes their misfit."""
-    older, years = int(steps.cohort[0]), np.union1d(steps.start, steps.end)
-    row = steps.cohort - older
-    start, end = np.searchsorted(years, steps.start), np.searchsorted(years, steps.end)
-    counts = np.full((2, len(years)), np.nan)
-    counts[row, end] = steps.after
-    counts[row, start] = steps.before
-    both = np.flatnonzero((counts > 0).all(axis=0))
-    if not len(both):
-        return None
-    low, high = (both[side] for side in np.triu_indices(len(both)))
-    position = np.arange(len(years))
-    swapped = (position >= low[:, None]) & (position <= high[:, None]) & np.isin(position, both)
-    trials = np.where(swapped[:, None, :], counts[::-1], counts)
-    loss = steps._replace(before=trials[:, row, start], after=trials[:, row, end]).loss
-    scores = np.abs(loss - expected) / deviation
-    best = int(np.log1p(scores**2 / _ODD).sum(axis=1).argmin())
-    original = np.abs(steps.loss - expected) / deviation
-    touched = swapped[best, start] | swapped[best, end]
-    mended = touched & (original > _ODD) & (scores[best] < np.maximum(_ODD, original / 3))
-    spoilt = touched & (scores[best] > _ODD) & (scores[best] > original)
-    if len(np.unique(row[mended])) < 2 or spoilt.any():
-        return None
-    run = years[swapped[best]]
-    message = (
-        f"The rows of model years {older} and {older + 1} look exchanged in {year_range(run[0], run[-1])}: "
-        "each follows the other's path. Check the source, or use"
-    )
-    note = _excluding("exchanged rows", message, f"model_year={older}-{older + 1}")
-    return _finding(note, np.repeat([older, older + 1], len(run)), np.tile(run, 2))
-
-
-class _Census(NamedTuple):
-    year: int
-    rows: Mask
-    gap: float
-    seen: float  # The share lost a year.
-    usual: float
-    shift: float  # The typical cohort's excess loss.
-    beyond_chance: bool
-
-
-def _censuses(steps: Steps, unit: float) -> Iterator[_Census]:
-    loss = steps.loss
-    expected, _ = usual_losses.loss_by_age(steps, loss)
-    variance = usual_losses.sampling_variance(steps, expected, unit)
-    for year in np.unique(steps.end):
-        if (rows := steps.end == year).sum() >= 3:
-            weight = steps.before[rows] / steps.before[rows].sum()
-            gap = float(weight @ steps.gap[rows])
-            seen, usual = -np.log(weight @ np.exp(-loss[rows])), -np.log(weight @ np.exp(-expected[rows]))
-            shift = usual_losses.weighted_median((loss - expected)[rows], weight)
-            clear = abs(seen - usual) > 5 * np.sqrt(weight**2 @ variance[rows]) and shift * (seen - usual) > 0
-            seen, usual = -np.expm1(-seen / gap), -np.expm1(-usual / gap)
-            yield _Census(int(year), rows, gap, seen, usual, shift, bool(clear))
-
-
-def _odd_censuses(steps: Steps, unit: float) -> Iterator[Finding]:
-    censuses = list(_censuses(steps, unit))
-    if len(censuses) < 3:
-        return
-    scatter = usual_losses.MAD_TO_SD * np.median([abs(census.seen - census.usual) for census in censuses])
-    shifted = [c.beyond_chance and abs(c.shift) > max(_BREAK, 1.5 * c.usual) * c.gap for c in censuses]
-    skip = -1
-    for i, census in enumerate(censuses):
-        year, usual = census.year, census.usual
-        marked = steps.cohort[census.rows], steps.end[census.rows]
-        direction = "lower" if census.shift > 0 else "higher"
-        change = f"{abs(np.expm1(-census.shift)):.0%} {direction}"
-        unusual = not usual / _DISTURBED <= census.seen <= usual * _DISTURBED
-        if i == skip or not census.beyond_chance:
-            continue
-        following = censuses[i + 1].shift if i + 1 < len(censuses) else 0.0
-        if shifted[i] and abs(census.shift + following) < 0.5 * abs(census.shift):
-            skip = i + 1
-            text = f"The {year} census is {change} than those on either side suggest, for cohorts of all ages"
-        elif shifted[i]:
-            text = (
-                f"From {year} counts are {change} than the census before suggests, for cohorts of all ages: "
-                "a change of coverage, classification or unit. Fit the censuses on one side of it, with"
-            )
-            yield _finding(_excluding("break", text, f"year={year}-{steps.end.max()}"), *marked)
-            continue
-        elif unusual and abs(census.seen - usual) > max(3 * scatter, 0.005):
-            verb = "lose" if census.seen >= 0 else "gain"
-            text = (
-                f"In the step to the {year} census cohorts {verb} {abs(census.seen):.1%} a year, where the "
-                f"usual loss at their ages is {usual:.1%}"
-            )
-        else:
-            continue
-        yield _finding(_excluding("disturbed census", f"{text}. To leave it out:", f"year={year}"), *marked)
+        yield finding_at(Note("rise", message), steps.cohort[rising], steps.end[rising])

@@ -1,7 +1,7 @@
 """The core of a Table: its frames, and the ways of narrowing and describing them."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from scrappage._caller import option
 from scrappage._errors import ScrappageError
 from scrappage._notes import Note
 from scrappage._words import amount, listed, plural, year_range
+from scrappage.tables.census_calendar import Calendar
 from scrappage.tables.selection import as_list, class_label, exclusion_mask, find_name, find_values
 
 _FRAMES = ("cells", "groups", "sales", "flows", "left_out")
@@ -34,6 +35,7 @@ class Contents:
     left_out: pd.DataFrame | None = None
     # Published totals that differ from their parts, for the audit.
     mismatches: tuple[str, ...] = ()
+    calendar: Calendar = field(default_factory=Calendar)
 
     @property
     def holds_rates(self) -> bool:
@@ -80,7 +82,9 @@ class Contents:
         for index, key in enumerate(keys):
             frames: dict[str, Any] = {name: pieces[name][index] for name in _FRAMES}
             frames["cells"] = no_cells if frames["cells"] is None else frames["cells"]
-            tables[class_label(key)] = Contents(source=self.source, notes=self.notes, **frames)
+            tables[class_label(key)] = Contents(
+                source=self.source, notes=self.notes, calendar=self.calendar, **frames
+            )
         return tables
 
     def _pieces(self, frame: pd.DataFrame | None, keys: list[tuple[str, ...]]) -> list[pd.DataFrame | None]:
@@ -114,7 +118,8 @@ class Contents:
         if cells.empty and groups is None:
             raise ScrappageError("The exclusions leave no cells. Exclude less.")
         left_out = pd.concat(removed, ignore_index=True) if removed else None
-        return replace(self, cells=cells, groups=groups, notes=tuple(notes), left_out=left_out)
+        kept = replace(self, cells=cells, groups=groups, notes=tuple(notes), left_out=left_out)
+        return replace(kept, calendar=self.calendar.of_years(kept.years("year")))
 
     def _as_left_out(self, rows: pd.DataFrame) -> pd.DataFrame:
         if "last_model_year" in rows:
@@ -162,6 +167,7 @@ class Contents:
         if classes := self.classes:
             columns = ", ".join(self.class_columns)
             yield f"{plural(len(classes), 'class', 'classes')} by {columns}: {listed(classes, 12, '; ')}."
+        yield from self.calendar.lines()
         if self.sales is not None:
             years = self.sales["model_year"]
             yield f"Sales for model years {year_range(years.min(), years.max())}."

@@ -9,14 +9,22 @@ from scrappage.tables.steps import Floats, Integers
 LAST_FILLING_AGE = 3  # New vehicles of a model year are all registered by this age (Mitchell).
 _FILLING_GROWTH = 0.005  # Young cohorts that grow by more than this a year are still filling.
 _FILLING_SHARE = 0.85  # So are those below this share of the level that they reach soon after.
-_IMPORT_GROWTH = 1.12  # Growth by more than this factor, once cohorts have filled, is put down to imports.
+_IMPORT_GROWTH = 1.12
 
 
 class Growth(NamedTuple):
     first_usable_age: int
-    import_factor: float | None  # How far cohorts grow past the filling years; None without imports.
+    factor: float  # How far cohorts grow past the filling years, or beyond their sales; at least one.
     peak_age: int
     first_full_age: int  # When cohorts stop filling, whatever imports follow.
+
+    @property
+    def import_factor(self) -> float | None:
+        """The factor, if imports so outweigh scrappage that the ages of growth show none of it."""
+        return self.factor if self.factor > _IMPORT_GROWTH else None
+
+
+NO_GROWTH = Growth(0, 1.0, 0, 0)
 
 
 def growth_between_censuses(age: Integers, gap: Floats, before: Floats, after: Floats) -> Growth:
@@ -26,7 +34,7 @@ def growth_between_censuses(age: Integers, gap: Floats, before: Floats, after: F
     exposure = np.bincount(slot, before)
     change = np.bincount(slot, (after - before) / gap)
     if not (after > before).any():
-        return Growth(youngest, None, youngest, youngest)
+        return Growth(youngest, 1.0, youngest, youngest)
     rate = np.divide(change, exposure, out=np.zeros_like(change), where=exposure > 0)
     young = slice(max(LAST_FILLING_AGE - youngest + 1, 0))
     filling = (rate[young] > _FILLING_GROWTH) | (exposure[young] == 0)
@@ -40,11 +48,13 @@ def growth_between_censuses(age: Integers, gap: Floats, before: Floats, after: F
     rate[: max(LAST_FILLING_AGE - youngest, 0)] = 0.0
     level = np.append(0.0, np.cumsum(np.log1p(np.maximum(rate, -0.99))))
     climb = level - np.minimum.accumulate(level)
-    peak = int(climb.argmax())
-    if climb[peak] > np.log(_IMPORT_GROWTH):
-        full = min(youngest + first, max(youngest, LAST_FILLING_AGE))
-        return Growth(youngest + peak, float(np.exp(climb[peak])), youngest + peak, full)
-    return Growth(youngest + first, None, youngest + first, youngest + first)
+    growth = Growth(
+        youngest + first, float(np.exp(climb.max())), youngest + int(climb.argmax()), youngest + first
+    )
+    if growth.import_factor is None:
+        return growth
+    full = min(youngest + first, max(youngest, LAST_FILLING_AGE))
+    return growth._replace(first_usable_age=growth.peak_age, first_full_age=full)
 
 
 def growth_against_sales(age: Floats, ratio: Floats) -> Growth:
@@ -58,7 +68,5 @@ def growth_against_sales(age: Floats, ratio: Floats) -> Growth:
         first += 1
     # A running median, so that one mismeasured year of sales is not taken for imports.
     typical = np.median([mean[:-2], mean[1:-1], mean[2:]], axis=0) if len(mean) > 2 else np.zeros(1)
-    peak = int(typical.argmax())
-    if typical[peak] > _IMPORT_GROWTH:
-        return Growth(int(ages[first]), float(typical[peak]), int(ages[peak + 1]), int(ages[first]))
-    return Growth(int(ages[first]), None, int(ages[first]), int(ages[first]))
+    peak = min(int(typical.argmax()) + 1, len(ages) - 1)
+    return Growth(int(ages[first]), max(float(typical.max()), 1.0), int(ages[peak]), int(ages[first]))

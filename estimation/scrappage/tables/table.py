@@ -13,6 +13,7 @@ from scrappage._notes import kinds, texts
 from scrappage._words import plural
 from scrappage.tables.audit import Findings, audit
 from scrappage.tables.contents import Contents
+from scrappage.tables.findings import in_words
 from scrappage.tables.tidy_csv import tidy_csv
 
 
@@ -124,7 +125,7 @@ class Table(Face[Contents]):
         return Audit(audit(self._core))
 
     def save(self, path: PathLike) -> None:
-        """Write one tidy CSV with the cells, bands, sales and flows, which `read_table` reads back.
+        """Write one tidy CSV with the cells, bands, dates, sales and flows, which `read_table` reads back.
 
         Args:
             path: The file to write.
@@ -152,6 +153,8 @@ class Table(Face[Contents]):
             "groups": 0 if self._core.groups is None else len(self._core.groups),
             "model_years": self._core.years("model_year"),
             "years": self._core.years("year"),
+            "dates": [self._core.calendar.date_of(year) for year in self._core.years("year")],
+            "breaks": list(self._core.calendar.breaks),
             "class_columns": list(self.class_columns),
             "classes": list(self.classes),
             "has_sales": self._core.sales is not None,
@@ -187,19 +190,22 @@ class Audit(Face[Findings]):
 
     @property
     def findings(self) -> pd.DataFrame:
-        """One row for each cell named: kind, class, model_year, year, and the finding's message."""
+        """One row for each cell named: kind, class, model_year, year, the finding's message, and its
+        effect: the share by which the median life would change without the finding's steps."""
         rows = [
-            (note.kind, label, *cell, note.text)
-            for label, (note, cells) in self._core.found
+            (note.kind, label, *cell, note.text, effect)
+            for label, (note, cells, _, effect) in self._core.found
             for cell in cells or [(None, None)]
         ]
-        frame = pd.DataFrame(rows, columns=["kind", "class", "model_year", "year", "message"])
-        return frame.astype({"model_year": "Int64", "year": "Int64"})
+        frame = pd.DataFrame(rows, columns=["kind", "class", "model_year", "year", "message", "effect"])
+        return frame.astype({"model_year": "Int64", "year": "Int64", "effect": float})
 
     @property
     def messages(self) -> tuple[str, ...]:
-        """One message for each finding, led by its class."""
-        return tuple(f"{label}: {note.text}" if label else note.text for label, (note, _) in self._core.found)
+        """One message for each finding, led by its class; first those that move the median life most."""
+        return tuple(
+            f"{label}: {in_words(each)}" if label else in_words(each) for label, each in self._core.found
+        )
 
     def summary(self) -> str:
         """Describe the findings in words.
@@ -213,12 +219,15 @@ class Audit(Face[Findings]):
         """Describe the findings for a program.
 
         Returns:
-            Under "findings", each one's kind, severity, option, class, message and cells, ready for JSON.
+            Under "findings", each one's kind, severity, option, class, message, cells and effect, ready for JSON.
         """
         findings = []
-        for label, (note, cells) in self._core.found:
+        for label, (note, cells, _, effect) in self._core.found:
             named = [{"model_year": cohort, "year": year} for cohort, year in cells]
-            findings.append(kinds([note])[0] | {"class": label or None, "message": note.text, "cells": named})
+            findings.append(
+                kinds([note])[0]
+                | {"class": label or None, "message": note.text, "cells": named, "effect": effect}
+            )
         return {"findings": findings}
 
     def plot(self, ax: Any = None) -> Any:

@@ -8,6 +8,8 @@ from scrappage._files import FORMULA, guard
 from scrappage._words import year_range
 from scrappage.tables.contents import Contents
 
+CENSUS_DATE, AFTER_BREAK = "census_date", "after_break"  # Columns that only some tables need.
+
 
 def unguard(text: str) -> str:
     """Text without the guards that keep a spreadsheet from running or reformatting it."""
@@ -32,7 +34,13 @@ def tidy_frame(table: Contents) -> pd.DataFrame:
         label = list(map(year_range, bands["first_model_year"], bands["last_model_year"]))
         bands = bands.drop(columns=["first_model_year", "last_model_year"]).assign(model_year=label)
         rows = pd.concat([rows, bands], ignore_index=True) if len(rows) else bands
-    names = ("model_year", "year", "age", "count", "survival", "sales", "inflow")
+    if table.calendar.days:
+        rows[CENSUS_DATE] = rows["year"].map(
+            {year: table.calendar.date_of(int(year)) for year in set(rows["year"].dropna())}
+        )
+    if table.calendar.breaks:
+        rows[AFTER_BREAK] = rows["year"].isin(table.calendar.breaks).astype(int)
+    names = ("model_year", "year", "age", "count", "survival", "sales", "inflow", CENSUS_DATE, AFTER_BREAK)
     return rows[[*(name for name in names if name in rows), *classes]]
 
 

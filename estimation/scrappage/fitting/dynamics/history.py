@@ -18,7 +18,7 @@ _YEARS_IN_A_PERIOD = 5
 
 def _rates_in(course: Course, years: np.ndarray) -> pd.Series:
     steps = take(course.steps, np.isin(course.steps["year"], years))
-    ages, rates = yearly_rates(steps, 1 - (1 - steps["yearly"]) ** (steps["age"] - steps["start_age"]))
+    ages, rates = yearly_rates(steps, 1 - (1 - steps["yearly"]) ** steps["gap"])
     return pd.Series(rates, ages)
 
 

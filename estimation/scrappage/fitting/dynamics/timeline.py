@@ -10,7 +10,6 @@ from scrappage._caller import option
 from scrappage._notes import Note
 from scrappage._types import Array
 from scrappage._words import spans
-from scrappage.curves.conditions import Conditions
 from scrappage.curves.outlook import Outlook, hazard_ratio, to_hazard
 from scrappage.curves.shape import Shape
 from scrappage.fitting.dynamics.ahead import leading_patterns, moved, outlook_of, towards_curve
@@ -110,7 +109,7 @@ class Course:
         change, covariance = self.surface.change_since(used[self.surface.rows])
         doubt = leading_patterns(covariance)
         patterns = doubt if adjusted else np.vstack([change, np.sqrt(_UNSEEN_DRIFT) * doubt])
-        return patterns.T[self.spots.age] * (self.steps["age"] - self.steps["start_age"])[:, None]
+        return patterns.T[self.spots.age] * self.steps["gap"][:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,12 +146,7 @@ class Timeline:
         )
 
     def outlooks_for(self, shape: Shape) -> dict[str, Outlook]:
-        return {
-            label: course.outlook_for(
-                shape.under(Conditions(vehicle_class=label)) if shape.classes else shape
-            )
-            for label, course in self.courses.items()
-        }
+        return {label: course.outlook_for(shape.of_class(label)) for label, course in self.courses.items()}
 
     def current_cells(self) -> Cells:
         """For a fleet that drifts, its latest steps brought to today; for any other, all its ordinary

@@ -13,7 +13,8 @@ from scrappage.curves.model import Points
 from scrappage.fitting.observations.likelihood import Likelihood, Outline
 from scrappage.fitting.observations.sums import parts_of
 from scrappage.tables.arrays import YEARS_IN_A_KEY, Columns, cohort_key, take
-from scrappage.tables.growth import Growth
+from scrappage.tables.census_calendar import Day
+from scrappage.tables.growth import NO_GROWTH, Growth
 
 
 class Pools(NamedTuple):
@@ -31,7 +32,8 @@ class Pools(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """`columns` holds class, model_year, year, age, weight and observed; and if conditional, start_age.
+    """`columns` holds class, model_year, year, age, weight and observed; and if conditional, start_age
+    and the gap in years. Those ages are whole; at the census's own date, the age is `shift` more.
 
     A band, or a cohort with known imports, is a sum of `parts`: each has its cell, class, model_year, age,
     weight, and the entry_age from which it survives (-1 for new sales).
@@ -39,11 +41,12 @@ class Cells:
 
     likelihood: Likelihood
     columns: Columns
-    growth: Growth
     notes: tuple[Note, ...] = ()
     parts: Columns | None = None
     dated: bool = True  # Are the years real? Rates by age alone have none.
     classes: tuple[str, ...] = ()
+    growth: Growth = NO_GROWTH  # Judged before the youngest ages are left out.
+    day: Day | None = None  # On which ages are counted, if the censuses have dates.
     _pools: dict[tuple[bool, bool], Pools] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -117,11 +120,13 @@ class Cells:
     def _pooled(self, by_cohort: bool, by_class: bool) -> Pools:
         rows = self.parts or self.columns
         cohort = rows["class"] * (YEARS_IN_A_KEY * by_class) + rows["model_year"] * by_cohort
-        end = cohort * _AGES + 2 * rows["age"]  # In half years, since known imports enter mid-year.
+        shift = self["shift"] if self.parts is None else self["shift"][rows["cell"]]
+        days = _days(rows["age"] + shift)
+        end = cohort * _AGES + days
         weight = self["weight"] / self.total_weight
         if self.parts is not None:
             entry = rows["entry_age"]
-            start = np.where(entry < 0, end, cohort * _AGES + (2 * entry).astype(int))
+            start = np.where(entry < 0, end, cohort * _AGES + np.minimum(_days(entry), days))
             keys, point = _distinct(np.concatenate([end, start]))
             at_entry = np.where(entry < 0, len(keys), point[len(end) :])
             first = np.searchsorted(rows["cell"], np.arange(len(self)))
@@ -136,7 +141,7 @@ class Cells:
                 rows["weight"],
                 first,
             )
-        gap = 2 * (rows["age"] - rows["start_age"]) if self.conditional else 0
+        gap = np.minimum(_days(rows["gap"]), days) if self.conditional else 0
         pooled, of_cell = _distinct(end * _AGES + gap)
         total = np.bincount(of_cell, weight)
         observed = np.bincount(of_cell, weight * self["observed"]) / total
@@ -160,7 +165,12 @@ class Cells:
         return Support(self.ages[0], np.append(self.ages[0], ages), np.append(0, exits))
 
 
-_AGES = 2048  # Room in a key for any age, in half years.
+_DAYS = 366  # To a year, in a key. An even number keeps half years exact.
+_AGES = 2**17  # Room in a key for any age.
+
+
+def _days(years: Array) -> Array:
+    return (years * _DAYS + 0.5).astype(int).clip(0)
 
 
 def _firsts(ordered: Array) -> Array:
@@ -177,6 +187,6 @@ def _distinct(keys: Array) -> tuple[Array, Array]:
 
 
 def _points(keys: Array) -> Points:
-    cohort, half_years = np.divmod(keys, _AGES)
+    cohort, days = np.divmod(keys, _AGES)
     vehicle_class, model_year = np.divmod(cohort, YEARS_IN_A_KEY)
-    return Points(half_years / 2, model_year, vehicle_class)
+    return Points(days / _DAYS, model_year, vehicle_class)

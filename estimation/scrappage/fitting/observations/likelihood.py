@@ -17,10 +17,9 @@ FEWEST_TO_CLUSTER_BY = 5  # Censuses or cohorts, for errors that are clustered b
 
 
 class Observed(NamedTuple):
-    """The fields of `Cells`, at every age."""
+    """The first fields of `Cells`, at every age."""
 
     columns: Columns
-    growth: Growth
     notes: tuple[Note, ...] = ()
     parts: Columns | None = None
     dated: bool = True
@@ -49,6 +48,10 @@ class Likelihood(ABC):
     @abstractmethod
     def observe(self, register: Register) -> Observed:
         """Its cells; or an error that says what the table lacks."""
+
+    @abstractmethod
+    def growth(self, columns: Columns, parts: Columns | None) -> Growth:
+        """How far these cells' cohorts grow, by filling and by imports."""
 
     @abstractmethod
     def shows_scrappage(self, columns: Columns, inflow: bool) -> bool: ...
@@ -130,6 +133,6 @@ class Likelihood(ABC):
     def sampling_cautions(self, censuses: int) -> Iterator[Note]:
         """What its robust intervals miss with so many censuses, if there are more than two."""
 
-    def count_cautions(self, columns: Columns, imports_allowed_for: bool) -> Iterator[Note]:
+    def count_cautions(self, columns: Columns) -> Iterator[Note]:
         """Patterns in the counts that would bias it."""
         yield from ()

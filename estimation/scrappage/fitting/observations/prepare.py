@@ -34,7 +34,7 @@ def prepare(
     chosen = LIKELIHOODS[
         likelihood or next(name for name, each in LIKELIHOODS.items() if each.suits(register))
     ]
-    cells = Cells(chosen, *chosen.observe(register), classes=register.classes)
+    cells = Cells(chosen, *chosen.observe(register), classes=register.classes, day=register.calendar.day)
     cells = _within_ages(_within_years(cells, years), min_age, max_age, inflow, register.holds_rates)
     if not chosen.shows_scrappage(cells.columns, inflow):
         raise Refusal(
@@ -73,7 +73,10 @@ def _within_years(cells: Cells, years: tuple[int, int] | None) -> Cells:
 def _within_ages(
     cells: Cells, min_age: int | None, max_age: int | None, inflow: bool, as_given: bool
 ) -> Cells:
-    youngest, growth, notes = cells.likelihood.first_ages(cells.columns), cells.growth, cells.notes
+    youngest, notes = cells.likelihood.first_ages(cells.columns), cells.notes
+    young_enough = cells["age"] <= (np.inf if max_age is None else max_age)
+    judged = cells.where(young_enough) if young_enough.any() and not young_enough.all() else cells
+    growth = cells.likelihood.growth(judged.columns, judged.parts)
     first = min_age
     if first is None:
         first = 0 if as_given else growth.first_full_age if inflow else growth.first_usable_age
@@ -87,7 +90,7 @@ def _within_ages(
             "understates early scrappage."
         )
         notes += (Note("still-filling", text, "min_age"),)
-    keep = (youngest >= first) & (cells["age"] <= (np.inf if max_age is None else max_age))
+    keep = (youngest >= first) & young_enough
     if not keep.any():
         asked = f"from age {first}" + ("" if max_age is None else f" to {max_age}")
         raise Refusal(
@@ -96,5 +99,4 @@ def _within_ages(
             f"Change {option('min_age')} or {option('max_age')}, or add censuses.",
             "min_age",
         )
-    cells = cells if keep.all() else cells.where(keep)
-    return cells if notes is cells.notes else replace(cells, notes=notes)
+    return replace(cells if keep.all() else cells.where(keep), notes=notes, growth=growth)

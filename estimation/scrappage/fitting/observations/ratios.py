@@ -14,7 +14,7 @@ from scrappage._words import spans
 from scrappage.fitting.observations.likelihood import FEWEST_TO_CLUSTER_BY, Likelihood, Observed, Outline
 from scrappage.fitting.observations.sums import levels_with_parts, parts_of
 from scrappage.tables.arrays import Columns, Register, cohort_key, take
-from scrappage.tables.growth import LAST_FILLING_AGE, growth_against_sales
+from scrappage.tables.growth import LAST_FILLING_AGE, Growth, growth_against_sales
 
 _OTHER_UNIT = 50  # No flow of used vehicles takes counts this far from sales.
 _MADE_UP_CENSUS = 9000  # Rates by age alone are fitted as if from one census. This year is never shown.
@@ -32,6 +32,14 @@ class Ratio(Likelihood):
         return True
 
     def observe(self, register: Register) -> Observed:
+        if register.calendar.breaks:
+            raise Refusal(
+                "break-in-levels",
+                "A break can be left out only by the transition likelihood, with two censuses on one side of "
+                f"it. Otherwise keep the censuses of one side, with {option('exclude')}, and drop "
+                f"{option('breaks')}.",
+                "exclude",
+            )
         cells, notes = dict(register.cells), list[Note]()
         dated = "model_year" in cells
         if register.holds_rates:
@@ -42,7 +50,6 @@ class Ratio(Likelihood):
             ratio = cells["count"] / self._cohort_sizes(register, notes)
         columns = {name: cells[name].astype(int) for name in ("class", "model_year", "year", "age")}
         columns = take(columns | {"observed": ratio}, ~np.isnan(ratio) & (cells["age"] >= 0))
-        single = len(columns["age"])
         parts = None
         if register.sales is not None and (register.groups is not None or register.flows is not None):
             columns, parts = levels_with_parts(register, columns, notes)
@@ -52,15 +59,23 @@ class Ratio(Likelihood):
                 "No model year in the table has sales. Check that the sales cover the same years.",
                 "sales",
             )
-        ratio = columns["observed"]
-        net = ratio if parts is None else ratio / np.bincount(parts["cell"], parts["weight"]).clip(1e-9)
         if not register.holds_rates:
-            _require_one_unit(columns["age"], net)
-        growth = growth_against_sales(columns["age"][: single or None], net[: single or None])
-        if not single:
-            growth = growth._replace(first_usable_age=0, first_full_age=0)
-        columns["weight"] = np.ones(len(ratio))
-        return Observed(columns, growth, tuple(notes), parts, dated)
+            _require_one_unit(columns["age"], _net_of_flows(columns["observed"], parts))
+        columns |= {
+            "weight": np.ones(len(columns["age"])),
+            "shift": register.calendar.shifts(columns["year"]),
+        }
+        return Observed(columns, tuple(notes), parts, dated)
+
+    def growth(self, columns: Columns, parts: Columns | None) -> Growth:
+        """By the single model years, if there are any."""
+        age, net = columns["age"], _net_of_flows(self.as_share(columns["observed"]), parts)
+        single = np.ones(len(age), dtype=bool)
+        if parts is not None:
+            single[parts["cell"][parts["age"] != age[parts["cell"]]]] = False
+        if single.any():
+            return growth_against_sales(age[single], net[single])
+        return growth_against_sales(age, net)._replace(first_usable_age=0, first_full_age=0)
 
     def _cohort_sizes(self, register: Register, notes: list[Note]) -> Array:
         cells = register.cells
@@ -181,6 +196,10 @@ class LogRatio(Ratio):
     def terms(self, eta: Array, observed: Array) -> tuple[Array, Array, Array]:
         miss = eta - observed
         return miss * miss / 2, miss, np.ones_like(miss)
+
+
+def _net_of_flows(ratio: Array, parts: Columns | None) -> Array:
+    return ratio if parts is None else ratio / np.bincount(parts["cell"], parts["weight"]).clip(1e-9)
 
 
 def _sales_are_needed(register: Register) -> Refusal:

@@ -34,9 +34,12 @@ def steps_with_flows(steps: Columns, flows: Columns) -> tuple[Columns, Columns]:
             "larger than its count. Check that flows and counts are in the same unit."
         )
     cell = np.concatenate([np.arange(len(key)), step])
+    start = (steps["age"] + steps["shift"] - steps["gap"]).clip(0)
+    # The year up to a census is cut short if the census before is nearer than that.
+    arrival = (steps["age"] + steps["shift"] - steps["gap"].clip(max=1) / 2)[step] - early
     parts = {name: steps[name][cell] for name in ("class", "model_year", "age")} | {
         "cell": cell,
-        "entry_age": np.concatenate([steps["start_age"], steps["age"][step] - early - 0.5]),
+        "entry_age": np.concatenate([start, np.maximum(arrival, start[step])]),
         "weight": np.concatenate([steps["weight"], inflow]) / at_risk[cell],
     }
     observed = 1 - steps["weight"] * (1 - steps["observed"]) / at_risk

@@ -10,17 +10,14 @@ from scrappage._caller import option
 from scrappage._errors import Refusal
 from scrappage._notes import Note, caution
 from scrappage._types import Array
-from scrappage._words import spans
 from scrappage.fitting.observations.likelihood import FEWEST_TO_CLUSTER_BY, Likelihood, Observed, Outline
 from scrappage.fitting.observations.sums import steps_with_flows
 from scrappage.tables.arrays import Columns, Register, cohort_key
-from scrappage.tables.growth import LAST_FILLING_AGE, growth_between_censuses
+from scrappage.tables.growth import Growth, growth_between_censuses
 
 _SMALLEST_VARIANCE = 1e-14
 _LEAST_ALLOWANCE = 1e-4
 _FEW_CENSUSES = 5
-_CLEAR_RISE = 0.002  # Smaller rises come from rounding or perturbed counts.
-_NEARLY_EVERY_COHORT = 0.85
 
 
 @dataclass(frozen=True)
@@ -56,14 +53,18 @@ class Transition(Likelihood):
             "year": steps.end,
             "age": steps.end - steps.cohort,
             "start_age": steps.age,
+            "gap": steps.gap,
+            "shift": register.calendar.shifts(steps.end),
             "weight": steps.before,
             "observed": 1 - steps.after / steps.before,
         }
         if register.flows is not None:
             columns, parts = steps_with_flows(columns, register.flows)
-        before: Array = columns["weight"]
-        after = before * (1 - columns["observed"])
-        return Observed(columns, growth_between_censuses(steps.age, steps.gap, before, after), (), parts)
+        return Observed(columns, (), parts)
+
+    def growth(self, columns: Columns, parts: Columns | None) -> Growth:
+        after = columns["weight"] * (1 - columns["observed"])
+        return growth_between_censuses(columns["start_age"], columns["gap"], columns["weight"], after)
 
     def shows_scrappage(self, columns: Columns, inflow: bool) -> bool:
         if inflow:
@@ -91,7 +92,7 @@ class Transition(Likelihood):
         return columns["start_age"]
 
     def after_age(self, columns: Columns, age: int) -> Array:
-        return columns["start_age"] >= age
+        return columns["age"] + columns["shift"] - columns["gap"] > age - 1e-9
 
     def expected(self, eta: Array) -> Array:
         return -np.expm1(eta)
@@ -133,7 +134,7 @@ class Transition(Likelihood):
         exposure = np.bincount(age, weight)
         ages = exposure.nonzero()[0]
         exits = np.bincount(age, weight * observed)[ages]
-        rate = np.bincount(age, weight * observed / (age - columns["start_age"]))[ages] / exposure[ages]
+        rate = np.bincount(age, weight * observed / columns["gap"])[ages] / exposure[ages]
         return Outline(ages, -np.log1p(-rate.clip(1e-9, 0.99)).cumsum(), exits / weight.sum())
 
     def evidence(self, columns: Columns) -> Array:
@@ -181,19 +182,8 @@ class Transition(Likelihood):
                 "and rough.",
             )
 
-    def count_cautions(self, columns: Columns, imports_allowed_for: bool) -> Iterator[Note]:
+    def count_cautions(self, columns: Columns) -> Iterator[Note]:
         age, observed, cohort = columns["age"], columns["observed"], cohort_key(columns)
-        if not imports_allowed_for and observed.min() < 0:
-            steps, rising = np.bincount(age), np.bincount(age, observed < -_CLEAR_RISE)
-            recurring = np.flatnonzero((steps >= _FEW_CENSUSES) & (rising > _NEARLY_EVERY_COHORT * steps))
-            if (recurring := recurring[recurring > LAST_FILLING_AGE]).size:
-                yield caution(
-                    "some-imports",
-                    f"Nearly every cohort grows at age {spans(recurring)}, which points to used imports. The "
-                    f"curve is net of them, so it overstates life. Give them with {option('flows')}, or "
-                    f"estimate them with {option('inflow')}.",
-                    "flows",
-                )
         last = np.append(cohort[1:] != cohort[:-1], True)
         vanished = last & (observed < 1) & (columns["year"] < columns["year"].max()) & (age < age.max() - 2)
         if vanished.sum() > 2:
@@ -213,4 +203,6 @@ def yearly_rates(cells: Columns, leaving: Array) -> tuple[Array, Array]:
     weight = cells["weight"][cell]
     exposure = np.bincount(age, weight)
     ages = exposure.nonzero()[0]
-    return ages, np.bincount(age, weight * (1 - (1 - leaving) ** (1 / gap))[cell])[ages] / exposure[ages]
+    return ages, np.bincount(age, weight * (1 - (1 - leaving) ** (1 / cells["gap"]))[cell])[ages] / exposure[
+        ages
+    ]

@@ -14,7 +14,7 @@ from scrappage.reading.text import vocabulary
 from scrappage.reading.text.periods import EMBEDDED_YEAR
 from scrappage.reading.text.vocabulary import TIME_ROLES, is_derived, mentions, role_of
 
-BESIDE_COUNTS = ("sales", "inflow")
+BESIDE_COUNTS = ("sales", "inflow", vocabulary.AFTER_BREAK)
 _LABEL_ROLES = (*TIME_ROLES, "season", "class")
 
 

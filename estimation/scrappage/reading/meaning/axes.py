@@ -22,6 +22,9 @@ from scrappage.reading.text.vocabulary import TIME_ROLES, is_derived, mentions, 
 
 _THE_CENSUS = re.compile(r"census|as (at|of)|end of|stand\b|stichtag|\bam \d|reference|snapshot")
 _RANGE = re.compile(r"\d{4}\s*(-|to|bis)\s*\d{4}")
+_WHOLE_DATE = re.compile(
+    r"\b\d\d?(?:st|nd|rd|th|\.)? [a-z]+ \d{4}|[a-z]+ \d\d?, \d{4}|\d\d\.\d\d\.\d{4}|\d{4}-\d\d-\d\d"
+)
 _RANGE_WORDS = re.compile(r"and|to|or|over|under|more|less|than|up")
 _OTHER_LABELS = 3  # Among years, a few labels such as "Total" and "Not stated" are to be expected.
 _LEAST_AGES = 0.6  # The share of its labels that must read as ages, if no heading calls a column ages.
@@ -138,7 +141,12 @@ def _only(role: str, found: list[Dimension], name: str) -> Dimension | None:
 
 def _finest(found: list[Dimension], name: str) -> Dimension | None:
     """The census column, where a date and its year may both be given."""
-    found = sorted((d for d in found if any(spans_of(d))), key=lambda d: -len(d.labels))
+
+    def fineness(dimension: Dimension) -> tuple[int, bool]:
+        spans = [span for span in spans_of(dimension) if span]
+        return len(spans), any(span.month for span in spans)
+
+    found = sorted((d for d in found if any(spans_of(d))), key=fineness, reverse=True)
     return _only("year", found[:1] + [d for d in found[1:] if not _follows(d, found[0])], name)
 
 
@@ -185,6 +193,12 @@ def _looks_like_model_years(years: Dimension, listing: Listing) -> bool:
     return open_ended or any(mentions(vocabulary.MODEL_YEAR, heading) for heading in headings)
 
 
+def _day_named(text: str) -> tuple[int, int]:
+    """A month and a day, each 0 if the text does not give it."""
+    dates = filter(None, map(parse_label, _WHOLE_DATE.findall(text)))
+    return next(((date.month, date.day) for date in dates if date.month), (month_of(text), 0))
+
+
 def titled_census(listing: Listing, newest: float | None) -> tuple[Span, str]:
     """The census date in a table's heading, title, sheet name or file name, and where it was found.
 
@@ -206,7 +220,7 @@ def titled_census(listing: Listing, newest: float | None) -> tuple[Span, str]:
         fitting = [year for year in found if newest is None or newest - 1 <= year <= newest + 2]
         if len(fitting) == 1 or (on_sheet and len(found) == 1 and found[0] >= (newest or 0) - 1):
             year = (fitting or found)[0]
-            return Span(year, year, month_of(" ".join(texts))), place
+            return Span(year, year, *_day_named(" ".join(texts))), place
         if found:
             cohort = "" if newest is None else f", and its newest model year is {newest:.0f}"
             raise ScrappageError(

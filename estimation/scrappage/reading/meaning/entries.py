@@ -52,6 +52,7 @@ class Part:
     optional: set[str]
     notes: list[Note]
     titled: tuple[int, str] | None  # The census year and where it stood, if not in the table.
+    by_age: bool  # Were the model years worked out from ages?
 
 
 def class_columns(dimensions: list[Dimension]) -> dict[str, pd.Categorical]:
@@ -152,7 +153,7 @@ def to_entries(listing: Listing, axes: Axes, year: Any, age_origin: int | None) 
         ends = np.where(np.isfinite(high), high, low)
         span, place = titled_census(listing, _newest(ends, listing) if axes.model_year else None)
         years, titled = np.full(size, float(span.low)), (int(span.low), place)
-        date[:] = 100 * span.month
+        date[:] = 100 * span.month + span.day
 
     if not axes.model_year:
         assert ages is not None
@@ -161,8 +162,11 @@ def to_entries(listing: Listing, axes: Axes, year: Any, age_origin: int | None) 
         _check_ages(axes.age, years - low, (reason == reasons.KEPT) & (low == high), listing)
     if ages is None and year is None and on_new_year(listing, years, date):
         notes.append(Note("new-year-census", _new_year_text(moved=bool(age_origin)), "age_origin"))
-        if age_origin:
-            years, date = years - 1, np.full(size, 1231, np.int16)  # 31 December.
+        years, date = (
+            (years - 1, np.full(size, 1231, np.int16))
+            if age_origin
+            else (years, np.full(size, 101, np.int16))
+        )
     columns = {
         "_low": low,
         "_high": high,
@@ -185,7 +189,7 @@ def to_entries(listing: Listing, axes: Axes, year: Any, age_origin: int | None) 
         totals = np.array([is_total(text) for text in dimension.texts])
         entries.loc[totals[dimension.codes], "_reason"] = reasons.SUBTOTAL
     optional = {name for name, dimension in zip(classes, axes.classes, strict=True) if dimension.optional}
-    return Part(listing, entries, list(classes), optional, notes, titled)
+    return Part(listing, entries, list(classes), optional, notes, titled, not axes.model_year)
 
 
 def _new_year_text(moved: bool) -> str:

@@ -14,7 +14,9 @@ from scrappage.reading.meaning import reasons
 from scrappage.reading.meaning.joining import Draft
 from scrappage.reading.meaning.totals import Checker, leave_out_shares, leave_out_subsets
 from scrappage.reading.request import column_option, pair_option
+from scrappage.tables.census_calendar import Calendar, day_of
 from scrappage.tables.selection import as_list, find_name, find_values, key_codes, match_name, within
+from scrappage.tables.tidy_csv import AFTER_BREAK
 
 _FEW = 3  # A cohort of so few vehicles may well be gone by the next census.
 _MOST_IMPOSSIBLE = 0.25  # A larger share of vehicles with impossible years means a misread table.
@@ -105,9 +107,6 @@ def _one_date_a_year(draft: Draft) -> None:
     dates = draft.counted[["_year", "_date"]].drop_duplicates()
     month = dates["_date"] // 100
     if not dates["_year"].duplicated().any():
-        if month[month > 0].max() - month[month > 0].min() > 1:
-            text = "The censuses fall in different months; each counts as its calendar year."
-            draft.note("census-months-differ", text)
         return
     years = dates["_year"].groupby(month).nunique()
     best = int(years[years == years.max()].index.max())
@@ -120,6 +119,16 @@ def _one_date_a_year(draft: Draft) -> None:
         f"{pair_option('where', 'quarter', 'N')} or {pair_option('where', 'month', 'N')} chooses others."
     )
     draft.note("several-censuses-a-year", text, "where")
+
+
+def calendar_of(draft: Draft, by_age: bool) -> Calendar:
+    counted = draft.counted
+    dates = counted.loc[counted["_date"] > 0, ["_year", "_date"]].dropna().drop_duplicates().astype(int)
+    days = {year: day_of(*divmod(date, 100)) for year, date in dates.itertuples(index=False, name=None)}
+    marked = counted.loc[counted[f"_{AFTER_BREAK}"] > 0, "_year"] if f"_{AFTER_BREAK}" in counted else []
+    found = Calendar(days, tuple(sorted(set(map(int, marked)))))
+    # A source's own ages may be counted from the sale, so their date says nothing of the age scale.
+    return Calendar({}, found.breaks) if by_age and not found.uneven else found
 
 
 def _bound_older(draft: Draft) -> None:

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from scrappage.tables.tidy_csv import AFTER_BREAK
+
 AXES = ("model_year", "year", "age")
 TIME_ROLES = (*AXES, "time")
 
@@ -152,6 +154,8 @@ def role_of(name: str) -> str | None:
         return "count"
     if SURVIVAL.search(heading):
         return "survival"
+    if name == AFTER_BREAK:
+        return AFTER_BREAK
     if is_derived(name):
         return None
     roles = {"age": AGE, "model_year": MODEL_YEAR, "year": CENSUS, "sales": SALES}

@@ -17,6 +17,7 @@ from scrappage.comparison.groups import GroupFits
 from scrappage.curves.curve import Curve
 from scrappage.curves.lookup import curves_for
 from scrappage.fitting.fit import Fit, notes_on
+from scrappage.fitting.unseen_ages import why_open
 from scrappage.reporting.content import drift
 from scrappage.reporting.content.audit_warning import audit_warning
 from scrappage.reporting.content.changes import changes_in_words
@@ -24,10 +25,10 @@ from scrappage.reporting.content.columns import fixed, span, written
 from scrappage.reporting.content.elements import Block, Fact, Facts, Listing, Section, Text, bullets
 from scrappage.reporting.content.findings import effect_findings
 from scrappage.reporting.content.grouping import merged
+from scrappage.tables.census_calendar import day_in_words
 
 _SHORT_RANKING = 8
 _FEW_GROUPS = 40
-_NOTABLY = 1.05  # A rival's median this far outside the interval goes in the headline.
 _LIFETIME_NAMES = {
     "median": "median",
     "mean": "mean",
@@ -69,12 +70,14 @@ def _headline(result: Fit | Comparison) -> str:
     who = f" for {whose}" if (whose := reported.whose(fit)) else ""
     text = f"{curve} Median life{who} is {median['estimate']:.1f} years ({_interval(median)})."
     text = f"{text} {drift.years_described(fit)}".strip()
-    if median["estimate"] > oldest:
-        text += f" The median is an extrapolation: the data end at age {oldest}."
-    if isinstance(result, Comparison):
-        low, high = _tied_medians(result)
-        if low < median["lower"] / _NOTABLY or high > median["upper"] * _NOTABLY:
-            text += f" But curves that fit about as well give {span(low, high, _YEARS)}."
+    if round(median["estimate"], 1) > oldest:
+        source = f"borrowed from {lender.name}" if (lender := core(fit).reference) else "an extrapolation"
+        text += f" The median is {source}: the data end at age {oldest}."
+    if (since_sale := reported.median_since_sale(fit.curve)) is not None:
+        text += (
+            f" Ages are census year minus model year, on {day_in_words(fit.curve.provenance['census_day'])}; "
+            f"counted from the sale, the median is {since_sale:.1f} years."
+        )
     return text
 
 
@@ -133,7 +136,10 @@ def answer(result: Fit | Comparison) -> list[Block]:
     if not fit.reliable:
         what = f"a {fit.model}" if isinstance(result, Fit) else "any"
         refusal = f"These data do not support {what} survival curve, so no lifetime is given."
-        return [Text(refusal, "refusal"), *bullets(texts(reported.cautions(fit)), "Why", "warning")]
+        if known := reported.known(fit):
+            refusal = f"These data show too few ages for a lifetime. What they do show: {known.in_words()}."
+        why = [why_open(core(fit))] if known else texts(reported.cautions(fit))
+        return [Text(refusal, "refusal"), *bullets(why, "Why", "warning")]
     which = [note.text for note in core(fit.curve).notes if note.severity == "note"]
     return [
         Text(_headline(result), "answer"),

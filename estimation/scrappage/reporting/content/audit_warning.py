@@ -1,22 +1,48 @@
-"""The audit's findings that belong beside an answer."""
+"""The audit's findings that belong beside an answer: those that move it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
 
 from scrappage._caller import either
+from scrappage._face import core
 from scrappage._notes import Note, caution
-from scrappage.comparison import reported
+from scrappage._words import plural
 from scrappage.fitting.fit import Fit
+from scrappage.tables.audit import audit
+from scrappage.tables.contents import Contents
+from scrappage.tables.findings import MOVES_THE_ANSWER, Finding, effect_of, in_words, ranked
+from scrappage.tables.steps import cohort_and_year, steps_between
 from scrappage.tables.table import Table
+
+_MOST_NAMED = 3
+_HANDLED_BY_THE_FIT = ("filling", "rise", "imports")
+
+
+def _weighed(table: Contents, fit: Fit) -> Iterator[Finding]:
+    """Each with its effect on the steps that were fitted, so that cells left out count for nothing."""
+    cells, parts = core(fit).cells, table.split() or {"": table}
+    fitted = cohort_and_year(cells["model_year"], cells["year"])
+    for label, finding in audit(table).found:
+        if finding.note.kind in _HANDLED_BY_THE_FIT:
+            continue
+        if finding.effect is not None:
+            steps = steps_between(parts[label].cells, table.calendar, parts[label].flows)
+            used = steps.only(np.isin(cohort_and_year(steps.cohort, steps.end), fitted))
+            finding = finding._replace(effect=effect_of(finding, used))
+        if finding.effect is None or abs(finding.effect) >= MOVES_THE_ANSWER:
+            text = f"{label}: {finding.note.text}" if label else finding.note.text
+            yield finding._replace(note=replace(finding.note, text=text))
 
 
 def audit_warning(table: Table, fit: Fit) -> tuple[Note, ...]:
-    """A caution if the cells fitted have faults. Filling cohorts, rises and imports are handled by the
-    fit."""
-    findings, first_age = table.audit().findings, reported.ages_fitted(fit)[0]
-    too_young = (findings["year"] - findings["model_year"]).astype(float) < first_age
-    found = findings[~too_young].drop_duplicates(["class", "message"])["kind"]
-    counts = found[~found.isin(["filling", "rise", "imports"])].value_counts(sort=False)
-    kinds = ", ".join(f"{kind} ({count})" for kind, count in counts.items())
-    text = (
-        f"The audit has findings to check: {kinds}. Those cells were fitted as they are; the audit, in the "
-        f"report or from {either('table.audit()', 'scrappage inspect')}, says how to exclude them."
-    )
-    return (caution("audit-findings", text, "exclude"),) if kinds else ()
+    found = ranked(_weighed(core(table), fit))
+    notes = [caution("audit-findings", in_words(each), each.note.option) for each in found[:_MOST_NAMED]]
+    if rest := found[_MOST_NAMED:]:
+        text = (
+            f"The audit has {plural(len(rest), 'lesser finding')} as well; see the report, or "
+            f"{either('table.audit()', 'scrappage inspect')}."
+        )
+        notes.append(caution("audit-findings", text, "exclude"))
+    return tuple(notes)

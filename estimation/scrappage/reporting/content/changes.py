@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scrappage.comparison.reported import ages_fitted
+from scrappage.comparison.reported import ages_fitted, median_since_sale
 from scrappage.curves.curve import Curve
 from scrappage.fitting.fit import Fit
+from scrappage.tables.census_calendar import day_in_words
 
 AGES = (5, 10, 15, 20)
 _VISIBLE = 0.05  # A smaller difference would be written as 0.0.
@@ -43,6 +44,16 @@ def _life_in_words(median: pd.Series, other: float, change: float) -> str:
     return text
 
 
+def _census_days(new: Curve, other: Curve) -> str:
+    ours, theirs = (curve.provenance.get("census_day") for curve in (new, other))
+    if not (ours and theirs) or ours == theirs:
+        return ""
+    return (
+        f" But its censuses are of {day_in_words(theirs)}, and these of {day_in_words(ours)}: counted from "
+        f"the sale, the medians are {median_since_sale(new):.1f} against {median_since_sale(other):.1f}."
+    )
+
+
 def changes_in_words(fit: Fit, others: Mapping[str, Curve]) -> list[str]:
     if not (fit.reliable and others):
         return []
@@ -53,5 +64,5 @@ def changes_in_words(fit: Fit, others: Mapping[str, Curve]) -> list[str]:
         if abs(gap) >= _VISIBLE:
             size = f"{abs(gap):.1f} points {'higher' if gap > 0 else 'lower'}"
             survival = f"Survival differs most at age {row.largest_gap_age:g}, where it is now {size}."
-        found.append(f"Against {row.curve}, {life}. {survival}")
+        found.append(f"Against {row.curve}, {life}. {survival}{_census_days(fit.curve, others[row.curve])}")
     return found

@@ -48,7 +48,9 @@ def _audit(audit: Audit, drawn: bool = True) -> list[Block]:
         blocks.append(Picture("audit", partial(plot_audit, audit), caption, wide=True))
     if len(findings := audit.findings.dropna(subset="model_year").query("kind != 'filling'")) and drawn:
         title = "Cells that the audit names"
-        blocks.append(Listing("audit", findings, title, folded=True, hidden=["message"], most_rows=60))
+        blocks.append(
+            Listing("audit", findings, title, folded=True, hidden=["message", "effect"], most_rows=60)
+        )
     return blocks
 
 
