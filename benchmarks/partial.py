@@ -4,7 +4,7 @@
 
 FOLDER holds the publishers' files (default ../shared/data). Each real fleet is cut down and put through
 `compare`, with no option but the first age. Its interval is held against the whole table's median for the
-same years. `shapes` simulates registers from the real fleets' smoothed life tables, which belong to no family.
+same years. `shapes` simulates registers from the real fleets' smoothed life tables, which are of no family.
 """
 
 import argparse

@@ -115,7 +115,9 @@ def test_the_average_is_the_weighted_mean_and_its_band_holds_the_disagreement(po
         c.schedule(ages).eval("survival_upper - survival_lower") for c in (polk.average, polk.best.curve)
     ]
     assert width[0][10] == pytest.approx(width[1][10], rel=0.15)
-    assert width[0][25] > 5 * width[1][25]
+    band = polk.average.schedule([25]).iloc[0]
+    assert band["survival_lower"] < weights.to_numpy() @ curves[:, 1] < band["survival_upper"]
+    assert band["survival_upper"] >= curves[weights > 0.05, 1].max() > 5 * curves[weights > 0.05, 1].min()
 
 
 def test_one_failure_never_stops_a_comparison(monkeypatch):

@@ -89,7 +89,7 @@ def test_every_released_kind_of_file_opens_whole(path, tmp_path):
 
 def test_the_kinds_of_file_are_all_there():
     assert len(list(FILES.glob("version-1-*.json"))) == 11
-    assert len(list(FILES.glob("version-2-*.json"))) == 3
+    assert len(list(FILES.glob("version-2-*.json"))) == 5
 
 
 @pytest.mark.parametrize(

@@ -268,7 +268,7 @@ def test_a_fleet_that_ends_at_a_cliff_after_a_plateau_has_a_median():
     age, random = np.arange(1, 41), np.random.default_rng(0)
     left = np.where(age < 28, np.maximum(np.exp(-((age / 20) ** 3)), 0.49), 0) * random.lognormal(0, 0.05, 40)
     counts = pd.DataFrame({"model_year": 2020 - age, "year": 2020, "count": 1e5 * left, "sales": 1e5})
-    life = sc.fit(sc.read_table(counts), "penalised-hazard").lifetimes.loc["median"]
+    life = sc.fit(sc.read_table(counts), "penalised-hazard", intervals="independent").lifetimes.loc["median"]
     assert 16 < life["lower"] <= life["upper"] < 30
 
 

@@ -56,7 +56,9 @@ def test_rules_for_future_model_years(form, future, as_of):
 
 def test_a_separate_fit_for_each_model_year():
     fits = sc.fit_vintages(table_of(TREND.query("model_year < 2010 or year < model_year + 3")), "weibull")
-    assert fits.table.loc[1995, "median"] == pytest.approx(MEDIAN * 1.1**-0.5, rel=1e-5)
+    assert fits.curve(1995).median_life == pytest.approx(MEDIAN * 1.1**-0.5, rel=1e-5)
+    assert fits.table.loc[2002, "median"] == pytest.approx(MEDIAN * 1.1**0.2, rel=1e-5)
+    assert np.isnan(fits.table.loc[1995, "median"])  # It is first counted too late in life.
     assert "Too few cells" in fits.failures[2012]
 
 
@@ -211,7 +213,9 @@ def test_import_growth_is_refused_unless_an_inflow_is_estimated(likelihood):
 
 def test_the_penalised_hazard_takes_an_inflow():
     fit = sc.fit(table_of(IMPORTING), "penalised-hazard", effects=sc.Inflow())
-    assert fit.curve.median_life == pytest.approx(MEDIAN, rel=0.05) or not fit.reliable
+    assert (
+        not fit.reliable and "cannot be separated" in fit.cautions[0]
+    )  # So free a hazard absorbs any inflow.
     assert fit.curve.net_inflow([6])[0] > 0
 
 
@@ -275,7 +279,7 @@ def test_a_large_class_with_shocks_does_not_overshrink_a_small_one():
 
 def test_small_recurring_imports_get_a_caution():
     fit = sc.fit(table_of(register(lambda a, _: hazard(a) - 0.04 * np.isin(a, [5, 6]))), "weibull")
-    assert "Nearly every cohort grows at age 5-6" in fit.cautions[0]
+    assert "grow to 1.04 times their size by age 6" in fit.cautions[0]
 
 
 @pytest.mark.parametrize("family", ["weibull", "spline"])

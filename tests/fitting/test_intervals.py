@@ -7,6 +7,7 @@ from scipy import optimize, stats
 
 import scrappage as sc
 from scrappage._face import core
+from scrappage.curves import measures
 
 TRUTH = sc.Curve("modified-weibull", a=3.5 / 14**3.5, b=3.5, p=0.93)
 ALONE = sc.Workers(1)
@@ -28,7 +29,8 @@ def test_with_equal_censuses_the_interval_is_students_t_on_their_rates():
     hazard, error = -np.log(1 - rates.mean()), stats.sem(rates) / (1 - rates.mean())
     reach = np.exp(stats.t.ppf(0.975, 5) * error / hazard)
     assert fit.params.loc["c"].tolist() == pytest.approx([hazard, error, hazard / reach, hazard * reach])
-    assert fit.lifetimes.loc["median", "upper"] == pytest.approx(np.log(2) / hazard * reach)
+    as_if_exponential = core(fit).family_shape.lifetime(measures.median)
+    assert as_if_exponential[3] == pytest.approx(np.log(2) / hazard * reach)
 
 
 def test_the_small_sample_correction_matches_its_matrix_definition(polk):
@@ -81,12 +83,14 @@ def test_the_profile_interval_is_where_the_scaled_deviance_meets_its_limit(polk)
             cells["weight"] * ((1 - cells["observed"]) * np.log(r) + cells["observed"] * np.log(1 - r))
         ).sum()
 
-    row = fit.lifetimes.loc["median"]
+    limits = np.ravel(core(fit).refined.limits(measures.median, 0.95))
     drops = [
-        fit.loglik + optimize.minimize_scalar(lambda b, m=m: -loglik(m, b), (3, 3.5)).fun
-        for m in row[["lower", "upper"]]
+        fit.loglik + optimize.minimize_scalar(lambda b, m=m: -loglik(m, b), (3, 3.5)).fun for m in limits
     ]
-    effect = (row["se"] / fit.with_intervals("textbook").lifetimes.loc["median", "se"]) ** 2
+    lower, upper = fit.lifetimes.loc["median", ["lower", "upper"]]
+    assert limits[0] - 0.2 < lower < limits[0] < limits[1] < upper < limits[1] + 0.2  # For ages 0 to 2.
+    error = core(fit).family_shape.lifetime(measures.median)[1]
+    effect = (error / fit.with_intervals("textbook").lifetimes.loc["median", "se"]) ** 2
     assert drops[0] == pytest.approx(drops[1], rel=1e-3)
     assert stats.t.ppf(0.975, 14) < np.sqrt(2 * drops[0] / effect) < stats.t.ppf(0.975, 5)
 
@@ -132,7 +136,8 @@ def test_few_censuses_are_warned_of_and_two_fall_back_to_cohorts():
     two, four = (
         sc.fit(sc.simulate(TRUTH, years=range(2020 - n, 2020), shock=0.1), "weibull") for n in (2, 4)
     )
-    assert "by cohort" in two.interval_method and "far too narrow" in two.cautions[0]
+    assert "by cohort" in two.interval_method and "a prior from real fleets" in two.cautions[0]
+    assert "far too narrow" in two.with_intervals("independent").cautions[0]
     assert "census (3)" in four.interval_method and "only 4 censuses" in four.cautions[0]
     with pytest.raises(sc.ScrappageError, match="at least 4"):
         four.with_intervals("bootstrap").params  # noqa: B018
@@ -144,7 +149,7 @@ def test_an_exact_fit_claims_no_error():
         "exponential",
     )
     assert fit.params[["se", "lower", "upper"]].isna().all(axis=None)
-    assert "cannot be estimated" in fit.cautions[0]
+    assert not fit.reliable and "cannot be estimated" in fit.cautions[1]
 
 
 def test_omitted_zeros_get_a_caution():

@@ -95,9 +95,14 @@ def test_an_extrapolated_median_is_called_so_in_the_headline():
     assert "an extrapolation: the data end at age 7." in " ".join(fit.summary().split("\n\n")[0].split())
 
 
-def test_the_answer_warns_of_misprints_that_were_fitted():
-    result = sc.compare(sc.read_table("polk-1977-as-printed"), ["weibull"])
-    assert "exchanged rows (1)" in " ".join(result.summary().split())
+def test_the_answer_warns_only_of_fitted_faults_that_move_it():
+    assert "look exchanged" not in sc.compare(sc.read_table("polk-1977-as-printed"), ["weibull"]).summary()
+    cells = sc.read_table("polk-1977").to_frame()
+    cells.loc[(cells["model_year"] == 1968) & (cells["year"] == 1977), "count"] /= 3
+    table = sc.read_table(cells)
+    assert "Model year 1968 in 1977 reads" in " ".join(sc.compare(table, ["weibull"]).summary().split())
+    for left_out in ({"max_age": 8}, {"period": (1965, 1976)}):
+        assert "Model year 1968" not in sc.compare(table, ["weibull"], **left_out).summary()
 
 
 @pytest.mark.parametrize("alone", [False, True])

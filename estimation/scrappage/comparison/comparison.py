@@ -22,14 +22,14 @@ from scrappage.comparison.outcome import Outcome
 from scrappage.comparison.ranking import Ranking
 from scrappage.comparison.recommendation import RULE, Recommendation
 from scrappage.comparison.significance import Test
-from scrappage.curves.average import CLOSING_HAZARD, AverageShape
+from scrappage.curves.average import AverageShape
 from scrappage.curves.curve import Curve, curve_from
+from scrappage.curves.unseen import CLOSING_HAZARD
 from scrappage.fitting import cautions
 from scrappage.fitting.diagnostics import misplaced_share
 from scrappage.fitting.effect_estimates import effect_notes
 from scrappage.fitting.estimate import Estimate
 from scrappage.fitting.fit import Fit
-from scrappage.fitting.unseen_ages import life_is_unseen
 from scrappage.tables.arrays import Register
 
 _ORIGINS = 5
@@ -122,7 +122,7 @@ class Comparison(Face[Outcome]):
             }
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
         table["delta_qbic"] -= table["delta_qbic"][[fit.name for fit in ranking.candidates]].min()
-        if life_is_unseen(self._core.best):
+        if cautions.has_only_limits(self._core.best):
             table[["median", "mean"]] = np.nan
         if self._core.best.refined is not None:
             limits = self.best.lifetimes.loc["median", ["lower", "upper"]].tolist()

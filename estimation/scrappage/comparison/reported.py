@@ -9,9 +9,9 @@ from scrappage.comparison.by_class import ClassComparisons
 from scrappage.comparison.comparison import Comparison
 from scrappage.comparison.groups import GroupFits
 from scrappage.curves.curve import Curve
-from scrappage.fitting.cautions import objections
+from scrappage.fitting.cautions import has_only_limits, objections
 from scrappage.fitting.fit import Fit
-from scrappage.fitting.unseen_ages import AGES_UNSEEN, Known, what_is_known
+from scrappage.fitting.unseen_ages import Known, what_is_known
 from scrappage.tables.census_calendar import age_less_years_since_sale
 
 Result = Fit | Comparison | ClassComparisons | GroupFits
@@ -32,8 +32,7 @@ def cautions(fit: Fit) -> tuple[Note, ...]:
 
 def known(fit: Fit) -> Known | None:
     """What the data do fix, if too few ages are all that stands against a curve."""
-    only_ages = [note.kind for note in objections(core(fit))] == [AGES_UNSEEN]
-    return what_is_known(core(fit)) if only_ages else None
+    return what_is_known(core(fit)) if has_only_limits(core(fit)) else None
 
 
 def median_since_sale(curve: Curve) -> float | None:

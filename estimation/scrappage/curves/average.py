@@ -11,8 +11,8 @@ from scrappage.curves.complex_step import at_least
 from scrappage.curves.conditions import Conditions
 from scrappage.curves.measures import HasSurvival, Measure, Move
 from scrappage.curves.shape import Shape
+from scrappage.curves.unseen import CLOSING_HAZARD
 
-CLOSING_HAZARD = 0.1
 _GRID = 1000  # Quantiles of each member that are pooled.
 
 

@@ -65,13 +65,9 @@ def to_record(curve: Shape) -> dict[str, Any]:
     unseen = curve.unseen if isinstance(curve, FamilyShape) else None
     newer_members = any(member["curve"]["version"] > 1 for member in record.get("members", ()))
     if curve.outlooks or unseen or newer_members or closed_from is not None:
-        record |= {
-            "version": 2,
-            "closed_from": closed_from,
-            "unseen": unseen and _fields(unseen),
-            "outlooks": {label: _fields(outlook) for label, outlook in curve.outlooks.items()},
-        }
-    return record
+        outlooks = {label: _fields(outlook) for label, outlook in curve.outlooks.items()}
+        record |= {"version": 2, "closed_from": closed_from, "outlooks": outlooks}
+    return record | {"unseen": _fields(unseen)} if unseen else record
 
 
 def _fields(part: Outlook | Unseen) -> dict[str, Any]:

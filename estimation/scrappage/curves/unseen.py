@@ -17,6 +17,8 @@ from scrappage.curves.outlook import hazard_slope, to_hazard, to_scale
 
 STEEPEST = 0.4  # The fastest yearly rise in scrappage beyond the data, on the outlook's scale.
 _YEARS_RISING = 15  # By then nothing is left.
+CLOSING_HAZARD = 0.1  # Added to end a tail that would last for ever,
+_CLOSING_AGE = 100  # which even the longest-lived curve meets at this age.
 _YEARS_IMPORTING = 10  # The ages over which used imports mostly arrive.
 _NOTHING_LEFT = -1e6
 
@@ -90,6 +92,7 @@ class Bound(NamedTuple):
         share = (ages / max(first, 1e-9) if self.shortest else ages - first + 1).clip(0, 1)
         rate, beyond = at_least(at_last - year_before, 0), (ages - last).clip(0)
         late = (_rising if self.shortest else _fading)(rate, beyond)
+        late = late + CLOSING_HAZARD * (ages - max(last, _CLOSING_AGE)).clip(0)
         return -(hidden + at_birth + lost * share + inside - at_first + late)
 
     def log_survival(self, ages: Array) -> Array:

@@ -110,7 +110,8 @@ class Reading:
             if (start := of_cohort(curve, _ANY_MODEL_YEAR).survival(0)) < _ALL_BUT_ONE:
                 text = f"{whose} starts at {start:.4f}; {option('normalise', True)} rescales it to one."
                 notes.append(caution("starts-below-one", text, "normalise"))
-            if curve.ages_fitted and curve.ages_fitted[1] < self.max_age:
+            own_tail = "borrowed" not in curve.provenance  # Otherwise the curve's own note tells of it.
+            if own_tail and curve.ages_fitted and curve.ages_fitted[1] < self.max_age:
                 text = f"{whose} is an extrapolation beyond age {curve.ages_fitted[1]:g}."
                 notes.append(caution("curve-extrapolated", text, "max_age"))
             if not carries_inflow and curve.net_inflow(np.arange(self.max_age + 1)).any():

@@ -12,12 +12,12 @@ from scrappage._face import core
 from scrappage._notes import Note, caution
 from scrappage._types import Array
 from scrappage.curves import measures
-from scrappage.curves.average import CLOSING_HAZARD
 from scrappage.curves.flexible import LIFE_TABLE
 from scrappage.curves.lookup import named_curves
 from scrappage.curves.measures import HasSurvival, Measured
 from scrappage.curves.model import Model
 from scrappage.curves.shape import FamilyShape, Shape, tails
+from scrappage.curves.unseen import CLOSING_HAZARD
 
 LEEWAY = 1.5  # How far two fleets' ratio of scrappage may later stray, beyond both the ratio seen and one.
 _LAST_AGE = 60  # The rate there is held for older ages, and is made high enough to end the tail.

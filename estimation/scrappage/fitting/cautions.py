@@ -11,7 +11,7 @@ from scrappage.curves import measures
 from scrappage.fitting.count_cautions import inseparable, masked_by_imports, patterns_in_counts
 from scrappage.fitting.estimate import ON_A_BOUND, USUAL_SHOCK, Estimate
 from scrappage.fitting.uncertainty.bootstrap import Resampled
-from scrappage.fitting.unseen_ages import filled_in, life_is_unseen, too_few_ages
+from scrappage.fitting.unseen_ages import AGES_UNSEEN, filled_in, life_is_unseen, too_few_ages
 
 _OPEN_INTERVAL = 10  # A median whose upper limit is this many times its lower is not known at all.
 _WIDE_INTERVAL = 2
@@ -216,14 +216,20 @@ def _parameters(fit: Estimate) -> Iterator[Note]:
             yield caution("parameter-" + flag.replace(" ", "-"), f"{subject} {flag}.")
 
 
-_OBJECTIONS = (_unsettled, masked_by_imports, inseparable, too_few_ages, _no_lifetime)
+_OBJECTIONS = (_unsettled, masked_by_imports, inseparable, _no_lifetime)
 _CAUTIONS = (filled_in, patterns_in_counts, sampling, _last_year, _beyond_the_data, _young_ages, _parameters)
 
 
 def objections(fit: Estimate) -> tuple[Note, ...]:
     """Reasons why the curve should not be used at all."""
     own = tuple(note for rule in _OBJECTIONS for note in rule(fit))
-    return own or tuple(note for note in fit.raised if note.severity == "objection")
+    raised = tuple(note for note in fit.raised if note.severity == "objection")
+    return own or raised or tuple(too_few_ages(fit))  # What the ages do show holds only if all else is sound.
+
+
+def has_only_limits(fit: Estimate) -> bool:
+    """Are too few ages all that stands against the curve?"""
+    return any(note.kind == AGES_UNSEEN for note in objections(fit))
 
 
 def cautions(fit: Estimate) -> tuple[Note, ...]:

@@ -24,14 +24,13 @@ from scrappage.curves.families import family_named
 from scrappage.curves.shape import ESTIMATE_COLUMNS
 from scrappage.fitting import diagnostics
 from scrappage.fitting.borrowing import reference_from
-from scrappage.fitting.cautions import cautions, objections
+from scrappage.fitting.cautions import cautions, has_only_limits, objections
 from scrappage.fitting.dynamics.history import median_by_year
 from scrappage.fitting.effect_estimates import effect_estimates, effect_notes
 from scrappage.fitting.effects import Effect, checked_effects
 from scrappage.fitting.estimate import LEVEL, Estimate
 from scrappage.fitting.settings import Period, Settings
 from scrappage.fitting.uncertainty.bootstrap import Bootstrap
-from scrappage.fitting.unseen_ages import life_is_unseen
 from scrappage.tables.arrays import Register
 from scrappage.tables.table import Table
 
@@ -178,14 +177,14 @@ class Fit(Face[Estimate]):
                 frame.loc[name, ["lower", "upper"]] = fit.refined_limits(measure, measures.scaled, LEVEL)[
                     :, 0
                 ]
-        if life_is_unseen(fit):
+        if fit.rivals is not None and has_only_limits(fit):
             frame[["estimate", "se"]] = np.nan
         return frame
 
     @property
     def lifetimes(self) -> pd.DataFrame:
         """`Curve.lifetimes`, with this fit's kind of interval. If too few ages were seen to fix a lifetime,
-        there are only limits."""
+        a comparison's best has only limits, since the estimates would be those of an arbitrary family."""
         return self._lifetimes.copy()
 
     def schedule(self, ages: ArrayLike | None = None, level: float = LEVEL) -> pd.DataFrame:

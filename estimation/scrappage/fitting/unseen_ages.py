@@ -32,8 +32,8 @@ class Known(NamedTuple):
     surviving: float
     surviving_lower: float
     surviving_upper: float
-    median_over: float | None
-    median_under: float | None
+    median_over: int | None
+    median_under: int | None
 
     def in_words(self) -> str:
         among = f"of the vehicles that reach age {self.from_age}, " if self.from_age else ""
@@ -41,9 +41,9 @@ class Known(NamedTuple):
         if not np.isnan(self.surviving_lower):
             text += f" (95% interval {_share(self.surviving_lower)} to {_share(self.surviving_upper)})"
         if self.median_over is not None:
-            text += f", and the median life is over {np.floor(self.median_over):.0f} years"
+            text += f", and the median life is over {self.median_over} years"
         if self.median_under is not None:
-            text += f", and the median life is under {np.ceil(self.median_under):.0f} years"
+            text += f", and the median life is under {self.median_under} years"
         return text
 
 
@@ -73,10 +73,11 @@ def what_is_known(fit: Estimate) -> Known:
         measures.hazard_between(start, last) if conditional else measures.cumulative_hazard(np.array([last]))
     )
     left, most, least = np.exp(-fit.shape.limits(loss, measures.shifted, LEVEL)[0, [0, 2, 3]]).tolist()
-    _, _, lower, upper = fit.median
-    # Only the counts speak here: a cliff could lie just outside the ages seen, as in Singapore.
-    over = min(float(last), lower) if least > 0.5 and lower > first else None
-    return Known(start, last, left, least, most, over, upper if most < 0.5 and upper < np.inf else None)
+    # Only the ages seen are quoted: a cliff could lie just beyond them, as in Singapore.
+    ages = np.arange(max(first, 1), last + 1)
+    lowest, highest = fit.shape.limits(measures.cumulative_hazard(ages + 0.0), measures.shifted, LEVEL).T[2:]
+    over, under = ages[highest < np.log(2)].tolist(), ages[lowest > np.log(2)].tolist()
+    return Known(start, last, left, least, most, max(over, default=None), min(under, default=None))
 
 
 def why_open(fit: Estimate) -> str:

@@ -219,7 +219,7 @@ class Audit(Face[Findings]):
         """Describe the findings for a program.
 
         Returns:
-            Under "findings", each one's kind, severity, option, class, message, cells and effect, ready for JSON.
+            Under "findings", each one's kind, severity, option, class, message, cells and effect.
         """
         findings = []
         for label, (note, cells, _, effect) in self._core.found:

@@ -9,7 +9,6 @@ from scrappage.curves.shape import ESTIMATE_COLUMNS, Shape
 from scrappage.curves.simulated_lives import AGES, DRAWS, medians, with_limits
 from scrappage.fitting.dynamics.ahead import leading_patterns
 from scrappage.fitting.dynamics.timeline import Course
-from scrappage.fitting.observations.transition import yearly_rates
 from scrappage.tables.arrays import take
 
 _YEARS_AHEAD = 15
@@ -18,8 +17,10 @@ _YEARS_IN_A_PERIOD = 5
 
 def _rates_in(course: Course, years: np.ndarray) -> pd.Series:
     steps = take(course.steps, np.isin(course.steps["year"], years))
-    ages, rates = yearly_rates(steps, 1 - (1 - steps["yearly"]) ** steps["gap"])
-    return pd.Series(rates, ages)
+    ages, slot = np.unique(steps["middle_age"], return_inverse=True)
+    return pd.Series(
+        np.bincount(slot, steps["weight"] * steps["yearly"]) / np.bincount(slot, steps["weight"]), ages
+    )
 
 
 def rates_by_period(course: Course) -> pd.DataFrame:

@@ -78,10 +78,24 @@ def choice(result: Comparison, brief: bool) -> list[Block]:
 
 
 def _schedule(name: str, table: pd.DataFrame, title: str, folded: bool) -> Listing:
-    note = "Age is census year minus model year. Ages outside the data are extrapolated."
+    source = "borrowed" if "borrowed" in table else "extrapolated"
+    note = (
+        "Age is census year minus model year: on 31 December, half a year less than the time since sale, and "
+        f"on 1 January half a year more. Ages outside the data are {source}."
+    )
     marks = ["faint" if beyond else "" for beyond in table["extrapolated"]]
     alive = int(np.clip((table["survival"] >= _GONE).sum() + 1, 21, 61))
     return Listing(name, table.reset_index(), title, note, folded or alive > 36, most_rows=alive, marks=marks)
+
+
+def _allowed_for(fit: Fit) -> str:
+    if (unseen := core(fit).unseen) is None:
+        return ""
+    doubts = ["the ages that were not seen"]
+    doubts += ["the choice of family"] * bool(len(unseen.rivals)) + ["a hard or easy year"] * bool(
+        unseen.shock
+    )
+    return f"Besides the parameters' errors, the intervals here and below allow for {' and '.join(doubts)}."
 
 
 def curve(result: Fit | Comparison, brief: bool) -> list[Block]:
@@ -89,12 +103,14 @@ def curve(result: Fit | Comparison, brief: bool) -> list[Block]:
     if not fit.reliable:
         return []
     formula = f"The family {fit.model}, at age t: {core(fit).model.family.formula}."
-    if core(fit).cells.likelihood.conditional:
+    if core(fit).reference:
+        formula += " It holds only at the ages seen; the curve is saved as a life table."
+    elif core(fit).cells.likelihood.conditional:
         formula += " What is reported is S(t)/S(0), which is all that the data identify."
     blocks: list[Block] = [
         Text(formula),
         answers.parameter_table(fit),
-        answers.lifetime_table(fit.lifetimes, "lifetimes", "Lifetimes"),
+        replace(answers.lifetime_table(fit.lifetimes, "lifetimes", "Lifetimes"), note=_allowed_for(fit)),
         _schedule("schedule", reported.schedule(fit), "Survival and scrappage by age", folded=brief),
         *([] if brief else drift.history_table(fit)),
     ]
