@@ -23,6 +23,7 @@ nav:
       - models.md
       - statistics.md
       - change.md
+      - partial.md
       - effects.md
       - groups.md
   - Using a curve:
