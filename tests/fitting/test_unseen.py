@@ -70,8 +70,9 @@ def test_with_sales_the_share_at_the_first_age_is_known_but_not_the_way_there():
     table = sc.simulate(weibull(8), seed=None, years=range(2015, 2020))
     fit = sc.fit(table, "weibull", likelihood="ratio", min_age=12)
     band, lost = fit.schedule([6, 12]), np.log(2) * (12 / 8) ** 3
-    assert band["survival_lower"].tolist() == pytest.approx(np.exp([-lost / 2, -lost]), rel=1e-4)
-    assert band["survival_upper"].tolist() == pytest.approx([1, np.exp(-lost)], rel=1e-4)
+    shock = np.exp(stats.norm.ppf(0.975) * 0.2 / np.sqrt(4))
+    assert band["survival_lower"].tolist() == pytest.approx(np.exp([-lost / 2, -lost]) ** shock, rel=1e-4)
+    assert band["survival_upper"].tolist() == pytest.approx([1, np.exp(-lost / shock)], rel=1e-4)
     assert not fit.reliable
 
 
@@ -171,6 +172,22 @@ def test_a_borrowed_curve_is_the_reference_at_the_ratio_seen():
     assert sc.export(fit.curve, "schedule", tail="cut").value["borrowed"].sum() == 35
 
 
+def test_a_reference_lends_only_older_ages_and_only_those_that_it_saw():
+    young = exact(weibull(15), oldest=6)
+    short, whole = (sc.fit(exact(weibull(15), oldest=age), "weibull") for age in (11, 29))
+    widths = [np.ptp(limits(sc.fit(young, "weibull", reference=each.curve))) for each in (short, whole)]
+    assert widths[0] > np.ptp(limits(short)) and widths[0] > 1.5 * widths[1]
+    assert not sc.fit(exact(weibull(9), youngest=11, oldest=20), "weibull", reference=whole.curve).reliable
+    unaided = sc.fit(exact(weibull(15)), "weibull", reference=short.curve)
+    assert unaided.curve.family == "weibull" and "Nothing is borrowed" in unaided.notes[0]
+
+
+def test_counts_against_sales_get_the_shock_with_any_number_of_censuses():
+    fit = sc.fit(sc.simulate(weibull(15), seed=None, years=range(2015, 2020)), "weibull", likelihood="ratio")
+    reach = np.exp(stats.norm.ppf(0.975) * 0.2 / np.sqrt(4) / 3)
+    assert limits(fit) == pytest.approx([15 / reach, 15 * reach], rel=1e-4)
+
+
 def test_a_class_borrows_from_another():
     old, new = exact(weibull(14)).to_frame(), exact(weibull(15), oldest=7).to_frame()
     table = sc.read_table(pd.concat([old.assign(fuel="petrol"), new.assign(fuel="electric")]))
@@ -179,6 +196,10 @@ def test_a_class_borrows_from_another():
     assert result.table["median"].to_dict() == pytest.approx({"electric": 15, "petrol": 14}, rel=2e-3)
     assert "borrowed" not in result["petrol"].best.curve.provenance
     assert "borrowed from petrol" in " ".join(result["electric"].summary().split())
+    groups = sc.fit_groups(table, "weibull", reference="petrol", workers=sc.Workers(1))
+    assert groups.table["median"].to_dict() == pytest.approx(result.table["median"].to_dict())
+    with pytest.raises(sc.ScrappageError, match="none of the table's classes, 'electric'"):
+        sc.compare(table, ["weibull"], reference="petrl")
     with pytest.raises(sc.ScrappageError, match="electric, is a curve that its own data do not support"):
         sc.compare(table, ["weibull"], reference="electric")
 

@@ -106,6 +106,8 @@ def test_a_title_gives_its_date_and_the_user_overrules_it(write):
     [
         ({"dates": "soon"}, "Cannot read dates='soon'"),
         ({"dates": "13-01"}, "Cannot read"),
+        ({"dates": "02-30"}, "Cannot read"),
+        ({"dates": "07-00"}, "Cannot read"),
         ({"dates": "01/07/2015"}, "Cannot read"),
         ({"dates": 2015}, "Cannot read"),
         ({"dates": "1999-07-01"}, "names no census: the table's censuses are of 2012-2020"),
@@ -173,6 +175,30 @@ def test_an_unlabelled_open_last_age_is_recognised(age, first):
     assert f"The oldest age, {age}, looks open" in table.notes[0]
     assert table.to_frame()["age"].max() == age - 1 and len(table.groups) == 2021 - first
     assert sc.fit(table, "weibull").curve.median_life == pytest.approx(MEDIAN, abs=0.02)
+
+
+def test_open_ages_are_found_across_longer_gaps_and_class_by_class():
+    cells = yearly(2005).query("year % 5 == 0")
+    both = [open_from(age, cells).assign(kind=kind) for kind, age in (("cars", 16), ("vans", 22))]
+    table = sc.read_table(pd.concat([*both, cells.assign(kind="whole")]))
+    assert table.to_frame().groupby("kind")["age"].max().to_dict() == {"cars": 15, "vans": 21, "whole": 35}
+
+
+def test_classes_that_are_counted_on_different_days_are_all_kept():
+    days = {"A": "01-31", "B": "12-31"}
+    cells = pd.concat(
+        counted_on(f"2018-{day}", f"2019-{day}").assign(country=name) for name, day in days.items()
+    )
+    table = sc.read_table(cells)
+    assert table.classes == ("A", "B") and "different days" in table.summary()
+    assert sc.read_table(cells, where={"country": "A"}).to_dict()["dates"] == ["2018-01-31", "2019-01-31"]
+
+
+def test_a_reference_of_another_month_is_moved_to_the_same_age_scale():
+    december, january = (counted_on(*(f"{y}-{day}" for y in range(2015, 2019))) for day in ("12-31", "01-31"))
+    reference = sc.fit(sc.read_table(january), "spline").curve
+    young = sc.fit(sc.read_table(december), "spline", max_age=8, reference=reference).curve
+    assert young.median_life == pytest.approx(14.5, abs=0.05)
 
 
 def test_a_last_age_after_a_cliff_or_amid_imports_is_not_open():

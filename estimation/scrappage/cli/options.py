@@ -81,7 +81,7 @@ class Fitting:
     intervals: Text = flag(FIT, "KIND", "robust (default), independent, profile, bootstrap or textbook.")
     period: Text = flag(FIT, "YEARS", "current (default for compare), all (for fit), or such as 2010-2019.")
     reference: Text = flag(
-        FIT, "CURVE|CLASS", "Borrow the unseen ages from a saved or published curve, or a class."
+        FIT, "CURVE|CLASS", "Borrow the older ages from a saved or published curve, or a class."
     )
     groups: bool = flag(MANY, None, "One row for each class, in parallel. Default above 60 classes.")
     jobs: int | None = flag(MANY, "N", "Processes to use. Default: all cores.")

@@ -11,9 +11,11 @@ from scrappage.comparison.by_class import ByClass, ClassComparisons
 from scrappage.comparison.comparison import Comparison
 from scrappage.comparison.outcome import Outcome
 from scrappage.comparison.ranking import Ranking, checked_models
+from scrappage.comparison.recommendation import choose
 from scrappage.curves.curve import Curve
 from scrappage.fitting.borrowing import reference_from
 from scrappage.fitting.effects import Classes, Effect, checked_effects
+from scrappage.fitting.fit import Fit
 from scrappage.fitting.settings import Period, Settings
 from scrappage.fitting.uncertainty.bootstrap import Bootstrap
 from scrappage.tables.arrays import Register
@@ -21,6 +23,14 @@ from scrappage.tables.selection import match_name
 from scrappage.tables.table import Table
 
 MOST_CLASSES = 60
+
+
+def with_reference(settings: Settings, reference: Any, register: Register, models: Sequence[str]) -> Settings:
+    """`reference` may name a class, which then lends its recommended curve."""
+    if isinstance(reference, str) and (label := match_name(reference, register.classes)):
+        solver = settings.solver(dict(register.split())[label])
+        reference = {label: Fit(choose(Ranking(solver, settings, models, register.source)).annotated()).curve}
+    return replace(settings, reference=reference_from(reference, register.classes))
 
 
 def _compared(table: Table, settings: Settings, models: Sequence[str]) -> Comparison:
@@ -52,7 +62,7 @@ def compare(
         intervals: "robust", "independent", "profile", "bootstrap" (or a `Bootstrap`), or "textbook".
         period: "current" for today's conditions, with an outlook; "all" to pool every year as it stands; or a
             first and last year, as in (2010, 2019), for the scrappage up to each of those censuses.
-        reference: A Curve, saved file or published name, from which to borrow the ages that were not seen.
+        reference: A Curve, saved file or published name, from which to borrow the ages beyond those seen.
             Or one of the table's classes, from whose recommended curve the others borrow.
 
     Returns:
@@ -66,23 +76,19 @@ def compare(
     names = checked_models(models)
     settings = Settings(likelihood, min_age, max_age, checked_effects(effects), intervals, period)
     register = Register.of(table)
-    lender = match_name(reference, register.classes) if isinstance(reference, str) else None
-    borrowing = settings if lender else replace(settings, reference=reference_from(reference))
-    if lender is None and (len(register.classes) <= 1 or settings.has(Classes)):
-        return _compared(table, borrowing, names)
+    settings = with_reference(settings, reference, register, names)
+    if len(register.classes) <= 1 or settings.has(Classes):
+        return _compared(table, settings, names)
     if len(register.classes) > MOST_CLASSES:
         raise ScrappageError(
             f"The table has {len(register.classes)} classes, too many for a full comparison of each "
             f"(the limit is {MOST_CLASSES}). Use {either('compare_groups', '--groups')}, or narrow the "
             f"table with {option('where')} or {option('by')}."
         )
-    parts, comparisons, failures = table.split(), {}, {}
-    if lender is not None:
-        lent = _compared(parts[lender], settings, names)
-        borrowing = replace(settings, reference=reference_from({lender: lent.best.curve}))
-    for label, part in parts.items():
+    comparisons, failures = {}, {}
+    for label, part in table.split().items():
         try:
-            comparisons[label] = lent if label == lender else _compared(part, borrowing, names)
+            comparisons[label] = _compared(part, settings, names)
         except ScrappageError as error:
             failures[label] = note_of(error)
     if not comparisons:

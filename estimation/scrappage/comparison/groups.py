@@ -18,11 +18,11 @@ from scrappage._files import PathLike
 from scrappage._notes import Note
 from scrappage._workers import Workers, run
 from scrappage.comparison.by_class import period_columns
+from scrappage.comparison.compare import with_reference
 from scrappage.comparison.ranking import Ranking, checked_models
 from scrappage.comparison.recommendation import choose
 from scrappage.curves.curve import Curve, curve_from
 from scrappage.curves.shape import Shape
-from scrappage.fitting.borrowing import reference_from
 from scrappage.fitting.effects import Classes, Effect, checked_effects
 from scrappage.fitting.fit import Fit
 from scrappage.fitting.settings import Period, Settings
@@ -202,7 +202,8 @@ def compare_groups(
         workers: Where to run. The default is all of this machine's cores.
         period: "current" for today's conditions, with an outlook; "all" to pool every year as it stands; or a
             first and last year, as in (2010, 2019), for the scrappage up to each of those censuses.
-        reference: A Curve, saved file or published name, from which to borrow the ages that were not seen.
+        reference: A Curve, saved file or published name, from which to borrow the ages beyond those seen.
+            Or one of the table's classes, from whose recommended curve the others borrow.
 
     Returns:
         A row and a curve for each class. A class that fails does not stop the rest.
@@ -216,19 +217,17 @@ def compare_groups(
         >>> result.table["model"].to_dict()
         {'A': 'weibull', 'B': 'weibull'}
     """
-    settings = Settings(
-        likelihood, min_age, max_age, checked_effects(effects), "robust", period, reference_from(reference)
-    )
+    settings = Settings(likelihood, min_age, max_age, checked_effects(effects), period=period)
     register = Register.of(table)
     if not register.classes:
         raise ScrappageError(
             f"The table has no class column to group by. Name one with {option('by')}, or fit the table "
             "whole."
         )
+    names = checked_models(models)
+    settings = with_reference(settings, reference, register, names)
     groups = (replace(part, source=f"{part.source}: {label}") for label, part in register.split())
-    result = _fit_all(
-        table, groups, pd.Index(register.classes, name="group"), settings, checked_models(models), workers
-    )
+    result = _fit_all(table, groups, pd.Index(register.classes, name="group"), settings, names, workers)
     keys = core(table).class_keys().set_axis(register.classes).loc[result.rows.index]
     keys.columns = [f"class_{name}" if name in (*result.rows, "group") else name for name in keys]
     return GroupFits(result._replace(rows=keys.join(result.rows).rename_axis("group")))

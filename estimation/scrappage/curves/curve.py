@@ -263,8 +263,8 @@ class Curve(Face[Shape]):
             columns |= {name: getattr(self, name)(t), f"{name}_lower": lower, f"{name}_upper": upper}
         index = pd.Index(t.astype(int) if (t % 1 == 0).all() else t, name="age")
         columns["extrapolated"] = (t < youngest) | (t > oldest)
-        if self._core.bounds and (unseen := self._core.bounds[0].unseen).borrowed:
-            columns["borrowed"] = (t > oldest) | ((t <= youngest) & (t > 0) & (not unseen.level_seen))
+        if "borrowed" in self._core.provenance:
+            columns["borrowed"] = t > oldest
         return pd.DataFrame(columns, index=index)
 
     def save(self, path: PathLike) -> None:

@@ -19,7 +19,7 @@ from scrappage.curves.model import INFLOW, Model
 from scrappage.curves.outlook import PARTS, Outlook
 from scrappage.curves.shape import FamilyShape, Shape, Uncertainty, checked_values
 from scrappage.curves.terms import FUTURE_RULES, Term
-from scrappage.curves.unseen import Unseen
+from scrappage.curves.unseen import Borrowed, Unseen
 
 FORMAT = "scrappage-curve"
 VERSION = 2  # It adds `outlooks`, `unseen` and `closed_from`. A curve with none is written as version 1.
@@ -163,11 +163,11 @@ def _unseen(record: Mapping[str, Any] | None) -> Unseen | None:
         and rivals.ndim == 2
         and rivals.shape[1]
         and (np.abs(rivals) < _GREATEST_FIGURE).all()
-        and (borrowed is None or (len(borrowed) == 2 and 0 < borrowed[0] <= 1 <= borrowed[1] < np.inf)),
+        and (borrowed is None or (len(borrowed) == 3 and min(borrowed) > 0 and max(borrowed) < np.inf)),
         "the figures under unseen are not valid",
     )
     return Unseen(
-        record["level_seen"], record["shock"], record["imports"], rivals, borrowed and tuple(borrowed)
+        record["level_seen"], record["shock"], record["imports"], rivals, borrowed and Borrowed(*borrowed)
     )
 
 

@@ -23,6 +23,14 @@ _YEARS_IMPORTING = 10  # The ages over which used imports mostly arrive.
 _NOTHING_LEFT = -1e6
 
 
+class Borrowed(NamedTuple):
+    """Older ages that come from a reference curve."""
+
+    last_age: float  # Of the reference's own data.
+    least: float  # The factors on the borrowed hazards that are plausible.
+    greatest: float
+
+
 @dataclass(frozen=True, eq=False)
 class Unseen:
     """Besides the ages outside those fitted."""
@@ -32,8 +40,7 @@ class Unseen:
     imports: float = 0.0  # The cumulative hazard that used imports may hide.
     # Patterns in ln S by whole age, each times its own normal draw: how the other families differ.
     rivals: Array = field(default_factory=lambda: np.zeros((0, 1)))
-    # If the other ages are borrowed, the least and greatest factors on their hazards.
-    borrowed: tuple[float, float] | None = None
+    borrowed: Borrowed | None = None
 
     def patterns(self, ages: Array, log_survival: Array) -> Array:
         """(ages, patterns): how ln S moves with the shock, and with each rival."""
@@ -65,35 +72,42 @@ class Bound(NamedTuple):
     unseen: Unseen
     shortest: bool
 
+    @property
+    def _known_to(self) -> float:
+        return self.unseen.borrowed.last_age if self.unseen.borrowed else self.ages_seen[1]
+
     def _ages_needed(self, ages: Array) -> Array:
-        first, last = self.ages_seen
+        (first, last), end = self.ages_seen, self._known_to
         # One year's rate may be a lull, so the longer the span that is hidden, the more years speak for it.
         early = min(first + max(first / 2, 1), max(last, first + 1))
-        inside = ages if self.unseen.borrowed else ages.clip(first, last)
-        return np.concatenate([inside, [0, first, first + 1, early, max(last - 1, 0), last]])
+        return np.concatenate(
+            [ages.clip(first, end), [0, first, first + 1, early, last, max(end - 1, 0), end]]
+        )
 
     def _completed(self, ages: Array, needed: Array, logs: Array) -> Array:
         """From ln S at the ages `needed`, in the last axis."""
-        (first, last), hazard = self.ages_seen, -at_least(logs, _NOTHING_LEFT)
-        inside = hazard[..., :-6]
-        at_birth, at_first, next_year, early, year_before, at_last = (hazard[..., [i]] for i in range(-6, 0))
-        hidden = self.shortest * self.unseen.imports * np.minimum(ages / _YEARS_IMPORTING, 1)
-        if self.unseen.borrowed:
-            young = 0 if self.unseen.level_seen else np.where(ages < first, inside, at_first)
-            factor = self.unseen.borrowed[self.shortest]
-            return -(hidden + inside + (factor - 1) * (young + (inside - at_last) * (ages > last)))
+        (first, last), end, hazard = self.ages_seen, self._known_to, -at_least(logs, _NOTHING_LEFT)
+        inside, anchors = hazard[..., : len(ages)], np.split(hazard[..., len(ages) :], 7, axis=-1)
+        at_birth, at_first, next_year, at_early, at_last, year_before_end, at_end = anchors
 
         if self.unseen.level_seen:
             lost = at_first - at_birth
         else:
-            rate = at_least(next_year - at_first, (early - at_first) / (needed[-3] - first))
+            rate = at_least(next_year - at_first, (at_early - at_first) / (needed[-4] - first))
             lost = first * at_least(rate, 0) * self.shortest
         # Early losses come evenly, or else all in the last year.
-        share = (ages / max(first, 1e-9) if self.shortest else ages - first + 1).clip(0, 1)
-        rate, beyond = at_least(at_last - year_before, 0), (ages - last).clip(0)
-        late = (_rising if self.shortest else _fading)(rate, beyond)
-        late = late + CLOSING_HAZARD * (ages - max(last, _CLOSING_AGE)).clip(0)
-        return -(hidden + at_birth + lost * share + inside - at_first + late)
+        early = lost * (ages / max(first, 1e-9) if self.shortest else ages - first + 1).clip(0, 1)
+        hidden = self.shortest * self.unseen.imports * np.minimum(ages / _YEARS_IMPORTING, 1)
+
+        factor = 1.0
+        if borrowed := self.unseen.borrowed:
+            factor = borrowed.greatest if self.shortest else borrowed.least
+        known = inside - at_first + (factor - 1) * (inside - at_last) * (ages > last)
+
+        rate = factor * at_least(at_end - year_before_end, 0)
+        late = (_rising if self.shortest else _fading)(rate, (ages - end).clip(0))
+        closing = CLOSING_HAZARD * (ages - max(end, _CLOSING_AGE)).clip(0)
+        return -(at_birth + early + hidden + known + late + closing)
 
     def log_survival(self, ages: Array) -> Array:
         needed = self._ages_needed(ages)

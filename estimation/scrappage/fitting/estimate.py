@@ -127,7 +127,9 @@ class Estimate:
     def unseen(self) -> Unseen | None:
         if self.intervals in ("independent", "textbook"):
             return None
-        shock = USUAL_SHOCK if self.censuses <= 2 else 0.0
+        # Two steps of a cohort begin to show the shocks. Counts against sales never do, but average them.
+        shown = self.cells.conditional and self.censuses > 2
+        shock = 0.0 if shown else USUAL_SHOCK / max(self.censuses - 1, 1) ** 0.5
         unseen = Unseen(not self.cells.conditional, shock, self.hidden_by_imports)
         return unseen if self.rivals is None else replace(unseen, rivals=self.rivals)
 
@@ -136,7 +138,7 @@ class Estimate:
         """The curve that is reported, with all that is unknown about it."""
         outlooks = self.timeline.outlooks_for(self.bare_shape) if self.timeline else {}
         shape = replace(self.family_shape, unseen=self.unseen, outlooks=outlooks)
-        return borrowed(shape, self.reference) if self.reference else shape
+        return borrowed(shape, self.reference, self.cells.day) if self.reference else shape
 
     def refined_limits(self, measure: Measure, move: Move, level: float) -> Array:
         """(2, values): this fit's own kind, moved out by as much as what is unseen moves the robust ones."""

@@ -331,7 +331,7 @@ def fit(
         intervals: "robust", "independent", "profile", "bootstrap" (or a `Bootstrap`), or "textbook".
         period: "all" to pool every year; "current" for today's conditions, as in `compare`; or a first and
             last year, as in (2010, 2019), for the scrappage up to each of those censuses.
-        reference: A Curve, saved file or published name, from which to borrow the ages that were not seen.
+        reference: A Curve, saved file or published name, from which to borrow the ages beyond those seen.
 
     Returns:
         The fit. Check its `reliable` before using its `curve`.

@@ -1,16 +1,18 @@
 """What `fit` and `compare` are asked for, besides the table and the families."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
 from scrappage._caller import either, option
 from scrappage._errors import ScrappageError, unknown
+from scrappage._notes import Note
 from scrappage._words import listed
 from scrappage.fitting.borrowing import Reference
 from scrappage.fitting.dynamics.timeline import Timeline, separates_age_from_year
 from scrappage.fitting.effects import Classes, Effect, Inflow
 from scrappage.fitting.estimate import Estimate
+from scrappage.fitting.observations.cells import Cells
 from scrappage.fitting.observations.prepare import adapted, prepare
 from scrappage.fitting.optimum.solver import Solver
 from scrappage.fitting.single_years import with_single_years
@@ -76,6 +78,9 @@ class Settings:
             )
         years = _years_of(self.period)
         cells = prepare(register, self.likelihood, self.min_age, self.max_age, self.has(Inflow), years)
+        if self.reference and not self._borrows(cells):
+            text = f"Nothing is borrowed: the reference's own data end at age {self.reference.last_age:g}."
+            cells = replace(cells, notes=(*cells.notes, Note("nothing-borrowed", text, "reference")))
         # The other effects are the user's own account of how the counts move through time.
         free_to_drift = cells.conditional and all(isinstance(effect, Classes) for effect in self.effects)
         current = self.period == "current" and free_to_drift and separates_age_from_year(cells)
@@ -86,4 +91,8 @@ class Settings:
 
     def estimate(self, solver: Solver, family: str, source: str) -> Estimate:
         solution, ages_chosen = solver.solve(family), self.min_age is not None
-        return Estimate(solution, source, self.intervals, ages_chosen, solver.timeline, self.reference)
+        reference = self.reference if self._borrows(solver.cells) else None
+        return Estimate(solution, source, self.intervals, ages_chosen, solver.timeline, reference)
+
+    def _borrows(self, cells: Cells) -> bool:
+        return self.reference is not None and self.reference.last_age > cells.ages[1]

@@ -63,6 +63,10 @@ def _outside_its_bounds(shape: FamilyShape) -> bool:
 
 def invents_losses(fit: Estimate) -> bool:
     """Does the family owe its median to more or less scrappage, at ages with no data, than is plausible?"""
+    if fit.model.family.penalised:  # It only carries on the rates seen.
+        return False
+    if fit.reference:
+        return _outside_its_bounds(fit.shape)
     return _outside_its_bounds(replace(fit.bare_shape, unseen=Unseen(not fit.cells.conditional)))
 
 
@@ -82,11 +86,12 @@ def what_is_known(fit: Estimate) -> Known:
 
 def why_open(fit: Estimate) -> str:
     first, last = fit.cells.ages
-    remedy = (
-        f"The reference, {fit.reference.name}, is too unlike this fleet to settle it; try another."
-        if fit.reference
-        else f"Add the other ages, or borrow them from a similar fleet with {option('reference')}."
-    )
+    remedy = f"Add those; or borrow a young fleet's older ages from a similar one with {option('reference')}."
+    if fit.reference:
+        remedy = (
+            f"The reference, {fit.reference.name}, does not settle it: it lends only older ages, and only as "
+            "far as the two fleets are seen to be alike."
+        )
     return f"Only ages {first} to {last} are seen, and the lifetime depends on the others. {remedy}"
 
 

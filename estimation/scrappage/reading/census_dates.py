@@ -1,5 +1,6 @@
 """The dates and breaks that a user gives for a table's censuses."""
 
+import calendar
 import re
 from dataclasses import replace
 from typing import Any
@@ -23,7 +24,8 @@ def _date(given: Any) -> tuple[int | None, Day]:
         text = f"{_ANY_YEAR}-{text}" if re.fullmatch(r"\d\d-\d\d", text) else f"{text} {_ANY_YEAR}"
     span = parse_label(text)
     # In 01/07/2020, nothing tells the month from the day.
-    if not (span and span.month) or re.match(r"\d\d?[-/. ]+\d\d?\b", text):
+    possible = span and span.month and span.day <= calendar.monthrange(_ANY_YEAR, span.month)[1]
+    if not (span and possible) or text.endswith("-00") or re.match(r"\d\d?[-/. ]+\d\d?\b", text):
         raise ScrappageError(
             f"Cannot read {option('dates', given)}. Give the day of every census, such as 07-01 for "
             "1 July, or each census's date, such as 2021-07-01."

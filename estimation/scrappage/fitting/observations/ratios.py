@@ -157,8 +157,8 @@ class Ratio(Likelihood):
             yield caution(
                 "lingering-swings",
                 "Under this likelihood a year's swing in scrappage lingers in later censuses, which the "
-                "errors miss: intervals are often far too narrow, and tests reject too readily. Prefer the "
-                "transition likelihood.",
+                "errors miss. The default intervals allow for it by a prior, but tests reject too readily. "
+                "If the table has single model years, prefer the transition likelihood.",
                 "likelihood",
             )
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from scrappage._caller import either, option
 from scrappage._errors import ScrappageError
+from scrappage._notes import caution
 from scrappage._words import amount, listed, plural, quoted
 from scrappage.reading.meaning import reasons
 from scrappage.reading.meaning.joining import Draft
@@ -104,10 +105,13 @@ def _describe(draft: Draft, entry: pd.Series) -> str:
 
 
 def _one_date_a_year(draft: Draft) -> None:
-    dates = draft.counted[["_year", "_date"]].drop_duplicates()
-    month = dates["_date"] // 100
-    if not dates["_year"].duplicated().any():
+    if not draft.entries["_date"].any():
         return
+    by_class = draft.counted[[*draft.classes, "_year", "_date"]].drop_duplicates()
+    if not by_class.duplicated([*draft.classes, "_year"]).any():
+        return
+    dates = by_class[["_year", "_date"]].drop_duplicates()
+    month = dates["_date"] // 100
     years = dates["_year"].groupby(month).nunique()
     best = int(years[years == years.max()].index.max())
     which = f"of {calendar.month_name[best]}" if 0 < best <= 12 else "without a month"
@@ -124,6 +128,13 @@ def _one_date_a_year(draft: Draft) -> None:
 def calendar_of(draft: Draft, by_age: bool) -> Calendar:
     counted = draft.counted
     dates = counted.loc[counted["_date"] > 0, ["_year", "_date"]].dropna().drop_duplicates().astype(int)
+    if dates["_year"].duplicated().any():
+        text = (
+            "The classes are counted on different days, so their ages are not on one scale, and the dates "
+            f"are not used. Choose one class with {option('where')} to have its median counted from the sale."
+        )
+        draft.notes.append(caution("dates-differ", text, "where"))
+        dates = dates.iloc[:0]
     days = {year: day_of(*divmod(date, 100)) for year, date in dates.itertuples(index=False, name=None)}
     marked = counted.loc[counted[f"_{AFTER_BREAK}"] > 0, "_year"] if f"_{AFTER_BREAK}" in counted else []
     found = Calendar(days, tuple(sorted(set(map(int, marked)))))
