@@ -1,4 +1,4 @@
-"""Reading: a snapshot against a bare DuckDB GROUP BY, tables at two sizes, and the audit's false alarms.
+"""Reading: against pandas and a bare DuckDB GROUP BY, tables at two sizes, and the audit's false alarms.
 
     python benchmarks/reading.py [--rows 20000000]
 
@@ -20,7 +20,9 @@ import duckdb
 import numpy as np
 import pandas as pd
 
-from scrappage import Curve, read_table, simulate
+from scrappage import Curve, ScrappageError, read_table, simulate
+from scrappage.reading.text.periods import _parse_text
+from scrappage.reading.text.vocabulary import _heading, plain, role_of
 
 VEHICLES = """
     SELECT 'SIM' || i AS vin, 'make ' || hash(i, 1) % 60 AS make,
@@ -110,6 +112,61 @@ def scaling(classes: int, folder: Path) -> None:
         )
 
 
+def long_files(folder: Path, rows: int) -> dict[str, tuple[Path, dict]]:
+    random = np.random.default_rng(0)
+
+    def words(count: int, name: str) -> np.ndarray:
+        return np.char.add(f"{name} ", random.integers(0, count, rows).astype(str))
+
+    def days(first: str, count: int) -> np.ndarray:
+        return (np.datetime64(first) + random.integers(0, count, rows)).astype(str)
+
+    texts = {f"field {chr(97 + i)}": words(4 * 2**i if i < 14 else 50, "kind") for i in range(18)}
+    letters = np.array(list("ABCDEFGHJK0123456789"))[random.integers(0, 20, (rows, 12))]
+    vehicles = {"vin": letters.view("U12").ravel(), "make": words(60, "make"), **texts}
+    vehicles |= {
+        "first_registration": days("1990-01-01", 12_000),
+        "last_inspection": days("2020-01-01", 1400),
+    }
+    pd.DataFrame(vehicles).to_csv(folder / "register.csv", index=False)
+    model, cohort, year = (axis.ravel() for axis in np.mgrid[: rows * 3 // 100, 2000:2005, 2015:2020])
+    names = pd.Series(model).map("Model {} GL".format)
+    grouped = {
+        "model": names,
+        "model_year": cohort,
+        "year": year,
+        "count": random.integers(0, 5000, len(year)),
+    }
+    pd.DataFrame(grouped).to_csv(folder / "grouped.csv", index=False)
+    return {
+        "register, read": (folder / "register.csv", {"year": 2023, "by": "make"}),
+        "register, refused": (folder / "register.csv", {}),
+        "grouped, read": (folder / "grouped.csv", {}),
+        "grouped, added up": (folder / "grouped.csv", {"by": []}),
+    }
+
+
+def against_pandas(folder: Path, rows: int) -> None:
+    """A register of twenty text columns and two dates; and three quarters as many rows, 25 to a class."""
+
+    def attempt(path: Path, options: dict) -> str:
+        for cached in (
+            _parse_text,
+            _heading,
+            plain,
+            role_of,
+        ):  # Or every run but the first would be flattered.
+            cached.cache_clear()
+        try:
+            return repr(read_table(path, **options))
+        except ScrappageError as error:
+            return str(error)
+
+    for name, (path, options) in long_files(folder, rows).items():
+        ours, bare = best_time(partial(attempt, path, options)), best_time(partial(pd.read_csv, path))
+        print(f"{name}: {ours:.2f} s, {ours / bare:.1f} times pandas.read_csv. {attempt(path, options)[:70]}")
+
+
 def false_alarms(shock: float, registers: int = 400) -> None:
     """How often the audit speaks on clean registers of varied life, size and census years."""
     random, alarms = np.random.default_rng(1), 0
@@ -138,6 +195,9 @@ def main() -> None:
         print(json.dumps({"vehicles": action(), "seconds": best_time(action), "megabytes": peak_megabytes()}))
         return
     with tempfile.TemporaryDirectory() as folder:
+        for rows in (100_000, 10_000):
+            print(f"{rows:,} vehicles")
+            against_pandas(Path(folder), rows)
         snapshots(options.rows, Path(folder))
         scaling(max(options.rows // 25_000, 20), Path(folder))
     for shock in (0.0, 0.1, 0.2):

@@ -180,7 +180,7 @@ def test_a_number_of_seats_is_no_count(write, heading, plates):
     rows += [[f"AB{180 + i:05}", 2 + i % 4, 2000 + i % 3] for i in range(300)]
     path = write([row if plates else row[:0:-1] for row in rows], "fleet_2003.csv")
     if heading == "Things" and not plates:
-        with pytest.raises(sc.ScrappageError, match=r"^If each row .* columns={'count': 'rows'}"):
+        with pytest.raises(sc.ScrappageError, match=r"if each row .* columns={'count': 'rows'}"):
             sc.read_table(path)
     else:
         assert sc.read_table(path).to_frame()["count"].tolist() == [100, 100, 100]

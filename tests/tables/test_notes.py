@@ -20,7 +20,7 @@ def test_each_note_has_its_own_kind(write):
     path = write("Model year;Véhicules\n2018;50\n2019;60\n2020;70\n", "fleet 2020.csv", encoding="cp1252")
     read = sc.read_table(path).to_dict()
     assert [(note["kind"], note["option"]) for note in read["note_kinds"]] == [
-        ("encoding", None),
+        ("encoding", "encoding="),
         ("count-column", "columns="),
         ("census-year", "year="),
     ]

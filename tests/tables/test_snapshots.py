@@ -27,6 +27,9 @@ POSSIBLE = VEHICLES.iloc[:-3]
 def save(request, tmp_path, monkeypatch):
     monkeypatch.setattr(snapshots, "LARGE_BYTES", 0 if request.param == "csv" else 10**9)
 
+    read, used = snapshots._Snapshot.read, []
+    monkeypatch.setattr(snapshots._Snapshot, "read", lambda self: used.append(self) or read(self))
+
     def save(frame, stem="fleet [a]"):
         path = tmp_path / f"{stem}.{'parquet' if request.param == 'parquet' else 'csv'}"
         if request.param == "parquet":
@@ -35,7 +38,7 @@ def save(request, tmp_path, monkeypatch):
             frame.to_csv(path, index=False)
         return path
 
-    save.by_duckdb = request.param != "general"
+    save.by_duckdb, save.snapshots = request.param != "general", used
     return save
 
 
@@ -50,7 +53,7 @@ def test_one_row_a_vehicle(save):
         counts(table)
         == POSSIBLE.query("fuel == 'diesel'").groupby([MAKE, "model_year", "year"]).size().to_dict()
     )
-    assert any("DuckDB" in note for note in table.notes) == save.by_duckdb
+    assert bool(save.snapshots) == save.by_duckdb
     whole = sc.read_table(path)
     assert counts(whole) == POSSIBLE.groupby(["model_year", "year"]).size().to_dict()
     assert whole.left_out.groupby("reason")["count"].sum().to_dict() == {"impossible year": 3}
@@ -115,4 +118,4 @@ def test_a_large_file_in_windows_1252_is_added_up_by_duckdb(write, monkeypatch):
     text = POSSIBLE.assign(fuel=POSSIBLE["fuel"].replace("petrol", "électrique")).to_csv(index=False)
     table = sc.read_table(write(text, encoding="cp1252"), by="fuel")
     assert table.classes == ("diesel", "électrique")
-    assert {"large-file", "encoding"} <= {note["kind"] for note in table.to_dict()["note_kinds"]}
+    assert "Windows-1252" in table.notes[0]

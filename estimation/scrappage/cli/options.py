@@ -50,6 +50,7 @@ class Reading:
         "year before.",
     )
     decimal: Text = flag(READ, ".|,", "The decimal mark.")
+    encoding: Text = flag(READ, "NAME", "A text file's, such as cp1251 or shift_jis. Default: detected.")
     sales: Text = flag(READ, "FILE", "New registrations by model year.")
     flows: Text = flag(READ, "FILE", "Known used imports and exports.")
     where: Texts = flag(READ, "COLUMN=VALUE", "Keep only these rows. Repeatable.")

@@ -101,6 +101,8 @@ class Fit(Face[Estimate]):
             "reliable": self.reliable,
             "software": f"scrappage {_version('scrappage')}",
         }
+        if fit.cells.read_with:
+            provenance["read_with"] = fit.cells.read_with
         if day := fit.cells.day:
             provenance["census_day"] = list(day)
         if fit.timeline:

@@ -12,9 +12,9 @@ from scrappage._caller import option
 from scrappage._errors import ScrappageError
 from scrappage._notes import Note
 from scrappage._words import listed, plural, quoted
-from scrappage.reading.formats.sources import grids_in, sources_in
+from scrappage.reading.cube import Cube
+from scrappage.reading.formats.sources import contents_of, sources_in
 from scrappage.reading.layout.regions import NotATable
-from scrappage.reading.listing import Listing
 from scrappage.reading.locate import search, several_tables
 from scrappage.reading.meaning.axes import find_axes, holds_years
 from scrappage.reading.meaning.entries import class_columns, read_axis, season_months, to_entries
@@ -33,10 +33,10 @@ class Scope(NamedTuple):
     fixed: Mapping[str, str]
 
 
-def _read(source: Any, want: str, argument: str, read: Callable[[Listing], pd.DataFrame]) -> pd.DataFrame:
+def _read(source: Any, want: str, argument: str, read: Callable[[Cube], pd.DataFrame]) -> pd.DataFrame:
     frames: list[pd.DataFrame] = []
     for one in sources_in(pd.Series(source) if isinstance(source, Mapping) else source):
-        found = search(grids_in(one, None, f"the {argument} data frame"), Request(), want, read)
+        found = search(contents_of(one, Request(), f"the {argument} data frame"), Request(), want, read)
         if len(found) > 1:
             raise several_tables(list(found), f"Save the one for {option(argument)} as a file of its own.")
         frames += found.values()
@@ -50,25 +50,25 @@ def read_sales(source: Any, notes: list[Note]) -> pd.DataFrame:
         numeric = year.dtype.kind == "i" and sales.dtype.kind in "if"
         if numeric and len(year) and year.min() >= FIRST_YEAR and sales.min() >= 0:
             return pd.DataFrame({"model_year": year.astype(np.int64), "sales": sales.astype(float)})
-    return _read(source, "sales", "sales", lambda listing: _sales_in(listing, notes))
+    return _read(source, "sales", "sales", lambda cube: _sales_in(cube, notes))
 
 
-def _sales_in(listing: Listing, notes: list[Note]) -> pd.DataFrame:
-    timed = filter(holds_years, listing.dimensions)
+def _sales_in(cube: Cube, notes: list[Note]) -> pd.DataFrame:
+    timed = filter(holds_years, cube.dimensions)
     years = min(timed, key=lambda d: (d.role != "model_year", d.role is None), default=None)
-    if years is None or listing.holds != "count":
+    if years is None or cube.holds != "count":
         advice = f"Give {option('sales')} the columns model_year and sales."
-        raise NotATable(f"Found no years and sales in {listing.grid.name}. {advice}")
-    axis = read_axis(years, listing, "model year", notes)
+        raise NotATable(f"Found no years and sales in {cube.origin.name}. {advice}")
+    axis = read_axis(years, cube, "model year", notes)
     used = (axis.reason == KEPT) & (axis.low == axis.high)
-    listing.refuse(np.flatnonzero(used & listing.unreadable), "not a number")
-    listing.refuse(np.flatnonzero(used & (listing.values < 0)), "negative")
-    notes.extend(listing.notes)
-    season = next((d for d in listing.dimensions if d.role == "season" and d is not years), None)
+    cube.refuse(np.flatnonzero(used & cube.unreadable), "not a number")
+    cube.refuse(np.flatnonzero(used & (cube.values < 0)), "negative")
+    notes.extend(cube.notes)
+    season = next((d for d in cube.dimensions if d.role == "season" and d is not years), None)
     month = season_months(season)[season.codes] if season else axis.date // 100
-    classes = class_columns([d for d in listing.dimensions if d not in (years, season)])
-    frame = pd.DataFrame({"model_year": axis.low, "sales": listing.values, **classes, "_month": month})
-    frame = frame[used & np.isfinite(listing.values) & ((month > 0) | (not month.any()))]
+    classes = class_columns([d for d in cube.dimensions if d not in (years, season)])
+    frame = pd.DataFrame({"model_year": axis.low, "sales": cube.values, **classes, "_month": month})
+    frame = frame[used & np.isfinite(cube.values) & ((month > 0) | (not month.any()))]
     keys = ["model_year", *classes]
     months = frame.groupby(keys, observed=True)["_month"].transform("nunique")
     if months.max() > 1:
@@ -83,15 +83,15 @@ def read_flows(source: Any) -> pd.DataFrame:
     return _read(source, "inflow", "flows", _flows_in)
 
 
-def _flows_in(listing: Listing) -> pd.DataFrame:
-    axes, name = find_axes(listing, year_given=False), listing.grid.name
-    if listing.holds != "count" or not (axes.year and (axes.model_year or axes.age)):
+def _flows_in(cube: Cube) -> pd.DataFrame:
+    axes, name = find_axes(cube, year_given=False), cube.origin.name
+    if cube.holds != "count" or not (axes.year and (axes.model_year or axes.age)):
         needed = "model_year, year, and imports and exports or net"
         raise NotATable(f"Give {option('flows')} the columns {needed}; {name} lacks some.")
-    part = to_entries(listing, axes, None, 0)
+    part = to_entries(cube, axes, None, 0)
     entries, classes, value = part.entries, part.classes, part.entries["_value"]
     used = ((entries["_reason"] == KEPT) & (entries["_low"] == entries["_high"])).to_numpy()
-    kind = pd.Series(plain(listing.measure), entries.index)
+    kind = pd.Series(plain(cube.measure), entries.index)
     for column in classes:
         if all(role_of(label) in ("inflow", "exports") for label in entries[column].cat.categories):
             kind = entries[column].astype(str).map(plain)
@@ -99,7 +99,7 @@ def _flows_in(listing: Listing) -> pd.DataFrame:
             break
     net = kind.map({text: bool(re.search(r"\b(net|balance|saldo)", text)) for text in kind.unique()})
     leaving = ~net & kind.map({text: role_of(text) == "exports" for text in kind.unique()})
-    listing.refuse(np.flatnonzero(used & listing.unreadable), "not a number")
+    cube.refuse(np.flatnonzero(used & cube.unreadable), "not a number")
     if (value[leaving] < 0).any():
         raise ScrappageError(f"Some exports in {name} are negative. Give them as positive counts.")
     inflow = value.mask(leaving, -value)
@@ -190,11 +190,11 @@ def census_years(year: Any) -> Any:
             raise ScrappageError(f"{option('year', year)} is not a year. {advice}")
         return int(span.low)
 
-    def read(listing: Listing) -> pd.DataFrame:
-        if listing.holds == "vehicles" or not listing.dimensions or any(map(holds_years, listing.dimensions)):
+    def read(cube: Cube) -> pd.DataFrame:
+        if cube.holds == "vehicles" or not cube.dimensions or any(map(holds_years, cube.dimensions)):
             needed = "a column of classes and one of years"
-            raise NotATable(f"Give {option('year')} {needed}, which {listing.grid.name} lacks.")
-        return pd.DataFrame({"year": listing.values, **class_columns(listing.dimensions)})
+            raise NotATable(f"Give {option('year')} {needed}, which {cube.origin.name} lacks.")
+        return pd.DataFrame({"year": cube.values, **class_columns(cube.dimensions)})
 
     years = _read(year, "year", "year", read)
 

@@ -1,90 +1,126 @@
-"""From a source to the listings in it that hold what is sought."""
+"""From a source to the cubes in it that hold what is sought."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, TypeVar
+
+import numpy as np
 
 from scrappage._caller import option
 from scrappage._errors import ScrappageError
 from scrappage._notes import Note
-from scrappage._words import listed
+from scrappage._words import amount, listed
+from scrappage.reading.cube import Cube
 from scrappage.reading.layout.grid import Grid, window
-from scrappage.reading.layout.regions import NotATable, find_blocks
-from scrappage.reading.listing import Listing, unfold
-from scrappage.reading.request import Request
+from scrappage.reading.layout.regions import Block, find_blocks
+from scrappage.reading.layout.unpivot import give_roles, unfold
+from scrappage.reading.request import Choice, Request, Unsettled
 from scrappage.reading.text.vocabulary import is_derived
+from scrappage.reading.thresholds import FEWEST_ROWS, MOST_NEGATIVE
 
 Reading = TypeVar("Reading")
-_FEWEST_ROWS = 3  # Figures in fewer rows are a footnote or a sum, and not worth a note when passed over.
-_MOST_NEGATIVE = 0.1  # A table with a larger share of negative values holds changes, and not counts.
 
 
 class _Refusal(NamedTuple):
-    """The greatest is the one to report: a faulty table before other figures, then the longest."""
+    error: ScrappageError
+    block: Block | None  # None for a source that is one cube.
 
-    is_table: bool
-    rows: int
-    message: str
-    place: str
-    sheet: str
+    @property
+    def weight(self) -> tuple[bool, int]:
+        """The greatest is the one to report: a faulty table before other figures, then the longest."""
+        is_table = not isinstance(self.error, Unsettled) or self.error.is_table
+        return is_table, len(self.block.body) if self.block else 0
+
+
+def _tables(content: Grid | Cube, request: Request) -> Iterator[Block | Cube]:
+    if isinstance(content, Cube):
+        cube = content.copy()
+        give_roles(cube.dimensions, request.roles)
+        cube.holds = "survival" if "survival" in request.roles else cube.holds
+        yield cube
+    else:
+        blocks = find_blocks(content, *window(content, request.cell_range))
+        yield from (block for block in blocks if len(block.body) > 1 or block.has_header)
+
+
+def _belongs_with(refusal: _Refusal, blocks: list[Block]) -> bool:
+    """A faulty table is reported, and not passed over, if it is one of a series with those that were read."""
+    (is_table, rows), block = refusal.weight, refusal.block
+    if block is None or not blocks:
+        return is_table
+    smallest = min(len(each.body) for each in blocks)
+    if any(each.grid is block.grid for each in blocks):
+        return is_table and rows >= smallest
+    # On a sheet of its own it may be down to half the size of the others, as the oldest census often is.
+    alike = any(2 * len(block.wording & each.wording) >= len(block.wording | each.wording) for each in blocks)
+    return is_table and alike and rows >= smallest / 2
 
 
 def search(
-    grids: Iterable[Grid], request: Request, want: str, read: Callable[[Listing], Reading]
-) -> dict[Listing, Reading]:
-    """The listings in one file, each with what `read` makes of it. `read` raises NotATable to skip one."""
-    found: dict[Listing, Reading] = {}
-    refusals: list[_Refusal] = []
-    name, sheets = "The source", []
-    for grid in grids:
-        name = grid.file
-        sheets.append(grid.sheet)
-        for block in find_blocks(grid, *window(grid, request.cell_range)):
-            if len(block.body) == 1 and not block.has_header:
-                continue
+    contents: Iterable[Grid | Cube], request: Request, want: str, read: Callable[[Cube], Reading]
+) -> dict[Cube, Reading]:
+    """The cubes in one file, each with what `read` makes of it. `read` raises NotATable to skip one."""
+    found: dict[Cube, Reading] = {}
+    refusals, blocks, name, sheets = list[_Refusal](), list[Block](), "The source", []
+    for content in contents:
+        origin = content.origin if isinstance(content, Cube) else content
+        name = origin.file
+        sheets.append(origin.sheet)
+        for table in _tables(content, request):
+            block = table if isinstance(table, Block) else None
             try:
-                listing = unfold(block, request.roles, request.decimal, want)
-                found[listing] = read(listing)
+                cube = (
+                    table if isinstance(table, Cube) else unfold(table, request.roles, request.decimal, want)
+                )
+                found[cube] = read(cube)
+                blocks += [block] if block else []
             except ScrappageError as error:
-                is_table = not isinstance(error, NotATable)
-                refusals.append(_Refusal(is_table, len(block.body), str(error), block.place, grid.sheet))
+                refusals.append(_Refusal(error, block))
     if not found and not refusals:
         raise ScrappageError(f"{name} has no rows of figures. Check that it is the right file, and whole.")
-    if refusals:
-        # A faulty table is reported, and not passed over for a smaller sound one. On a sheet of its own it
-        # may be down to half the size of the others, as the oldest census often is.
-        worst = max(refusals)
-        smallest = min((len(listing.block.body) for listing in found), default=0)
-        shares_sheet = any(listing.grid.sheet == worst.sheet for listing in found)
-        if not found or (worst.is_table and worst.rows >= (smallest if shares_sheet else smallest / 2)):
-            hint = f" Its sheets, for {option('sheet')}, are {listed(sheets, 60)}." if len(sheets) > 1 else ""
-            raise ScrappageError(worst.message + hint)
+    if blocking := [each for each in refusals if not found or _belongs_with(each, blocks)]:
+        worst = max(blocking, key=lambda each: each.weight).error
+        hint = f" Its sheets, for {option('sheet')}, are {listed(sheets, 60)}." if len(sheets) > 1 else ""
+        choices = worst.choices if isinstance(worst, Unsettled) else ()
+        raise Unsettled(f"{worst}{hint}", [*choices, *(_choice_of(cube, len(sheets) > 1) for cube in found)])
 
-    passed = [refusal.place for refusal in refusals if refusal.rows >= _FEWEST_ROWS]
+    passed = [
+        (each.block.place, each.block.total)
+        for each in refusals
+        if each.block and each.weight[1] >= FEWEST_ROWS
+    ]
     if want != "series" and (counts := {one: found[one] for one in found if not _is_derived(one)}):
-        passed = [listing.block.place for listing in found if listing not in counts] + passed
+        passed = [(one.origin.place, np.nansum(one.values)) for one in found if one not in counts] + passed
         found = counts
     if passed or len(sheets) > 1:
-        places = listed(listing.block.place for listing in found)
-        others = f" Other figures, such as {passed[0]}, are not." if passed else ""
+        places = listed(cube.origin.place for cube in found)
+        others = listed((f"{place} (summing to {amount(total)})" for place, total in passed), 4)
+        others = f" Other figures are not: {others}." if passed else ""
         text = f"In {name}, {places} is read.{others} {option('sheet')} and {option('cell_range')} choose."
         argument = "sheet" if len(sheets) > 1 else "cell_range"
         next(iter(found)).notes.append(Note("table-chosen", text, argument))
     return found
 
 
-def _is_derived(listing: Listing) -> bool:
+def _is_derived(cube: Cube) -> bool:
     """Shares, changes and rates that a publisher worked out from the counts."""
-    headings = [*listing.titles[-2:], listing.measure]
-    holds_changes = (listing.values < 0).mean() > _MOST_NEGATIVE
-    return holds_changes or listing.is_percent or any(map(is_derived, headings))
+    headings = [*cube.titles[-2:], cube.measure]
+    holds_changes = (cube.values < 0).mean() > MOST_NEGATIVE
+    return holds_changes or cube.is_percent or any(map(is_derived, headings))
 
 
-def several_tables(listings: list[Listing], remedy: str = "") -> ScrappageError:
+def _choice_of(cube: Cube, several_sheets: bool) -> Choice:
+    sheet = {"sheet": cube.origin.sheet} if several_sheets else {}
+    return sheet | ({"cell_range": cube.origin.extent} if cube.origin.extent else {})
+
+
+def several_tables(cubes: list[Cube], remedy: str = "") -> ScrappageError:
     """The error for a file with more than one table that could be meant."""
-    grid = listings[0].grid
-    if len(sheets := list(dict.fromkeys(listing.grid.sheet for listing in listings))) > 1:
+    origin = cubes[0].origin
+    if len(sheets := list(dict.fromkeys(cube.origin.sheet for cube in cubes))) > 1:
         remedy = remedy or f"Choose with {option('sheet')}."
-        return ScrappageError(f"{grid.file} has tables on the sheets {listed(sheets, 30)}. {remedy}")
-    places = (one.block.extent + (f" ({one.titles[-1][:60]})" if one.titles else "") for one in listings)
+        text = f"{origin.file} has tables on the sheets {listed(sheets, 30)}. {remedy}"
+        return Unsettled(text, [{"sheet": sheet} for sheet in sheets])
+    places = (one.origin.extent + (f" ({one.titles[-1][:60]})" if one.titles else "") for one in cubes)
     remedy = remedy or f"Choose with {option('cell_range')}."
-    return ScrappageError(f"{grid.name} has several tables: {listed(places, 10, '; ')}. {remedy}")
+    text = f"{origin.name} has several tables: {listed(places, 10, '; ')}. {remedy}"
+    return Unsettled(text, [_choice_of(cube, bool(origin.sheet)) for cube in cubes])

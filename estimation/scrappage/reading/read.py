@@ -1,41 +1,31 @@
 """`read_table`: any source to one Table, in stages.
 
-1. `formats` gives a Grid of cells for each sheet.
-2. `layout` finds each Block of figures on it, and the block's header.
-3. `listing` unfolds a block into a Listing: values, each with a label on every Dimension.
-4. `meaning` gives each value its model year, census year and class. That is an entry; one block's entries are
-   a Part, and all of them together a Draft, which is checked and made into the Table's frames.
+1. `formats` gives a Grid of cells for each sheet; or a Cube, if the source names its own dimensions.
+2. `layout` finds each Block of figures on a grid, and unfolds it into a Cube: values, each with a label on every
+   Dimension.
+3. `meaning` gives each value its model year, census year and class. That is an entry; one cube's entries are a
+   Part, and all of them together a Draft, which is checked and made into the Table's frames.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from scrappage._caller import option
 from scrappage._errors import ScrappageError
 from scrappage._face import core
-from scrappage._words import listed
 from scrappage.reading.census_dates import with_dates
 from scrappage.reading.companions import Scope, census_years, fit_to_table, read_flows, read_sales
-from scrappage.reading.formats.dataframe import clean_cells
-from scrappage.reading.formats.large import read_snapshot
-from scrappage.reading.formats.sources import grids_in, sources_in
-from scrappage.reading.listing import Listing
-from scrappage.reading.locate import search, several_tables
-from scrappage.reading.meaning import screening
-from scrappage.reading.meaning.axes import find_axes
-from scrappage.reading.meaning.entries import LARGEST_RATE, Part, to_entries
-from scrappage.reading.meaning.joining import Draft, merge
+from scrappage.reading.formats.sources import sources_in
+from scrappage.reading.readings import all_options
 from scrappage.reading.request import Request
+from scrappage.reading.stages import labels_in, read_sources
 from scrappage.reading.text.periods import parse_label
-from scrappage.reading.text.vocabulary import SURVIVAL, mentions, role_of
 from scrappage.tables.contents import Contents
 from scrappage.tables.open_age import with_open_age
-from scrappage.tables.selection import as_list, loose, match_name
+from scrappage.tables.selection import as_list, match_name
 from scrappage.tables.table import Table
 from scrappage.tables.tidy_csv import tidy_frame
 
@@ -56,10 +46,11 @@ def read_table(
     exclude: str | Sequence[str] | None = None,
     dates: Any = None,
     breaks: int | Sequence[int] | None = None,
+    encoding: str | None = None,
 ) -> Table:
     """Read a registration census as its publisher wrote it.
 
-    The layout is detected. Where it cannot be, the error names the argument that settles it.
+    The layout is detected. Where it cannot be, the error lists the readings that work, with their arguments.
 
     Args:
         source: A bundled table's name, a path or pattern, a list of paths, a DataFrame or a Table.
@@ -79,6 +70,7 @@ def read_table(
         dates: The day of every census, such as "07-01" for 1 July, or a list of each one's date, such as
             "2021-07-01". By default they are those that the source gives.
         breaks: The first census year after each change of coverage. The step up to it is left out.
+        encoding: Of a text file, such as "cp1251" or "shift_jis". By default it is detected.
 
     Returns:
         The table. Its `notes` say what was assumed in reading it.
@@ -88,28 +80,23 @@ def read_table(
         >>> len(sc.read_table("polk-1977", exclude="year=1977").to_frame())
         135
     """
+    given = {name: value for name, value in locals().items() if name != "source"}
     for name, mapping in (("columns", columns), ("where", where)):
         if not isinstance(mapping, Mapping | None):
             raise ScrappageError(f'{name} takes a mapping, such as {{"name": "value"}}, not {mapping!r:.60}.')
     sheet, kept = None if sheet is None else str(sheet), None if by is None else as_list(by)
-    request = Request(sheet, cell_range, columns or {}, decimal, None, age_origin, where or {}, kept)
-    described = columns or any(given is not None for given in (sheet, cell_range, decimal, year, age_origin))
-
-    ready = core(source) if isinstance(source, Table) else None
-    if ready and described:
+    request = Request(
+        sheet, cell_range, columns or {}, decimal, census_years(year), age_origin, where or {}, kept, encoding
+    )
+    if not isinstance(source, Table):
+        table, scope = read_sources(sources_in(source), request)
+    elif replace(request, where={}, by=None) != Request():
         raise ScrappageError(
             "A Table is read already: it takes only sales, flows, where, by, exclude, dates and breaks."
         )
-    if isinstance(source, pd.DataFrame) and not described and (clean := clean_cells(source)):
-        ready = Contents(clean[0], class_columns=clean[1])
-    if ready and (narrowed := _narrowed(ready, request)):
-        table, scope = narrowed
-    elif isinstance(source, Table):
-        request = replace(request, roles={"class": source.class_columns})
-        table, scope = _read([tidy_frame(core(source))], request)
-        table = replace(table, source=source.source, notes=core(source).notes + table.notes)
     else:
-        table, scope = _read(sources_in(source), replace(request, year=census_years(year)))
+        table, scope = _narrowed(core(source), request) or _read_again(core(source), request)
+    table = replace(table, options=all_options(table.options, given))
 
     if sales is not None or flows is not None:
         if table.holds_rates:
@@ -137,83 +124,26 @@ def _narrowed(table: Contents, request: Request) -> tuple[Contents, Scope] | Non
         return None
     gone = [name for name in wanted if name not in table.class_columns]
     fixed = {str(name): str(as_list(wanted[name])[0]) for name in gone}
-    return table, Scope(_labels([table.cells, table.groups], table.class_columns), {}, fixed)
+    return table, Scope(labels_in([table.cells, table.groups], table.class_columns), {}, fixed)
 
 
-def _labels(frames: Sequence[pd.DataFrame | None], columns: Sequence[str]) -> dict[str, list[str]]:
-    present = [frame for frame in frames if frame is not None]
-    return {name: sorted({label for frame in present for label in frame[name].unique()}) for name in columns}
-
-
-def _read(sources: list[Any], request: Request) -> tuple[Contents, Scope]:
-    def read(listing: Listing) -> Part:
-        _recognise_rates(listing)
-        axes = find_axes(listing, year_given=request.year is not None)
-        return to_entries(listing, axes, request.year, request.age_origin)
-
-    parts = []
-    for source in sources:
-        large = read_snapshot(source, request)
-        if isinstance(large, Listing):
-            parts.append(read(large))
-        else:
-            grids = [large] if large else grids_in(source, request.sheet)
-            parts += _of_one_kind(search(grids, request, "count", read))
-    draft = merge(parts, request)
-    names = ["a data frame" if isinstance(source, pd.DataFrame) else Path(source).name for source in sources]
-    label = draft.grids[0].name if len(parts) == 1 else listed(dict.fromkeys(names), 2)
-    return _finish(draft, parts, label, request)
-
-
-def _recognise_rates(listing: Listing) -> None:
-    """A wide table of survival rates says so only in its title or corner."""
-    headings = [*listing.titles, *(dimension.name for dimension in listing.dimensions)]
-    if listing.holds == "count" and any(mentions(SURVIVAL, heading) for heading in headings):
-        values = listing.values[np.isfinite(listing.values)]
-        like_shares = len(values) and np.median(values) <= LARGEST_RATE
-        if listing.is_percent or (like_shares and role_of(listing.measure) != "count"):
-            listing.holds = "survival"
-
-
-def _of_one_kind(found: dict[Listing, Part]) -> list[Part]:
-    """The tables of one file are read together only if they are laid out alike."""
-    layouts, sheets = set(), set()
-    for listing, part in found.items():
-        sides = sorted((d.side, loose(d.name)) for d in listing.dimensions if d.role or not d.optional)
-        layouts.add((listing.holds, *sides))
-        sheets |= {(listing.grid.sheet, year) for year in part.entries["_year"].dropna().unique()}
-    if len(layouts) > 1 or len({year for _, year in sheets}) < len(sheets):
-        raise several_tables(list(found))
-    return list(found.values())
-
-
-def _finish(draft: Draft, parts: list[Part], source: str, request: Request) -> tuple[Contents, Scope]:
-    listing = parts[0].listing
-    one_a_row = all(part.listing.holds == "vehicles" for part in parts)
-    screening.select(draft, request.where)
-    screening.screen(draft, one_a_row)
-    every = list(draft.classes)
-    summed, mismatches = screening.resolve_totals(draft, request.by)
-    if (counted := draft.counted).empty:
-        raise screening.nothing_left(draft, source)
-    scope = Scope(_labels([counted], draft.classes), _labels([counted], summed), draft.fixed)
-    if listing.holds == "survival":
-        cells, groups = screening.rate_frame(draft, listing.is_percent), None
-    else:
-        cells, groups = screening.count_frames(draft)
-        cells = screening.with_vanished_cohorts(cells, draft, one_a_row)
-        screening.refuse_shares(draft, listing.is_percent, source)
-    if groups is not None:
-        draft.note(
-            "bands",
-            "Bands and open groups are kept apart from single model years. Only the ratio likelihoods can "
-            "use a band, and only with sales for all of its years.",
-        )
-    beside = {}
-    for value in ("sales", "inflow"):
-        if (frame := screening.column_beside(draft, value, every)) is not None:
-            beside[value] = fit_to_table(frame, value, scope, draft.notes)
-    frames = cells, groups, beside.get("sales"), beside.get("inflow")
-    calendar = screening.calendar_of(draft, parts[0].by_age)
-    notes, left_out = tuple(dict.fromkeys(draft.notes)), screening.left_out_frame(draft)
-    return Contents(*frames, tuple(draft.classes), source, notes, left_out, mismatches, calendar), scope
+def _read_again(table: Contents, request: Request) -> tuple[Contents, Scope]:
+    """To add up classes, or to select years. What was left out the first time is still told."""
+    again, scope = read_sources([tidy_frame(table)], replace(request, roles={"class": table.class_columns}))
+    earlier = table.where(
+        {name: value for name, value in request.where.items() if match_name(name, table.class_columns)}
+    )
+    gone = [name for name in table.class_columns if name not in again.class_columns]
+    left_out = [
+        frame.drop(columns=gone, errors="ignore")
+        for frame in (earlier.left_out, again.left_out)
+        if frame is not None
+    ]
+    return replace(
+        again,
+        source=table.source,
+        notes=tuple(dict.fromkeys(table.notes + again.notes)),
+        left_out=pd.concat(left_out, ignore_index=True) if left_out else None,
+        mismatches=table.mismatches + again.mismatches,
+        options=table.options,
+    ), scope

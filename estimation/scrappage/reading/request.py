@@ -1,7 +1,8 @@
 """What the user has said about a table, and the wording of advice to say more."""
 
 import re
-from collections.abc import Mapping
+import shlex
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +11,23 @@ from scrappage._errors import ScrappageError, unknown
 from scrappage.tables.selection import as_list, loose
 
 _ROLES = ("model_year", "year", "age", "count", "survival", "class")
+ONE_A_ROW = "rows"  # Given as the column of counts, it means that each row is one vehicle.
+
+ANY_YEAR = 2200  # Stands for a census year that only the user can give.
+Choice = Mapping[str, Any]  # Arguments of `read_table`.
+
+
+class Unsettled(ScrappageError):
+    """The source can be read in more than one way, or in a way that needs the user's word."""
+
+    def __init__(self, message: str, choices: Sequence[Choice] = (), is_table: bool = True) -> None:
+        """If not `is_table`, these figures may be something else, and another block the table."""
+        super().__init__(message)
+        self.choices, self.is_table = choices, is_table
+
+
+def role_choice(role: str, name: str) -> Choice:
+    return {"columns": {role: name}}
 
 
 @dataclass(frozen=True)
@@ -22,6 +40,7 @@ class Request:
     age_origin: int | None = None
     where: Mapping[str, Any] = field(default_factory=dict)
     by: list[str] | None = None
+    encoding: str | None = None
 
     def __post_init__(self) -> None:
         for role, name in self.roles.items():
@@ -34,6 +53,13 @@ class Request:
             raise ScrappageError(f"{option('age_origin')} is {meaning}, 0 or 1, not {self.age_origin!r}.")
         if self.decimal not in (None, ".", ","):
             raise ScrappageError(f"{option('decimal')} is '.' or ',', not {self.decimal!r}.")
+        try:
+            b"".decode(self.encoding or "ascii"), "x".encode(self.encoding or "ascii")
+        except (LookupError, TypeError, UnicodeError):
+            examples = "utf-8, cp1252, cp1251, shift_jis, gb18030, big5 or euc_kr"
+            raise ScrappageError(
+                f"{option('encoding', self.encoding)} is unknown. Give one such as {examples}."
+            ) from None
 
     def names(self, column: str) -> bool:
         """Whether the user asked for this column as a class, in which case it is never dropped."""
@@ -41,11 +67,28 @@ class Request:
         return loose(column) in map(loose, asked)
 
 
+def _for_a_shell(word: object) -> str:
+    """Double quotation marks suit every shell, unless the word holds what they do not protect."""
+    text = str(word)
+    if re.fullmatch(r"[\w=.,:/+-]+", text):
+        return text
+    return shlex.quote(text) if re.search(r'["$`!\\]', text) else f'"{text}"'
+
+
+def as_typed(arguments: Choice) -> str:
+    """Arguments of `read_table`, as the caller would type them."""
+    flags = []
+    for name, value in arguments.items():
+        words = as_list(value) or [""]
+        if isinstance(value, Mapping):
+            words = [f"{key}={each}" for key, several in value.items() for each in as_list(several)]
+        flags += [option(name, _for_a_shell(word)) for word in words]
+    return either(", ".join(f"{name}={value!r}" for name, value in arguments.items()), " ".join(flags))
+
+
 def pair_option(argument: str, key: str, value: object) -> str:
     """As the caller would type it: `where={'fuel': 'natural gas'}` or `--where "fuel=natural gas"`."""
-    pair = f"{key}={value}"
-    for_a_shell = pair if re.fullmatch(r"[\w=.,-]+", pair) else f'"{pair}"'
-    return either(option(argument, {key: value}), option(argument, for_a_shell))
+    return as_typed({argument: {key: value}})
 
 
 def column_option(role: str, heading: object = "NAME") -> str:

@@ -13,10 +13,9 @@ from scrappage._caller import option
 from scrappage._errors import ScrappageError, unknown
 from scrappage._notes import Note, texts
 from scrappage._words import listed
-from scrappage.reading.formats.sources import grids_in, sources_in
-from scrappage.reading.layout.grid import TEXT
+from scrappage.reading.cube import Cube, Dimension
+from scrappage.reading.formats.sources import contents_of, sources_in
 from scrappage.reading.layout.regions import NotATable
-from scrappage.reading.listing import Dimension, Listing
 from scrappage.reading.locate import search, several_tables
 from scrappage.reading.meaning.axes import holds_years
 from scrappage.reading.meaning.entries import class_values, read_axis, season_months
@@ -24,8 +23,6 @@ from scrappage.reading.meaning.reasons import KEPT
 from scrappage.reading.request import Request
 from scrappage.reading.text.vocabulary import ANNOTATION, mentions
 from scrappage.tables.selection import as_list, class_label, find_name, find_values, key_codes, loose
-
-_HEADING_ROWS = 15  # A series ID may stand this far above its figures.
 
 
 class _Series(NamedTuple):
@@ -83,20 +80,22 @@ def read_series(
     names = [] if columns is None else as_list(columns)
     asked = columns if isinstance(columns, Mapping) else {str(name): name for name in names}
     request = Request(sheet, cell_range, {}, decimal)
-    found = search(grids_in(sources[0], sheet), request, "series", partial(_find_series, where=where or {}))
+    found = search(
+        contents_of(sources[0], request), request, "series", partial(_find_series, where=where or {})
+    )
     aliases = set(map(loose, asked.values()))
     having = [one for one in found if aliases <= {alias for s in found[one].series for alias in s.aliases}]
     if len(having) > 1:
         raise several_tables(having)
-    listing = max(having or found, key=lambda one: len(one.values))
-    table = found[listing]
+    cube = max(having or found, key=lambda one: len(one.values))
+    table = found[cube]
     chosen = {name: _choose(wanted, table.series) for name, wanted in asked.items()}
 
     needed = None if years is None else sorted({int(year) for year in years})
     checked = sorted({*needed, *(year - 1 for year in needed)}) if needed and growth else needed
     frame = {}
     for name, series in (chosen or {s.name: s for s in table.series}).items():
-        yearly = _by_year(listing, table, series, checked, year_end)
+        yearly = _by_year(cube, table, series, checked, year_end)
         if growth:
             if (yearly <= 0).any():
                 fault = f"{series.name!r} is not always positive, so it has no percent growth."
@@ -104,20 +103,20 @@ def read_series(
             yearly = (100 * (yearly / yearly.set_axis(yearly.index + 1) - 1)).dropna()
         frame[name] = yearly
     if growth:
-        listing.notes.append(Note("growth", "Values are percent changes on the year before.", "growth"))
+        cube.notes.append(Note("growth", "Values are percent changes on the year before.", "growth"))
     result = pd.DataFrame(frame).sort_index().rename_axis("year")
     result = result if needed is None else result.reindex(pd.Index(needed, name="year"))
-    result.attrs["notes"] = texts(dict.fromkeys([*listing.grid.notes, *listing.notes]))
+    result.attrs["notes"] = texts(dict.fromkeys(cube.notes))
     return result
 
 
-def _find_series(listing: Listing, where: Mapping[str, Any]) -> _Sheet:
-    timed = sorted(filter(holds_years, listing.dimensions), key=lambda d: (d.role is None, -len(d.labels)))
-    if not timed or listing.holds == "vehicles":
+def _find_series(cube: Cube, where: Mapping[str, Any]) -> _Sheet:
+    timed = sorted(filter(holds_years, cube.dimensions), key=lambda d: (d.role is None, -len(d.labels)))
+    if not timed or cube.holds == "vehicles":
         advice = "Give a column of years or dates."
-        raise NotATable(f"Found no years with numbers beside them in {listing.grid.name}. {advice}")
-    time = read_axis(timed[0], listing, "census year", listing.notes)
-    others = [d for d in listing.dimensions if d is not timed[0]]
+        raise NotATable(f"Found no years with numbers beside them in {cube.origin.name}. {advice}")
+    time = read_axis(timed[0], cube, "census year", cube.notes)
+    others = [d for d in cube.dimensions if d is not timed[0]]
     season = next((d for d in others if _is_season(d)), None)
     month = season_months(season)[season.codes] if season and not time.date.any() else time.date // 100
     used = time.reason == KEPT
@@ -141,15 +140,12 @@ def _find_series(listing: Listing, where: Mapping[str, Any]) -> _Sheet:
         if others[int(column)].side != "columns" and (not divides or by_date):
             naming = rest
     series = []
-    grid, top = listing.grid, listing.block.body[0]
-    heading_rows = range(max(top - _HEADING_ROWS, 0), top)
     for _, group in labels.groupby(key_codes(labels, naming), sort=False):
         entries = group.index.to_numpy()
-        name = class_label(group[column].iloc[0] for column in naming) or listing.measure or "value"
+        name = class_label(group[column].iloc[0] for column in naming) or cube.measure or "value"
         steady = [str(group[c].iloc[0]) for c in labels.columns[:-1] if group[c].nunique() == 1]
-        column = listing.columns[entries[0]]
-        above = [grid.text(row, column) for row in heading_rows if grid.kinds[row, column] == TEXT]
-        aliases = {loose(text).strip(" ;") for text in (name, listing.measure, *steady, *above)}
+        above = cube.origin.headings_above(cube.columns[entries[0]])
+        aliases = {loose(text).strip(" ;") for text in (name, cube.measure, *steady, *above)}
         series.append(_Series(name, aliases, entries))
     return _Sheet(time.low, month, series)
 
@@ -178,18 +174,18 @@ def _choose(wanted: str, series: list[_Series]) -> _Series:
 
 
 def _by_year(
-    listing: Listing, table: _Sheet, series: _Series, needed: list[int] | None, year_end: int
+    cube: Cube, table: _Sheet, series: _Series, needed: list[int] | None, year_end: int
 ) -> pd.Series:
-    entries, name = series.entries, f"{series.name!r} in {listing.grid.name}"
+    entries, name = series.entries, f"{series.name!r} in {cube.origin.name}"
     year, month = table.year[entries].astype(np.int64), table.month[entries]
-    rows = pd.DataFrame({"year": year, "month": month, "value": listing.values[entries]}, index=entries)
+    rows = pd.DataFrame({"year": year, "month": month, "value": cube.values[entries]}, index=entries)
     if rows[month > 0].drop_duplicates(["year", "month"])["year"].duplicated().any():
         periods, rows = len(np.unique(month[month > 0])), rows[month > 0]
         rows = rows.assign(year=rows["year"] + (rows["month"] > year_end))
     else:
         periods, rows = 1, rows.assign(month=0)
     rows = rows if needed is None else rows[rows["year"].isin(needed)]
-    listing.refuse(rows.index[listing.unreadable[rows.index]].to_numpy(), "not a number")
+    cube.refuse(rows.index[cube.unreadable[rows.index]].to_numpy(), "not a number")
     rows = rows.dropna()
     if repeated := sorted(set(rows["year"][rows.duplicated(["year", "month"])])):
         advice = "Remove the extra rows" + (", or ask only for the years needed." if needed is None else ".")
@@ -199,9 +195,9 @@ def _by_year(
     if periods > 1:
         kind = {2: "Half-years", 4: "Quarters", 12: "Months"}.get(periods, "Dates")
         text = f"{kind} are averaged over years that end in {calendar.month_name[year_end]}."
-        listing.notes.append(Note("periods-averaged", text, "year_end"))
+        cube.notes.append(Note("periods-averaged", text, "year_end"))
         if dropped := listed(yearly.index[~whole]):
-            listing.notes.append(Note("incomplete-years", f"Incomplete years are dropped: {dropped}."))
+            cube.notes.append(Note("incomplete-years", f"Incomplete years are dropped: {dropped}."))
     yearly = yearly[whole]
     if missing := listed((year for year in needed or [] if year not in yearly.index), 12):
         raise ScrappageError(f"{name} is missing the years {missing}. Add them, or use fewer years.")

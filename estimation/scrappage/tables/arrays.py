@@ -1,8 +1,9 @@
 """A Table as bare arrays, which are many times quicker than data frames to slice and send to workers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -41,6 +42,7 @@ class Register:
     classes: tuple[str, ...]
     source: str
     calendar: Calendar
+    options: Mapping[str, Any]  # With which it was read.
 
     @classmethod
     def of(cls, table: Table) -> "Register":
@@ -55,7 +57,7 @@ class Register:
             labels = () if keys is None else tuple(class_label(map(str, key)) for key in keys.to_numpy())
             cells = _columns(contents.cells, keys)
             _CONVERTED[contents] = cls(
-                cells, groups, sales, flows, labels, contents.source, contents.calendar
+                cells, groups, sales, flows, labels, contents.source, contents.calendar, contents.options
             )
         return _CONVERTED[contents]
 

@@ -36,6 +36,7 @@ class Contents:
     # Published totals that differ from their parts, for the audit.
     mismatches: tuple[str, ...] = ()
     calendar: Calendar = field(default_factory=Calendar)
+    options: Mapping[str, Any] = field(default_factory=dict)  # The arguments of `read_table` that give it.
 
     @property
     def holds_rates(self) -> bool:
@@ -83,7 +84,7 @@ class Contents:
             frames: dict[str, Any] = {name: pieces[name][index] for name in _FRAMES}
             frames["cells"] = no_cells if frames["cells"] is None else frames["cells"]
             tables[class_label(key)] = Contents(
-                source=self.source, notes=self.notes, calendar=self.calendar, **frames
+                source=self.source, notes=self.notes, calendar=self.calendar, options=self.options, **frames
             )
         return tables
 
@@ -174,6 +175,5 @@ class Contents:
         if self.flows is not None:
             yield f"Used imports and exports for {plural(len(self.flows), 'cell')}."
         for row in self.left_out_by_reason():
-            of_vehicles = row["count"] and row["reason"] not in ("total", "share or average")
-            holding = f" summing to {amount(row['count'])}" if of_vehicles else ""
+            holding = f" summing to {amount(row['count'])}" if row["count"] else ""
             yield f"Left out ({row['reason']}): {plural(row['cells'], 'cell')}{holding}."

@@ -58,13 +58,23 @@ def class_label(key: Iterable[str]) -> str:
     return " / ".join(key)
 
 
-def key_codes(frame: pd.DataFrame, columns: Sequence[str]) -> NDArray[np.int64]:
-    """One small integer for each distinct combination of `columns`, numbered as they first appear."""
-    codes = np.zeros(len(frame), np.int64)
+def joint_codes(columns: Iterable[Any], size: int) -> NDArray[np.int64]:
+    """One small integer for each distinct combination of the columns' values, numbered as they first appear."""
+    codes, room = np.zeros(size, np.int64), 1
     for column in columns:
-        more, labels = pd.factorize(frame[column], use_na_sentinel=False)
-        codes = pd.factorize(codes * len(labels) + more)[0]
-    return codes
+        if isinstance(getattr(column, "dtype", None), pd.CategoricalDtype):
+            more, count = column.cat.codes.to_numpy() + np.int64(1), len(column.cat.categories) + 1
+        else:
+            more, labels = pd.factorize(np.asarray(column), use_na_sentinel=False)
+            count = len(labels)
+        if room * count > 2**62:
+            codes, room = pd.factorize(codes)[0], size
+        codes, room = codes * count + more, room * count
+    return pd.factorize(codes)[0]
+
+
+def key_codes(frame: pd.DataFrame, columns: Sequence[str]) -> NDArray[np.int64]:
+    return joint_codes((frame[column] for column in columns), len(frame))
 
 
 def within(name: str, low: Any, high: Any, wanted: Iterable[Any]) -> NDArray[np.bool_]:

@@ -1,6 +1,7 @@
 """The Table, a registration census in tidy form, and its Audit."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from html import escape
 from typing import Any
 
@@ -160,6 +161,7 @@ class Table(Face[Contents]):
             "has_sales": self._core.sales is not None,
             "has_flows": self._core.flows is not None,
             "left_out": self._core.left_out_by_reason(),
+            "options": deepcopy(dict(self._core.options)),
             "notes": list(self.notes),
             "note_kinds": kinds(self._core.notes),
         }

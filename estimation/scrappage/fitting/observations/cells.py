@@ -1,8 +1,9 @@
 """Cells: the observations that one likelihood scores, and their pooling."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,6 +48,7 @@ class Cells:
     classes: tuple[str, ...] = ()
     growth: Growth = NO_GROWTH  # Judged before the youngest ages are left out.
     day: Day | None = None  # On which ages are counted, if the censuses have dates.
+    read_with: Mapping[str, Any] = field(default_factory=dict)  # The arguments of `read_table`.
     _pools: dict[tuple[bool, bool], Pools] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:

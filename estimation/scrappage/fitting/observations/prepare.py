@@ -34,7 +34,13 @@ def prepare(
     chosen = LIKELIHOODS[
         likelihood or next(name for name, each in LIKELIHOODS.items() if each.suits(register))
     ]
-    cells = Cells(chosen, *chosen.observe(register), classes=register.classes, day=register.calendar.day)
+    cells = Cells(
+        chosen,
+        *chosen.observe(register),
+        classes=register.classes,
+        day=register.calendar.day,
+        read_with=register.options,
+    )
     cells = _within_ages(_within_years(cells, years), min_age, max_age, inflow, register.holds_rates)
     if not chosen.shows_scrappage(cells.columns, inflow):
         raise Refusal(

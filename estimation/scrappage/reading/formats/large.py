@@ -1,33 +1,38 @@
-"""Large CSV and Parquet snapshots, added up out of core by DuckDB before they are read as any table is."""
+"""Large CSV and Parquet snapshots. Their first rows are read as any table is, and DuckDB adds up the rest."""
 
-import codecs
 import glob
 import tempfile
+from collections.abc import Iterator
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from scrappage._errors import ScrappageError
 from scrappage._notes import Note
-from scrappage.reading.formats.dataframe import grid_from_frame
+from scrappage.reading.cube import Cube, Dimension, cube_of
+from scrappage.reading.formats.dataframe import grid_from_frame, plain_values
 from scrappage.reading.formats.delimited import text_grid
-from scrappage.reading.formats.sources import BUNDLED, existing_file
-from scrappage.reading.layout.grid import Grid, check_size, window
+from scrappage.reading.formats.encoding import Encoding, encoding_of
+from scrappage.reading.formats.limits import File
+from scrappage.reading.formats.sources import BUNDLED, claimed, existing_file
+from scrappage.reading.layout.grid import CellCodes, Grid, check_size, window
 from scrappage.reading.layout.regions import find_blocks
-from scrappage.reading.listing import Dimension, Listing, unfold
+from scrappage.reading.layout.unpivot import unfold
 from scrappage.reading.meaning.axes import Axes, find_axes, spans_of
-from scrappage.reading.meaning.reasons import SUPPRESSED_IN_SUMS
-from scrappage.reading.request import Request, column_option
+from scrappage.reading.meaning.selecting import counted_by, unused_names, with_selection
+from scrappage.reading.request import Request
+from scrappage.reading.text.cells import STRAY_BYTES
 from scrappage.reading.text.numbers import read_amounts
-from scrappage.reading.text.vocabulary import ANNOTATION, AXES, SUBSET, TOTAL, mentions, role_of
+from scrappage.reading.text.vocabulary import is_subset, is_total
+from scrappage.reading.thresholds import MOST_ROWS_LOADED, ROWS_TO_A_LABEL
 
 LARGE_BYTES = 20_000_000  # Text files from this size on go through DuckDB, if it is installed.
 _SAMPLE_BYTES = 400_000
 _SAMPLE_ROWS = 5_000
+_CHUNK_BYTES = 1 << 22
 _MEMORY = "600MB"
 
 
@@ -35,22 +40,25 @@ def _identifier(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
-def read_snapshot(source: Any, request: Request) -> Listing | Grid | None:
-    """The added-up listing of a long snapshot, the grid of any other Parquet file, or else None."""
+def read_snapshot(source: Any, request: Request, seen: list[Grid | Cube]) -> Cube | Grid | None:
+    """The cube of a long snapshot, the grid of any other Parquet file, or else None.
+
+    The grid of its first rows is added to `seen`.
+    """
     if isinstance(source, pd.DataFrame) or (isinstance(source, str) and source in BUNDLED):
         return None
     path = existing_file(source)
     try:
         with path.open("rb") as file:
-            head = file.read(_SAMPLE_BYTES)
+            head = File(file.read(_SAMPLE_BYTES), path.name)
     except OSError:
         return None  # The general reader says why.
-    parquet = head.startswith(b"PAR1")
+    parquet = head.data.startswith(b"PAR1")
+    if not parquet and (path.stat().st_size < LARGE_BYTES or request.cell_range or not _is_plain_text(head)):
+        return None
     if find_spec("duckdb") is None:
         if parquet:
             raise ScrappageError(f"Reading {path.name} needs DuckDB: install this package's 'duckdb' extra.")
-        return None
-    if not parquet and (path.stat().st_size < LARGE_BYTES or request.cell_range or not _is_plain_text(head)):
         return None
     import duckdb
 
@@ -59,23 +67,37 @@ def read_snapshot(source: Any, request: Request) -> Listing | Grid | None:
         try:
             with duckdb.connect(config=settings | {"autoinstall_known_extensions": False}) as connection:
                 connection.execute("SET enable_progress_bar = false")
-                return _Snapshot(connection, path, None if parquet else head).read(request)
+                snapshot = _Snapshot(connection, path, None if parquet else head, request)
+                seen.append(snapshot.sample)
+                try:
+                    return snapshot.read()
+                except duckdb.InvalidInputException:
+                    if parquet or not snapshot.recode(Path(spill) / "unicode.csv"):
+                        raise
+                    return snapshot.read()
         except duckdb.Error as error:
             if isinstance(error, duckdb.InterruptException):
                 raise KeyboardInterrupt from None
             if not parquet and path.stat().st_size < 5 * LARGE_BYTES:
-                return None  # The general reader copes with footers and code pages, or names the cell.
+                return None  # The general reader copes with footers, or names the cell.
             reason = " ".join(str(error).splitlines()[:3])[:300]
             raise ScrappageError(f"Cannot read {path.name}: {reason} Mend it, or export it again.") from None
 
 
-def _is_plain_text(head: bytes) -> bool:
-    return b"\0" not in head and not head.startswith((b"PK", b"\x1f\x8b", b"\xd0\xcf", codecs.BOM_UTF16_LE))
+def _is_plain_text(head: File) -> bool:
+    return b"\0" not in head.data and not head.data.startswith(b"\x1f\x8b") and not claimed(head)
+
+
+def _chunks(path: Path) -> Iterator[bytes]:
+    """Of whole lines."""
+    with path.open("rb") as file:
+        while chunk := file.read(_CHUNK_BYTES):
+            yield chunk + file.readline(_CHUNK_BYTES)
 
 
 class _Snapshot:
-    def __init__(self, connection: Any, path: Path, head: bytes | None) -> None:
-        self.connection, self.path = connection, path
+    def __init__(self, connection: Any, path: Path, head: File | None, request: Request) -> None:
+        self.connection, self.path, self.request = connection, path, request
         self.parameters: dict[str, Any] = {"path": glob.escape(str(path.resolve()))}
         if head is None:
             self.relation = "read_parquet($path, hive_partitioning = false)"
@@ -84,28 +106,45 @@ class _Snapshot:
             self.types = [str(column[1]).upper() for column in rows.description]
             self.sample = grid_from_frame(rows.df(), path.name)
         else:
-            self.sample = text_grid(head[: head.rfind(b"\n") + 1], path.name)
+            self.sample = text_grid(head._replace(data=head.data[: head.data.rfind(b"\n") + 1]), request)
             self.names = [f"c{index}" for index in range(self.sample.codes.shape[1])]
             self.types = ["VARCHAR"] * len(self.names)
             self.parameters |= {
                 "delimiter": self.sample.delimiter,
                 "columns": dict.fromkeys(self.names, "VARCHAR"),
-                "encoding": "latin-1" if self.sample.encoding == "cp1252" else "utf-8",
             }
             self.relation = (
-                "read_csv($path, delim = $delimiter, columns = $columns, encoding = $encoding, header = "
-                "true, auto_detect = false, quote = '\"', escape = '\"', hive_partitioning = false)"
+                "read_csv($path, delim = $delimiter, columns = $columns, header = true, auto_detect = false, "
+                "quote = '\"', escape = '\"', hive_partitioning = false)"
             )
 
-    def read(self, request: Request) -> Listing | Grid | None:
+    def recode(self, copy: Path) -> bool:
+        """Read from a copy in UTF-8, if the file is not. Its first odd letter may be far down."""
+        found = (
+            encoding_of(chunk, self.path.name, self.request.encoding)
+            for chunk in _chunks(self.path)
+            if not chunk.isascii()
+        )
+        encoding = next((each for each in found if each != Encoding("utf-8-sig")), None)
+        if encoding is None:
+            return False
+        with copy.open("wb") as file:
+            for chunk in _chunks(self.path):
+                text = chunk.decode(encoding.name, encoding.errors)
+                file.write((text.translate(STRAY_BYTES) if encoding.errors != "replace" else text).encode())
+        guessed = encoding.name if encoding.guessed else None
+        self.sample = replace(self.sample, notes=encoding.notes, guessed_encoding=guessed)
+        self.parameters["path"] = glob.escape(str(copy))
+        return True
+
+    def read(self) -> Cube | Grid | None:
         blocks = find_blocks(self.sample, *window(self.sample, None))
         one_plain_table = len(blocks) == 1 and blocks[0].above == [0] and blocks[0].has_header
         if one_plain_table and self.sample.delimiter != " ":
-            listing = unfold(blocks[0], request.roles, request.decimal)
-            long = all(dimension.side == "rows" for dimension in listing.dimensions) and not listing.beside
-            _check_is_grouped(listing, request)
-            if long and listing.holds != "survival":
-                return self._added_up(listing, find_axes(listing, request.year is not None), request)
+            sample = unfold(blocks[0], self.request.roles, self.request.decimal)
+            long = all(dimension.side == "rows" for dimension in sample.dimensions) and not sample.beside
+            if long and sample.holds != "survival":
+                return self._vehicles(sample) if sample.holds == "vehicles" else self._counts(sample)
         if not self.sample.frame_depth:
             return None
         (rows,) = self.connection.execute(f"SELECT count(*) FROM {self.relation}", self.parameters).fetchone()
@@ -113,10 +152,13 @@ class _Snapshot:
         whole = self.connection.execute(f"FROM {self.relation}", self.parameters).df()
         return grid_from_frame(whole, self.path.name)
 
+    def _column(self, position: int) -> str:
+        return _identifier(self.names[position])
+
     def _expression(self, dimension: Dimension, axes: Axes) -> str:
         """A column as it is grouped. A vehicle's own date is cut to its year, which keeps the groups few."""
-        column, kind = _identifier(self.names[dimension.column]), self.types[dimension.column]
-        if dimension is not axes.model_year:
+        column, kind = self._column(dimension.column), self.types[dimension.column]
+        if not axes.model_year or dimension.column != axes.model_year.column:
             return column
         spans = [span for span in spans_of(dimension) if span and span.is_year]
         if not spans or sum(span.day > 0 for span in spans) < len(spans) / 2:
@@ -128,85 +170,81 @@ class _Snapshot:
         year = f"left({text}, 4)" if year_first else rf"regexp_extract({text}, '\d{{4}}')"
         return f"CASE WHEN TRY_CAST({year} AS INTEGER) IS NULL THEN {text} ELSE {year} END"
 
-    def _added_up(self, sample: Listing, axes: Axes, request: Request) -> Listing:
-        one_a_row = sample.holds == "vehicles"
-        timed = {role: axis for role, axis in zip(AXES, axes[:3], strict=True) if axis}
-        if "model_year" in timed and "year" in timed:
-            timed.pop("age", None)
-        likely = [] if one_a_row else [d for d in axes.classes if _could_be_class(d, len(sample.values))]
-        classes = [d for d in axes.classes if request.names(d.name) or d in likely]
-        kept = [*timed.values(), *filter(None, [axes.season]), *classes, *([] if one_a_row else axes.summed)]
-        keys = [f"k{index}" for index in range(len(kept))]
-        inner, outer, parameters = [], [], dict(self.parameters)
-        for dimension, key in zip(kept, keys, strict=True):
-            inner.append(f"{self._expression(dimension, axes)} AS {key}")
-            label = f"CAST({key} AS VARCHAR)"
-            if request.by is not None and dimension in classes and not request.names(dimension.name):
-                # Of a class column that is to be added up, only the totals need to stay apart.
-                parameters["total"] = f"{TOTAL.pattern}|{SUBSET.pattern}"
-                label = f"CASE WHEN regexp_matches(lower({label}), $total) THEN {label} ELSE 'parts' END"
-            outer.append(label)
-        if one_a_row:
-            inner += ["NULL AS odd", "count(*) AS total"]
-        else:
-            # What is not plainly a number comes back as text in `odd`, to be read as any table's cells are.
-            count, kind = _identifier(self.names[sample.columns[0]]), self.types[sample.columns[0]]
-            usable = f"TRY_CAST({count} AS DOUBLE) BETWEEN 0 AND 1e300"
-            usable += f" AND NOT contains({count}, '.')" if kind in ("VARCHAR", "STRING") else ""
-            inner.append(f"CASE WHEN {usable} THEN NULL ELSE CAST({count} AS VARCHAR) END AS odd")
-            inner.append(f"sum(CASE WHEN {usable} THEN TRY_CAST({count} AS DOUBLE) END) AS total")
-        outer += ["CAST(odd AS VARCHAR)", "CAST(sum(total) AS DOUBLE)", "CAST(sum(n) AS BIGINT)"]
-        grouped = f"SELECT {', '.join(inner)}, count(*) AS n FROM {self.relation} GROUP BY ALL"
-        query = f"SELECT {', '.join(outer)} FROM ({grouped}) GROUP BY ALL ORDER BY ALL"
-        sums = self.connection.execute(query, parameters).df().set_axis([*keys, "odd", "total", "n"], axis=1)
-        rows = int(sums["n"].sum())
-        notes = [Note("large-file", f"The {rows:,} rows of {self.path.name} are added up by DuckDB.")]
-        notes += self.sample.notes
-        sums = self._with_odd_counts(sums, request.decimal, notes)
-        heads = [dimension.name or f"column {dimension.column + 1}" for dimension in kept]
-        measure = "vehicles counted" if one_a_row else sample.measure
-        grid = grid_from_frame(sums.set_axis([*heads, measure], axis=1), self.path.name)
-        grid = replace(grid, is_added_up=True)
-        roles = {role: heads[kept.index(axis)] for role, axis in timed.items()} | {"count": measure}
-        listing = unfold(find_blocks(grid, *window(grid, None))[0], roles, ".")
-        listing.holds = sample.holds
-        listing.notes += [*sample.notes, *notes]
-        return listing
+    def _cube(self, sample: Cube, kept: list[Dimension], rows: pd.DataFrame) -> Cube:
+        """Like the sample's, from the labels of `kept` and then the values."""
+        dimensions = []
+        for position, dimension in enumerate(kept):
+            coder = CellCodes(from_file=not self.sample.frame_depth)
+            codes, used = pd.factorize(coder(plain_values(rows.iloc[:, position])))
+            cells = list(coder.numbers)
+            dimensions.append(replace(dimension, labels=[cells[code] for code in used], codes=codes))
+        coder = CellCodes(from_file=True)
+        codes = coder(rows.iloc[:, -1]).astype(int)
+        cells = list(coder.numbers)
+        amounts = read_amounts(cells, self.sample.delimiter, self.request.decimal)
+        whole = cube_of(self.path.name, "", dimensions, cells, amounts, codes, sample.measure)
+        about_the_layout = [note for note in sample.notes if note.kind != "decimal-mark"]
+        return replace(
+            whole,
+            origin=replace(whole.origin, encoding=sample.origin.encoding),
+            holds=sample.holds,
+            notes=about_the_layout + whole.notes,
+            count_column=sample.count_column,
+        )
 
-    def _with_odd_counts(self, sums: pd.DataFrame, decimal: str | None, notes: list[Note]) -> pd.DataFrame:
-        """One count for each group, or the mark of a group that has only suppressed cells."""
-        keys = list(sums.columns.drop(["odd", "total", "n"]))
-        if sums["odd"].isna().all():
-            return sums[[*keys, "total"]]
-        slots, texts = pd.factorize(sums["odd"])
-        whole = (sums["total"] / sums["n"]).dropna().round().unique().tolist()
-        read = read_amounts([*(text.strip() for text in texts), *whole, ""], self.sample.delimiter, decimal)
-        if (faulty := np.flatnonzero(read.unreadable | (read.values < 0))).size:
-            raise ScrappageError(
-                f"{self.path.name} has the count {texts[faulty[0]][:40]!r}, which is negative or not a "
-                f"number. Correct it, or choose another column with {column_option('count')}"
-            )
-        filled = sums["total"].fillna(sums["n"] * read.values[slots])
-        groups = sums.assign(total=filled, marked=read.marked[slots]).groupby(keys, dropna=False, sort=False)
-        total, marked = groups["total"].sum(min_count=1), groups["marked"].any()
-        notes += (*read.notes, SUPPRESSED_IN_SUMS) if (marked & total.notna()).any() else read.notes
-        return total.astype(object).mask(marked & total.isna(), "--").reset_index()
+    def _vehicles(self, sample: Cube) -> Cube:
+        axes = find_axes(with_selection(sample, self.request), self.request.year is not None)
+        kept = counted_by(sample, axes, self.request)
+        keys = ", ".join(f"{self._expression(each, axes)} AS k{i}" for i, each in enumerate(kept))
+        query = f"SELECT {keys}, count(*) FROM {self.relation} GROUP BY ALL ORDER BY ALL"
+        cube = self._cube(sample, kept, self.connection.execute(query, self.parameters).df())
+        cube.unused = unused_names(sample, kept)
+        return cube
 
+    def _counts(self, sample: Cube) -> Cube:
+        """Rows as they stand, so that totals are judged by their values as in a small file."""
+        (rows,) = self.connection.execute(f"SELECT count(*) FROM {self.relation}", self.parameters).fetchone()
+        if rows > MOST_ROWS_LOADED:
+            return self._added_up(sample, rows)
+        columns = ", ".join(
+            map(self._column, [*(each.column for each in sample.dimensions), sample.columns[0]])
+        )
+        loaded = self.connection.execute(f"SELECT {columns} FROM {self.relation}", self.parameters).df()
+        return self._cube(sample, sample.dimensions, loaded)
 
-def _check_is_grouped(sample: Listing, request: Request) -> None:
-    """Adding up would hide the repeated cells that show a column of numbers to be no count."""
-    if sample.holds == "count" and "count" not in request.roles and role_of(sample.measure) != "count":
-        labels = pd.DataFrame({i: d.codes for i, d in enumerate(sample.dimensions)})
-        if labels.duplicated().any():
-            raise ScrappageError(
-                f"In {sample.grid.name} rows with the same labels recur. If each is one vehicle, use "
-                f"{column_option('count', 'rows')}; to add up a column, use "
-                f"{column_option('count', sample.measure or 'NAME')}"
-            )
-
-
-def _could_be_class(dimension: Dimension, rows: int) -> bool:
-    """A doubtful column, such as one of numbers, needs four rows of the sample to each of its labels."""
-    if mentions(ANNOTATION, dimension.name):
-        return False
-    return not dimension.optional or len(dimension.labels) <= rows / 4
+    def _added_up(self, sample: Cube, rows: int) -> Cube:
+        """Of a class column that is to be added up, only what is labelled a total or a part stays apart."""
+        request, parameters = self.request, dict(self.parameters)
+        axes = find_axes(with_selection(sample, request), request.year is not None)
+        asked = counted_by(sample, axes, request)
+        # A doubtful column, such as one of numbers, is a class only if its labels recur.
+        kept = [
+            each
+            for each in sample.dimensions
+            if each in asked or not each.optional or ROWS_TO_A_LABEL * len(each.labels) < len(sample.values)
+        ]
+        keys = []
+        for each in kept:
+            key = f"CAST({self._expression(each, axes)} AS VARCHAR)"
+            if request.by is not None and each not in asked:
+                labels = self.connection.execute(
+                    f"SELECT DISTINCT {key} FROM {self.relation}", self.parameters
+                )
+                apart = [
+                    text for (text,) in labels.fetchall() if text and (is_total(text) or is_subset(text))
+                ]
+                parameters[name := f"apart{each.column}"] = apart
+                key = f"CASE WHEN list_contains(${name}::VARCHAR[], {key}) THEN {key} ELSE 'parts' END"
+            keys.append(key)
+        columns = f"{', '.join(keys)}, count(*) AS n, {self._column(sample.columns[0])}"
+        groups = self.connection.execute(
+            f"SELECT {columns} FROM {self.relation} GROUP BY ALL ORDER BY ALL", parameters
+        ).df()
+        cube = self._cube(sample, kept, groups)
+        cube.values, cube.is_added_up = cube.values * groups["n"].to_numpy(), True
+        text = (
+            f"The {rows:,} rows of {self.path.name} are too many to load, so those with the same labels are "
+            "added together, and a total is known only by its label."
+        )
+        cube.notes.append(Note("large-file", text))
+        return cube

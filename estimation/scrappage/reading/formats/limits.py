@@ -1,24 +1,31 @@
-"""How much of a file is read into memory."""
+"""A file in memory, and how large that may be."""
 
-from pathlib import Path
+import io
+from typing import NamedTuple
 from zipfile import ZipFile
 
 from scrappage._errors import ScrappageError
 
 MAX_BYTES = 300_000_000  # Of a file, and of text once decompressed.
 MAX_EXPANDED = 1_000_000_000  # Of all the parts of a workbook or zip archive.
+ZIP = b"PK\x03\x04"  # How such a file begins.
+
+
+class File(NamedTuple):
+    data: bytes
+    name: str
+    member: str = ""  # Its own name, if it is one file of the archive `name`.
 
 
 def check_bytes(size: int, limit: int, name: str) -> None:
     if size > limit:
         raise ScrappageError(
             f"{name} holds more than {limit // 10**6:,} MB, which is the limit. Give a large register as "
-            "plain UTF-8 CSV with its header on the first line, or as Parquet, with the duckdb extra."
+            "plain CSV with its header on the first line, or as Parquet, with the duckdb extra."
         )
 
 
-def open_archive(path: Path) -> ZipFile:
-    with ZipFile(path) as archive:
-        size = sum(part.file_size for part in archive.infolist())
-    check_bytes(size, MAX_EXPANDED, f"{path.name}, expanded,")
-    return ZipFile(path)
+def open_archive(file: File) -> ZipFile:
+    archive = ZipFile(io.BytesIO(file.data))
+    check_bytes(sum(part.file_size for part in archive.infolist()), MAX_EXPANDED, f"{file.name}, expanded,")
+    return archive

@@ -1,11 +1,14 @@
 """Recognising a source, by its content and never its suffix, and handing it to its format."""
 
 import glob
+import gzip
+import io
 import os
 import re
 import zipfile
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -14,17 +17,17 @@ import pandas as pd
 
 from scrappage._errors import ScrappageError, unknown
 from scrappage._files import home_expanded
-from scrappage.reading.formats import delimited, workbook
+from scrappage.reading.cube import Cube
+from scrappage.reading.formats import delimited, jsonstat, pcaxis, sdmx, workbook
 from scrappage.reading.formats.dataframe import grid_from_frame
-from scrappage.reading.formats.limits import MAX_BYTES, check_bytes
+from scrappage.reading.formats.limits import MAX_BYTES, ZIP, File, check_bytes, open_archive
 from scrappage.reading.layout.grid import Grid
+from scrappage.reading.request import Request
+from scrappage.tables.selection import find_name, match_name
 
-# Each format's test of a path and its first bytes, and its reader. The first to claim a file reads it.
-_FORMATS = (
-    (delimited.is_zipped, delimited.zipped_grids),
-    (workbook.is_workbook, workbook.grids),
-)
-_HEAD_BYTES = 4096
+# Each has `claims` and `read`. The first to claim a file reads it, and what none claims is delimited text.
+_FORMATS = (workbook, jsonstat, pcaxis, sdmx)
+_MEMBERS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".json", ".px")  # What is read of an archive.
 
 BUNDLED = {
     "polk-1977": "US passenger cars by model year, 1962-77, in millions (R. L. Polk), misprints corrected",
@@ -78,22 +81,54 @@ def existing_file(source: str | Path) -> Path:
     raise ScrappageError(f"There is no file {source}. Check the path.")
 
 
-def grids_in(source: Any, sheet: str | None, frame_name: str = "a data frame") -> Iterator[Grid]:
-    """The grids of a frame, bundled table or file: all of a workbook's sheets, unless one is named."""
+def claimed(file: File) -> Any:
+    """The format that recognises a file, if it is anything but delimited text."""
+    return next((each for each in _FORMATS if each.claims(file)), None)
+
+
+def _read(file: File, request: Request) -> Iterator[Grid | Cube]:
+    return (claimed(file) or delimited).read(file, request)
+
+
+def _unpacked(file: File, request: Request) -> Iterator[Grid | Cube]:
+    if file.data.startswith(b"\x1f\x8b"):
+        file = file._replace(data=gzip.open(io.BytesIO(file.data)).read(MAX_BYTES + 1))  # noqa: SIM115 (in memory)
+        check_bytes(len(file.data), MAX_BYTES, file.name)
+    archive = open_archive(file) if file.data.startswith(ZIP) else None
+    names = archive.namelist() if archive else []
+    members = [name for name in names if name.lower().endswith(_MEMBERS) and "__MACOSX" not in name]
+    if archive is None or not members or {"xl/workbook.xml", "content.xml"} & set(names):
+        yield from _read(file, request)
+        return
+    books = [name for name in members if name.lower().endswith((".xlsx", ".xls", ".ods"))]
+    if request.sheet is not None and (len(books) != 1 or match_name(request.sheet, members)):
+        members, request = [find_name("sheet", request.sheet, members)], replace(request, sheet=None)
+    elif request.sheet is not None:
+        members = books
+    for name in members:
+        check_bytes(archive.getinfo(name).file_size, MAX_BYTES, f"{name} in {file.name}")
+        for each in _read(File(archive.read(name), file.name, name), request):
+            # The workbooks of one archive are told apart by their own names.
+            yield (
+                replace(each, sheet=name)
+                if isinstance(each, Grid) and name in books and len(books) > 1
+                else each
+            )
+
+
+def contents_of(source: Any, request: Request, frame_name: str = "a data frame") -> Iterator[Grid | Cube]:
+    """Of a frame, bundled table or file: all of a workbook's sheets, unless one is named."""
     if isinstance(source, pd.DataFrame):
         yield grid_from_frame(source, frame_name)
         return
     if isinstance(source, str) and source in BUNDLED:
-        yield delimited.text_grid((files("scrappage._datasets") / f"{source}.csv").read_bytes(), source)
+        yield from _read(File((files("scrappage._datasets") / f"{source}.csv").read_bytes(), source), request)
         return
     path = existing_file(source)
     try:
         check_bytes(path.stat().st_size, MAX_BYTES, path.name)
-        with path.open("rb") as file:
-            head = file.read(_HEAD_BYTES)
-        read = next((read for claims, read in _FORMATS if claims(path, head)), delimited.grids)
-        yield from read(path, sheet)
-    except (OSError, EOFError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
+        yield from _unpacked(File(path.read_bytes(), path.name), request)
+    except (OSError, EOFError, zipfile.BadZipFile, zlib.error, RuntimeError, UnicodeError) as error:
         raise ScrappageError(
             f"Cannot read {path.name}: {getattr(error, 'strerror', None) or error}. If it is damaged or has "
             "a password, download it again or save a plain copy."

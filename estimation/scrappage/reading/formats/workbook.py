@@ -1,48 +1,72 @@
 """Workbooks: xlsx, xls and ods."""
 
+import io
 import re
 from collections.abc import Iterator
-from pathlib import Path
+from pathlib import PurePosixPath
 from typing import IO
+from xml.etree import ElementTree
+from zipfile import ZipFile
 
-from scrappage.reading.formats.limits import open_archive
-from scrappage.reading.layout.grid import Grid, check_size, column_number, grid_from_rows
+from scrappage._notes import Note, caution
+from scrappage._words import plural
+from scrappage.reading.formats.limits import ZIP, File, open_archive
+from scrappage.reading.layout.grid import Grid, check_size, grid_from_rows
+from scrappage.reading.request import Request
+from scrappage.reading.text.cells import column_number
 from scrappage.tables.selection import find_name
 
-_ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # How the files begin.
+_XLS = b"\xd0\xcf\x11\xe0"  # How the file begins.
 _XLSX_CELL = re.compile(rb'<(?:\w+:)?c (?:[^<>]*? )?r="([A-Z]{1,3})(\d+)"[^<>/]*>')
+_UNCALCULATED = re.compile(
+    rb'<c (?:[^<>]*? )?r="(\w+)"(?![^<>]*t="str")[^<>]*><f[^<>]*?(?:/>|>[^<>]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
 _ODS_TAG = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)([ /][^<>]*)?>")
 
 
-def is_workbook(path: Path, head: bytes) -> bool:
-    return head.startswith((_ZIP, _XLS))
+def claims(file: File) -> bool:
+    return file.data.startswith((ZIP, _XLS))
 
 
-def grids(path: Path, sheet: str | None) -> Iterator[Grid]:
+def read(file: File, request: Request) -> Iterator[Grid]:
+    """Each sheet is checked before the reader sets memory aside for its cells."""
     from python_calamine import CalamineError, CalamineWorkbook
 
+    archive = open_archive(file) if file.data.startswith(ZIP) else None
     try:
-        with path.open("rb") as file:
-            if file.read(len(_ZIP)) == _ZIP:
-                _check_sheets(path)
-            file.seek(0)
-            with CalamineWorkbook.from_filelike(file) as book:
-                names = book.sheet_names
-                for name in names if sheet is None else [find_name("sheet", sheet, names)]:
-                    rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-                    yield grid_from_rows(rows, path.name, sheet=name)
-    except CalamineError as error:
+        if archive and "content.xml" in archive.namelist():  # All its sheets are loaded at once.
+            _check_ods(archive.open("content.xml"), f"A sheet of {file.name}")
+        parts = _xlsx_parts(archive) if archive else {}
+        with CalamineWorkbook.from_filelike(io.BytesIO(file.data)) as book:
+            names = book.sheet_names
+            for name in names if request.sheet is None else [find_name("sheet", request.sheet, names)]:
+                place = f"{file.name}, sheet {name}"
+                notes = (
+                    _check_xlsx(archive.open(parts[name]), place, names) if archive and name in parts else ()
+                )
+                rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+                # True and False would be taken for 1 and 0.
+                rows = [
+                    [str(cell) if cell is True or cell is False else cell for cell in row] for row in rows
+                ]
+                yield grid_from_rows([rows], file.name, sheet=name, notes=notes)
+    except (CalamineError, ElementTree.ParseError, KeyError) as error:
         raise OSError(error) from error  # To be reported as any damaged file is.
 
 
-def _check_sheets(path: Path) -> None:
-    """Refuse a sheet whose filled cells span too much, before the reader sets memory aside for them."""
-    with open_archive(path) as archive:
-        for name in archive.namelist():
-            if name == "content.xml" or re.search(r"worksheets/[^/]+\.xml$", name):
-                check = _check_ods if name == "content.xml" else _check_xlsx
-                with archive.open(name) as part:
-                    check(part, f"A sheet of {path.name}")
+def _xlsx_parts(archive: ZipFile) -> dict[str, str]:
+    """Where in the archive each sheet is."""
+    if "xl/workbook.xml" not in archive.namelist():
+        return {}
+    book, links = (
+        ElementTree.parse(archive.open(f"xl/{n}")) for n in ("workbook.xml", "_rels/workbook.xml.rels")
+    )
+    targets = {link.attrib["Id"]: link.attrib["Target"] for link in links.getroot()}
+    parts = {}
+    for sheet in book.iterfind(".//{*}sheet"):
+        link = next((value for key, value in sheet.attrib.items() if key.endswith("}id")), "")
+        parts[sheet.attrib["name"]] = str(PurePosixPath("/xl", targets[link])).lstrip("/")
+    return parts
 
 
 def _chunks(part: IO[bytes]) -> Iterator[bytes]:
@@ -53,14 +77,24 @@ def _chunks(part: IO[bytes]) -> Iterator[bytes]:
         yield whole + bracket
 
 
-def _check_xlsx(part: IO[bytes], name: str) -> None:
+def _check_xlsx(part: IO[bytes], name: str, sheets: list[str]) -> tuple[Note, ...]:
     rows = columns = 0
+    uncalculated = []
     for chunk in _chunks(part):
+        uncalculated += _UNCALCULATED.findall(chunk) if b"<f" in chunk else []
         if found := _XLSX_CELL.findall(chunk):
             letters, numbers = zip(*found, strict=True)
             rows = max(rows, *map(int, numbers))
             columns = max(columns, *(column_number(text.decode()) + 1 for text in set(letters)))
-            check_size(rows, columns, name)
+            check_size(rows, columns, name, sheets)
+    if not uncalculated:
+        return ()
+    text = (
+        f"{name} has {plural(len(uncalculated), 'formula')} with no stored value, from cell "
+        f"{uncalculated[0].decode()} on, and they are read as empty. Open the workbook in a spreadsheet and save "
+        "it, which stores their values."
+    )
+    return (caution("formulas-without-values", text),)
 
 
 def _check_ods(part: IO[bytes], name: str) -> None:

@@ -4,13 +4,16 @@ import re
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
-from scrappage.reading.layout.grid import EMPTY, LABEL, MARK, NUMBER, TEXT, YEAR, column_letters, kind_of
 from scrappage.reading.layout.regions import Block
 from scrappage.reading.text import vocabulary
+from scrappage.reading.text.cells import EMPTY, LABEL, MARK, NUMBER, TEXT, YEAR, column_letters, kind_of
+from scrappage.reading.text.numbers import could_be_shares, read_amounts
 from scrappage.reading.text.periods import EMBEDDED_YEAR, parse_label
 from scrappage.reading.text.vocabulary import TIME_ROLES, is_derived, is_unit, mentions, plain, role_of
 
+_SPARSE = 0.6  # Labels in at most this share of the rows may be written only where they change.
 _DEPTH = 5  # The most header rows above a table.
 _CLEAR_MAJORITY = 4  # One kind of cell decides what a column is if it outnumbers another this many times.
 LONGEST_AXIS_NAME = 25  # Characters. A longer line that mentions years or ages is a title.
@@ -57,7 +60,7 @@ class Header:
 
 def read_header(block: Block) -> Header:
     grid = block.grid
-    body = grid.kinds[np.ix_(np.array(block.body), block.columns)]
+    body = grid.kinds[np.ix_(block.rows, block.columns)]
     columns = [Column(int(c), np.bincount(body[:, i], minlength=6)) for i, c in enumerate(block.columns)]
     if block.has_header:
         columns = [c for c in columns if c.filled or grid.text(block.above[-1], c.index)]
@@ -95,7 +98,7 @@ def read_header(block: Block) -> Header:
             del sections[0]
     for column in columns:
         if column.heads and column.is_numeric and mentions(vocabulary.PERCENT, column.heads[-1]):
-            column.is_percent = True
+            column.is_percent = could_be_shares(column.heads[-1], numbers_in(block, column))
         halves = re.split(r"\s*\\\s*|\s*/\s*", column.name, maxsplit=1)
         if len(halves) == 2 and ("\\" in column.name or all(role_of(half) in TIME_ROLES for half in halves)):
             column.name, spanner = halves[0], halves[1] or spanner
@@ -105,6 +108,25 @@ def read_header(block: Block) -> Header:
         if column.role in TIME_ROLES and is_a_count:
             column.role = None  # "Number of vehicles at the end of the year".
     return Header(columns, [block.line(row) for row in rows], spanner, sections, lone_totals)
+
+
+def label_codes(block: Block, column: Column) -> np.ndarray:
+    """A column's cells. An outer label that is written only where it changes is carried down."""
+    codes = block.grid.codes[block.rows, column.index]
+    written = codes > 0
+    if written[0] and written.mean() <= _SPARSE:
+        changes = codes[written]
+        if (changes[1:] != changes[:-1]).all() or not (written[1:] & written[:-1]).any():
+            return changes[np.cumsum(written) - 1]
+    return codes
+
+
+def numbers_in(block: Block, column: Column) -> np.ndarray:
+    """A first look at a column's values, before the decimal mark is settled; NaN where there is none."""
+    slots, distinct = pd.factorize(block.grid.codes[block.rows, column.index])
+    cells = [block.grid.cells[code] for code in distinct]
+    with_point, with_comma = (read_amounts(cells, None, mark).values for mark in ".,")
+    return np.fmin(with_point, with_comma)[slots]
 
 
 def _has_pair(block: Block, rows: list[int]) -> bool:

@@ -1,14 +1,23 @@
 """Finding the tables on a sheet: their titles, headers, section rows and bodies."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from scrappage._caller import option
 from scrappage._errors import ScrappageError
-from scrappage.reading.layout.grid import EMPTY, LABEL, MARK, NUMBER, TEXT, YEAR, Grid, Indices, address
+from scrappage.reading.layout.grid import Grid
+from scrappage.reading.request import Choice, Unsettled
+from scrappage.reading.text.cells import EMPTY, LABEL, MARK, NUMBER, TEXT, YEAR, Indices, address
+from scrappage.reading.text.numbers import read_amounts
 from scrappage.reading.text.periods import parse_label
 from scrappage.reading.text.vocabulary import IDENTIFIER, TIME_ROLES, is_unit, mentions, role_of
+from scrappage.reading.thresholds import LONG_TABLE, MOST_TITLES_LIKE_DATA
 
 _SETTLED = 8  # After this many rows of figures in a run, the next is not examined as a header.
 _TOP_ROWS = 30  # Titles and remarks seldom push a header further down a sheet than this.
@@ -17,8 +26,11 @@ _REMARK_CELLS = 3  # A row with more cells than this is data, even if its label 
 _STRAY_GAP = 2  # A step of more rows than this leaves the table; one empty row may be only spacing.
 
 
-class NotATable(ScrappageError):
+class NotATable(Unsettled):
     """This block is not what is sought. Another on the sheet may be."""
+
+    def __init__(self, message: str, choices: Sequence[Choice] = ()) -> None:
+        super().__init__(message, choices, is_table=False)
 
 
 @dataclass
@@ -32,9 +44,14 @@ class Block:
     body: list[int] = field(default_factory=list)
     breaks: list[int] = field(default_factory=list)  # Rows with only a label, which mostly head sections.
 
-    @property
+    @cached_property
+    def rows(self) -> Indices:
+        """The body, once it is complete."""
+        return np.array(self.body)
+
+    @cached_property
     def extent(self) -> str:
-        used = self.columns[self.grid.codes[np.ix_(np.array(self.body), self.columns)].any(axis=0)]
+        used = self.columns[self.grid.codes[self.rows].max(axis=0)[self.columns] > 0]
         top = self.above[-1] if self.has_header else self.body[0]
         return f"{address(top, used.min())}:{address(self.body[-1], used.max())}"
 
@@ -42,10 +59,35 @@ class Block:
     def place(self) -> str:
         return f"{self.grid.sheet}!{self.extent}" if self.grid.sheet else self.extent
 
+    @property
+    def wording(self) -> set[str]:
+        """Its title and headings without their figures, which tables of one series share."""
+        cells = {self.grid.text(row, column) for row in self.above[-2:] for column in self.columns}
+        return {re.sub(r"[\W\d]", "", text).casefold() for text in cells} - {""}
+
+    @property
+    def total(self) -> float:
+        """Of the plain numbers to the right of its first column."""
+        codes = self.grid.codes[np.ix_(self.rows, self.columns[1:])]
+        slots, distinct = pd.factorize(codes[self.grid.kinds[np.ix_(self.rows, self.columns[1:])] == NUMBER])
+        return float(np.nansum(read_amounts([self.grid.cells[c] for c in distinct], None, ".").values[slots]))
+
     def line(self, row: int) -> str:
         """The text of a row, across the block's columns."""
         filled = self.columns[self.grid.codes[row, self.columns] > 0]
         return " ".join(self.grid.text(row, column) for column in filled)
+
+
+def check_no_rows_lost(block: Block) -> None:
+    """Rows like those of the body must not have been taken for its title."""
+    kinds, above = block.grid.kinds, np.array(block.above[:-1], int)
+    alike = above[(kinds[above][:, block.columns] == kinds[block.body[-1], block.columns]).all(axis=1)]
+    if len(alike) > MOST_TITLES_LIKE_DATA:
+        raise ScrappageError(
+            f"In {block.grid.name}, {len(alike):,} rows from row {alike[0] + 1} look like data, but stand above "
+            f"what looks like the header, in row {block.above[-1] + 1}. Put one row of headings at the top, or "
+            f"give the table's cells with {option('cell_range')}."
+        )
 
 
 def find_blocks(grid: Grid, rows: Indices, columns: Indices) -> list[Block]:
@@ -58,7 +100,7 @@ def find_blocks(grid: Grid, rows: Indices, columns: Indices) -> list[Block]:
     for strip in _strips(grid, rows, columns):
         strip = _labels_first(grid, rows, strip)
         for block in _Scanner(grid, rows, strip).blocks():
-            narrower = _strips(grid, np.array(block.above[-1:] + block.body), strip)
+            narrower = _strips(grid, np.append(block.above[-1:], block.rows).astype(int), strip)
             if len(narrower) == 1:
                 blocks.append(block)
             else:
@@ -133,13 +175,15 @@ class _Scanner:
         keep = filled.any(axis=1)
         self.grid, self.columns, self.rows, self.kinds = grid, columns, rows[keep].tolist(), kinds[keep]
         self.size, self.first = filled[keep].sum(axis=1), filled[keep].argmax(axis=1)
+        self._run_ends: dict[int, Indices] = {}
         self.opens_with_figure = self.kinds[np.arange(len(self.rows)), self.first] >= NUMBER
         figures = (self.kinds >= MARK).sum(axis=1)
         self.is_body = ((self.size > 1) & (figures > self.opens_with_figure)).tolist()
         # "Source:" and "Last updated:" open remarks, whatever figures follow.
-        openers, slots = np.unique(grid.codes[rows[keep], columns[self.first]], return_inverse=True)
+        short = np.flatnonzero(self.size <= _REMARK_CELLS)
+        slots, openers = pd.factorize(grid.codes[rows[keep][short], columns[self.first[short]]])
         remarks = [isinstance(c := grid.cells[code], str) and _is_remark(c) for code in openers.tolist()]
-        for i in np.flatnonzero(np.array(remarks, bool)[slots] & (self.size <= _REMARK_CELLS)):
+        for i in short[np.array(remarks, bool)[slots]]:
             self.is_body[i], self.size[i] = False, 1
         # A letter such as C marks a suppressed cell, but among words it is a heading.
         only_marks = (figures > 0) & (self.kinds <= MARK).all(axis=1)
@@ -152,15 +196,17 @@ class _Scanner:
         waiting: list[int] = []  # Rows since the last row of the body.
         headers: list[int] = []  # Those of them that could be headers.
         header, last, streak = -1, -1, 0
-        for i, row in enumerate(self.rows):
+        i = -1
+        while (i := max(i, last) + 1) < len(self.rows):  # A run of plain rows is taken at once.
+            row = self.rows[i]
             streak = streak if i and row == self.rows[i - 1] + 1 else 0
-            if block and streak >= _SETTLED and self.is_body[i]:
-                block.body.append(row)
-                last = i
+            if block and streak >= _SETTLED and (end := self._end_of_run(i, header, len(block.body))) > i:
+                block.body += self.rows[i:end]
+                last = end - 1
                 continue
             settled = block is not None and block.has_header and len(block.body) > 1
             above = headers[-1] if headers else header
-            labelled = self.is_body[i] and self._is_header(i, above, bool(headers), settled)
+            labelled = self.is_body[i] and self._is_header(i, above, bool(headers), settled, streak > 0)
             only_labels = self.size[i] > 1 and self.opens_with_figure[i] and not waiting and streak > 0
             if labelled or not (self.is_body[i] or only_labels):
                 waiting.append(i)
@@ -178,14 +224,32 @@ class _Scanner:
                 earlier = block.above + block.body if block and not settled else []
                 block = Block(self.grid, self.columns, earlier + [self.rows[j] for j in top], bool(headers))
                 waiting = waiting[len(top) :]
+            possible_headers = set(headers)
             for j in waiting:
-                if j not in headers:
-                    is_data = self.size[j] > 1 and self.opens_with_figure[j]
+                if j not in possible_headers or (self._is_record(j, header) and not self._same(j, header)):
+                    is_data = (self.size[j] > 1 and self.opens_with_figure[j]) or self._is_record(j, header)
                     (block.body if is_data else block.breaks).append(self.rows[j])
             block.body.append(row)
             waiting, headers, last, streak = [], [], i, streak + 1
         if block:
             yield block
+
+    def _is_record(self, i: int | slice, header: int) -> Any:
+        """Whether a row without figures is as full as a row of the table, as is a vehicle of unknown year."""
+        return (header >= 0) & (self.size[i] >= max(_REMARK_CELLS, self.size[header] / 2 + 1))
+
+    def _end_of_run(self, i: int, header: int, rows_so_far: int) -> int:
+        """The first row from `i` on that needs a look of its own."""
+        key = header if rows_so_far >= LONG_TABLE else -1
+        if key not in self._run_ends:
+            plain = np.array(self.is_body)
+            if key >= 0:
+                codes = self.grid.codes[self.rows][:, self.columns]
+                plain |= self._is_record(slice(None), key) & (codes != codes[key]).any(axis=1)
+            plain[1:] &= np.diff(self.rows) == 1
+            self._run_ends[key] = np.append(np.flatnonzero(~plain), len(plain))
+        ends = self._run_ends[key]
+        return int(ends[np.searchsorted(ends, i)])
 
     def _text(self, i: int | np.intp, position: int | np.intp) -> str:
         return self.grid.text(self.rows[i], self.columns[position])
@@ -208,12 +272,21 @@ class _Scanner:
         body = figures[figures > self.first[last]]
         return self.rows[i] - self.rows[last] > _STRAY_GAP and len(body) > 0 and self.first[i] > body[0]
 
-    def _is_header(self, i: int, above: int, just_above: bool, settled: bool) -> bool:
+    def _is_header(self, i: int, above: int, just_above: bool, settled: bool, follows: bool) -> bool:
         """Whether the figures of a row are the years or ages that head its columns."""
         kinds = self.kinds[i]
         if self._same(i, above):
             return True
         at = np.flatnonzero(kinds >= NUMBER)
+        if i == 0 and len(kinds) > 2 and all(self._text(i, n) == str(n) for n in range(len(kinds))):
+            return True  # Columns without names, as a data frame numbers them.
+        if (
+            follows
+            and above >= 0
+            and (self.kinds[above, at] == TEXT).all()
+            and (kinds == self.kinds[i - 1]).all()
+        ):
+            return False  # One more row like the last, under headings in words.
         last_cells = np.flatnonzero(kinds)[-min(self.size[i] - 1, 3) :]
         if all(is_unit(self._text(i, position)) for position in last_cells):
             # A row of units belongs to the header above it, but a bare 1000 may well be a count.

@@ -2,17 +2,13 @@
 
 import re
 
-import pandas as pd
-
-from scrappage._errors import ScrappageError
-from scrappage._words import quoted
-from scrappage.reading.layout.grid import NUMBER, TEXT, kind_of
+from scrappage.reading.layout.counts import counts_among
 from scrappage.reading.layout.headers import Column, Header
-from scrappage.reading.layout.regions import Block, NotATable
-from scrappage.reading.request import column_option
+from scrappage.reading.layout.regions import Block
 from scrappage.reading.text import vocabulary
+from scrappage.reading.text.cells import NUMBER, TEXT, kind_of
 from scrappage.reading.text.periods import EMBEDDED_YEAR
-from scrappage.reading.text.vocabulary import TIME_ROLES, is_derived, mentions, role_of
+from scrappage.reading.text.vocabulary import TIME_ROLES, mentions, role_of
 
 BESIDE_COUNTS = ("sales", "inflow", vocabulary.AFTER_BREAK)
 _LABEL_ROLES = (*TIME_ROLES, "season", "class")
@@ -66,50 +62,4 @@ def columns_down(block: Block, columns: list[Column], want: str) -> list[Column]
     if named := [c for c in free if c.is_numeric and c.role in roles]:
         return named
 
-    possible = [c for c in free if c.is_numeric and _could_be_counts(c)]
-    # Numbers before the years are mostly codes, which repeat.
-    last_axis = max((axis.index for axis in axes), default=-1)
-    likely = [c for c in possible if c.index > last_axis or (c.name and _is_varied(block, c))]
-    possible = likely or possible
-    counts = [c for c in free if c.role == "count"]
-    counts = [c for c in counts if c.is_numeric] or ([] if possible else counts)
-    if len(counts) > 1 and len({c.name for c in counts}) == len(counts):
-        names, advice = quoted(c.shown for c in counts), column_option("count")
-        raise ScrappageError(f"Several columns could hold the counts: {names}. Choose with {advice}")
-    if counts:
-        one_of_many = len(counts[0].heads) > 1 or mentions(vocabulary.TOTAL, counts[0].name)
-        return possible if one_of_many and len(possible) > 1 else counts
-    if rates := [c for c in free if c.role == "survival"]:
-        return rates
-    return _counts_or_vehicles(block, axes, free, possible) if want == "count" else possible
-
-
-def _could_be_counts(column: Column) -> bool:
-    name = column.name
-    if column.role not in (None, "count") or is_derived(name):
-        return False
-    other_things = (vocabulary.ANNOTATION, vocabulary.IDENTIFIER, vocabulary.ATTRIBUTE, vocabulary.CODE)
-    return not any(mentions(pattern, name) for pattern in other_things)
-
-
-def _is_varied(block: Block, column: Column) -> bool:
-    """Whether a column has more than one distinct value to every three rows, as labels seldom do."""
-    return 3 * len(pd.unique(block.grid.codes[block.body, column.index])) > len(block.body)
-
-
-def _counts_or_vehicles(
-    block: Block, axes: list[Column], free: list[Column], possible: list[Column]
-) -> list[Column]:
-    """No column is called a count. In a list of vehicles, rows have identifiers or the same labels recur."""
-    identified = any(mentions(vocabulary.IDENTIFIER, c.name) and _is_varied(block, c) for c in free)
-    if not axes or (possible and not identified):
-        return possible
-    labels = axes + [c for c in free if c not in possible and not _is_varied(block, c)]
-    recur = pd.DataFrame(block.grid.codes[block.body][:, [c.index for c in labels]]).duplicated().any()
-    if recur or (identified and not possible):
-        return []
-    raise NotATable(
-        f"Found no column of counts in {block.grid.name}, among "
-        f"{quoted((c.shown for c in axes + free), 12)}. Name it with {column_option('count')}; if each row "
-        f"is one vehicle, use {column_option('count', 'rows')}."
-    )
+    return counts_among(block, axes, free, may_be_vehicles=want == "count")

@@ -1,4 +1,4 @@
-"""Deciding which of a listing's dimensions is the model year, the census year and the age."""
+"""Deciding which of a cube's dimensions is the model year, the census year and the age."""
 
 import re
 from pathlib import Path
@@ -8,15 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scrappage._caller import option
-from scrappage._errors import ScrappageError
 from scrappage._notes import Note
 from scrappage._words import listed
-from scrappage.reading.layout.grid import LABEL, kind_of
+from scrappage.reading.cube import Cube, Dimension
 from scrappage.reading.layout.regions import NotATable
-from scrappage.reading.listing import Dimension, Listing
 from scrappage.reading.meaning.dates import NOT_THE_CENSUS, spell_out_years
-from scrappage.reading.request import column_option
+from scrappage.reading.request import ANY_YEAR, Choice, Unsettled, column_option, role_choice
 from scrappage.reading.text import vocabulary
+from scrappage.reading.text.cells import LABEL, kind_of
 from scrappage.reading.text.periods import EMBEDDED_YEAR, Span, month_of, parse_label
 from scrappage.reading.text.vocabulary import TIME_ROLES, is_derived, mentions, plain
 
@@ -29,7 +28,6 @@ _RANGE_WORDS = re.compile(r"and|to|or|over|under|more|less|than|up")
 _OTHER_LABELS = 3  # Among years, a few labels such as "Total" and "Not stated" are to be expected.
 _LEAST_AGES = 0.6  # The share of its labels that must read as ages, if no heading calls a column ages.
 _MOST_TOO_EARLY = 0.05  # Cells counted before they were built, per sound cell, that can be mere errors.
-_TITLE_ROWS, _TITLE_CELLS = 12, 3  # A title is near the top of its sheet, on a row with few cells.
 
 
 class Axes(NamedTuple):
@@ -45,16 +43,41 @@ def spans_of(dimension: Dimension) -> list[Span | None]:
     return [parse_label(label) for label in dimension.labels]
 
 
+def _sampled_spans(dimension: Dimension) -> list[Span]:
+    return [span for span in map(parse_label, dimension.sample) if span]
+
+
 def holds_years(dimension: Dimension) -> bool:
-    spans = [span for span in spans_of(dimension) if span]
+    spans = _sampled_spans(dimension)
     years = sum(span.is_year for span in spans)
-    return years > len(spans) / 2 and years >= (len(dimension.labels) - _OTHER_LABELS) / 2
+    return years > len(spans) / 2 and years >= (len(dimension.sample) - _OTHER_LABELS) / 2
+
+
+def _like_ages(dimension: Dimension) -> bool:
+    spans = _sampled_spans(dimension)
+    return len(spans) >= max(3, _LEAST_AGES * len(dimension.sample)) and all(span.is_age for span in spans)
+
+
+def _is_worded(dimension: Dimension) -> bool:
+    return 2 * sum(kind_of(label) == LABEL for label in dimension.sample) > len(dimension.sample)
+
+
+def _with_labels_for_codes(cube: Cube) -> None:
+    """Codes such as 01 to 07 only number the ages or years, which a column beside them names."""
+    for codes in [d for d in cube.dimensions if d.role in TIME_ROLES and not d.chosen]:
+        if len(codes.labels) < 3 or _is_worded(codes) or holds_years(codes):
+            continue
+        twins = (d for d in cube.dimensions if d is not codes and np.array_equal(d.codes, codes.codes))
+        named = (d for d in twins if _is_worded(d) or (holds_years(d) and codes.role != "age"))
+        if labels := next((d for d in named if _like_ages(d) or holds_years(d)), None):
+            labels.role = codes.role
+            cube.dimensions.remove(codes)
 
 
 def _holds_ages(dimension: Dimension, titles: list[str]) -> bool:
-    spans = [span for span in spans_of(dimension) if span]
-    if len(spans) < max(3, _LEAST_AGES * len(dimension.labels)) or not all(span.is_age for span in spans):
+    if not _like_ages(dimension):
         return False
+    spans = _sampled_spans(dimension)
     unnamed = not dimension.name or dimension.role == "time"
     if unnamed and any(mentions(vocabulary.AGE, title) for title in titles):
         return True
@@ -69,7 +92,11 @@ def _mend_roles(dimensions: list[Dimension]) -> None:
     for dimension in (d for d in dimensions if not d.chosen):
         if dimension.role == "age" and holds_years(dimension):
             dimension.role = "time"  # Headed "Age of vehicle", but given as years.
-        elif dimension.role in TIME_ROLES and not any(spans_of(dimension)):
+        elif dimension.role == "model_year" and _like_ages(dimension) and _is_worded(dimension):
+            dimension.role = "age"  # Headed "Model year", but given as "Current year minus 5".
+        elif dimension.role == "year" and _sampled_spans(dimension) and not holds_years(dimension):
+            dimension.role = None  # A census tract or region.
+        elif dimension.role in TIME_ROLES and not _sampled_spans(dimension):
             # A corner cell may name the labels across, and not those below it.
             for across in (d for d in dimensions if d.side == "columns" and not d.name and any(spans_of(d))):
                 across.name, across.role, dimension.name = dimension.name, dimension.role, ""
@@ -81,29 +108,39 @@ def _having(role: str, dimensions: list[Dimension]) -> list[Dimension]:
     return [d for d in found if d.chosen] or found
 
 
-def _unplaced_years(listing: Listing) -> list[Dimension]:
+def _unplaced_years(cube: Cube) -> list[Dimension]:
     """The dimensions of years whose headings do not say which years they are, the likeliest first."""
-    placed = [d.role for d in listing.dimensions if d.role in ("model_year", "year")]
+    placed = [d.role for d in cube.dimensions if d.role in ("model_year", "year")]
     years = [
         d
-        for d in listing.dimensions
+        for d in cube.dimensions
         if d.role in (None, "time", "season")
         and not (mentions(vocabulary.ANNOTATION, d.name) or is_derived(d.name))
         and holds_years(d)
         and not (d.role is None and d.name and "model_year" in placed)  # A Peugeot 2008 is a model.
     ]
-    if listing.holds == "vehicles":  # A vehicle has other dates: of its last inspection, for one.
-        years = [d for d in years if vocabulary.TIME.fullmatch(plain(d.name))]
+    if cube.holds == "vehicles":  # A vehicle has other dates: of its last inspection, for one.
+        plainly = [d for d in years if vocabulary.TIME.fullmatch(plain(d.name))]
+        undated = [d for d in years if not any(span.month for span in _sampled_spans(d))]
+        years = plainly if placed or not undated else undated
     years.sort(key=lambda d: d.role is None)
     return [d for d in years if d.side != "sections" or len(years) + len(placed) <= 2]
 
 
-def find_axes(listing: Listing, year_given: bool) -> Axes:
-    dimensions, name = listing.dimensions, listing.grid.name
-    spell_out_years(listing, [d for d in dimensions if holds_years(d)])
+def _choices(dimensions: list[Dimension]) -> list[Choice]:
+    """Each dimension that could hold the model years or the ages."""
+    roles = {d: "model_year" if holds_years(d) else "age" if _like_ages(d) else "" for d in dimensions}
+    return [role_choice(role, d.shown) for d, role in roles.items() if role and d.role != "year"]
+
+
+def find_axes(cube: Cube, year_given: bool, one_of_several: bool = False) -> Axes:
+    """`one_of_several` says that other files are read with this one, each perhaps a census."""
+    _with_labels_for_codes(cube)
+    dimensions, name = cube.dimensions, cube.origin.name
+    spell_out_years(cube, [d for d in dimensions if holds_years(d)])
     _mend_roles(dimensions)
-    years = _unplaced_years(listing)
-    unplaced = (d for d in dimensions if d.role in (None, "time") and _holds_ages(d, listing.titles))
+    years = _unplaced_years(cube)
+    unplaced = (d for d in dimensions if d.role in (None, "time") and _holds_ages(d, cube.titles))
     age = max(_having("age", dimensions) or unplaced, key=lambda d: len(d.labels), default=None)
     model_year = _only("model_year", _having("model_year", dimensions), name)
     year = _finest(_having("year", dimensions), name)
@@ -113,17 +150,20 @@ def find_axes(listing: Listing, year_given: bool) -> Axes:
         model_year = None if _follows(years[0], year) else years[0]
     elif not model_year and not year and years:
         if len(years) >= 2 and not _follows(years[0], years[1]):
-            model_year, year = _by_order(years[0], years[1], listing)
+            model_year, year = _by_order(years[0], years[1], cube)
         elif age:
-            year = _census_beside_age(years[0], age, listing)
-        elif year_given or listing.holds == "vehicles" or _looks_like_model_years(years[0], listing):
+            year = _census_beside_age(years[0], age, cube)
+        elif (
+            year_given or cube.holds == "vehicles" or _looks_like_model_years(years[0], cube, one_of_several)
+        ):
             model_year = years[0]
     if not model_year and not age:
         found = listed((d.worded for d in dimensions), 12) or "no labels"
         raise NotATable(
-            f"Found no model years or ages in {name}, {listing.block.extent}, which has {found}. Name them "
+            f"Found no model years or ages in {name}, {cube.origin.extent}, which has {found}. Name them "
             f"with {column_option('model_year')} or {column_option('age')} ('rows' and 'columns' name a wide "
-            f"table's sides), or point at the table with {option('sheet')} and {option('cell_range')}."
+            f"table's sides), or point at the table with {option('sheet')} and {option('cell_range')}.",
+            _choices(dimensions),
         )
     seasons = [d for d in _having("season", dimensions) if d not in (year, model_year, *years)]
     season = seasons[0] if year and seasons else None
@@ -135,7 +175,8 @@ def find_axes(listing: Listing, year_given: bool) -> Axes:
 def _only(role: str, found: list[Dimension], name: str) -> Dimension | None:
     if len(found) > 1:
         names, what = " and ".join(d.worded for d in found), role.replace("_", " ")
-        raise ScrappageError(f"In {name}, {names} could each be the {what}. Use {column_option(role)}")
+        text = f"In {name}, {names} could each be the {what}. Use {column_option(role)}."
+        raise Unsettled(text, [role_choice(role, d.shown) for d in found])
     return found[0] if found else None
 
 
@@ -146,7 +187,7 @@ def _finest(found: list[Dimension], name: str) -> Dimension | None:
         spans = [span for span in spans_of(dimension) if span]
         return len(spans), any(span.month for span in spans)
 
-    found = sorted((d for d in found if any(spans_of(d))), key=fineness, reverse=True)
+    found = sorted((d for d in found if _sampled_spans(d)), key=fineness, reverse=True)
     return _only("year", found[:1] + [d for d in found[1:] if not _follows(d, found[0])], name)
 
 
@@ -159,38 +200,45 @@ def _follows(dimension: Dimension, leader: Dimension) -> bool:
     return not (np.abs(_low(dimension) - _low(leader)) > 0).any()
 
 
-def _by_order(first: Dimension, second: Dimension, listing: Listing) -> tuple[Dimension, Dimension]:
+def _by_order(first: Dimension, second: Dimension, cube: Cube) -> tuple[Dimension, Dimension]:
     """No vehicle is counted long before it is built, which tells the model year from the census year."""
-    lead = (_low(first) - _low(second))[listing.values > 0]
+    lead = (_low(first) - _low(second))[cube.values > 0]
     later, earlier = int((lead > 1).sum()), int((lead < -1).sum())
     if min(later, earlier) >= _MOST_TOO_EARLY * max(later, earlier):
-        raise ScrappageError(
-            f"In {listing.grid.name}, cannot tell which of {first.worded} and {second.worded} is the model "
+        raise Unsettled(
+            f"In {cube.origin.name}, cannot tell which of {first.worded} and {second.worded} is the model "
             f"year. Choose with {column_option('model_year', first.shown)} or "
-            f"{column_option('model_year', second.shown)}"
+            f"{column_option('model_year', second.shown)}.",
+            [role_choice("model_year", d.shown) for d in (first, second)],
         )
     model_year, year = (second, first) if later > earlier else (first, second)
     taken = f"Model years are taken from {model_year.worded} and census years from {year.worded}"
-    listing.notes.append(Note("axes", f"{taken}, since no vehicle is counted before it is built.", "columns"))
+    cube.notes.append(Note("axes", f"{taken}, since no vehicle is counted before it is built.", "columns"))
     return model_year, year
 
 
-def _census_beside_age(years: Dimension, age: Dimension, listing: Listing) -> Dimension:
+def _census_beside_age(years: Dimension, age: Dimension, cube: Cube) -> Dimension:
     """Years beside ages are censuses, unless year plus age stops at the last year, as for model years."""
-    year, reached = _low(years), (_low(years) + _low(age))[listing.values > 0]
+    year, reached = _low(years), (_low(years) + _low(age))[cube.values > 0]
     known = np.isfinite(reached)
     if known.any() and np.nanmax(year) - np.nanmin(year) > 2 and reached[known].max() <= np.nanmax(year) + 1:
-        raise ScrappageError(
-            f"In {listing.grid.name}, {years.worded} may hold model years or census years. Choose with "
-            f"{column_option('model_year', years.shown)} or {column_option('year', years.shown)}"
+        raise Unsettled(
+            f"In {cube.origin.name}, {years.worded} may hold model years or census years. Choose with "
+            f"{column_option('model_year', years.shown)} or {column_option('year', years.shown)}.",
+            [role_choice(role, years.shown) for role in ("model_year", "year")],
         )
     return years
 
 
-def _looks_like_model_years(years: Dimension, listing: Listing) -> bool:
-    open_ended = any(span and not np.isfinite(span.low) for span in spans_of(years))
-    headings = [*listing.titles, listing.measure]
-    return open_ended or any(mentions(vocabulary.MODEL_YEAR, heading) for heading in headings)
+def _looks_like_model_years(years: Dimension, cube: Cube, one_of_several: bool) -> bool:
+    """No series of censuses has an open group, a 0 or 9999 for "unknown", or a file for each of its years."""
+    spans = _sampled_spans(years)
+    no_census = any(not (np.isfinite(span.low) and span.is_year) for span in spans)
+    dated_file = one_of_several and len(spans) > _OTHER_LABELS and EMBEDDED_YEAR.search(cube.origin.file)
+    headings = [*cube.titles, cube.measure]
+    return (
+        no_census or bool(dated_file) or any(mentions(vocabulary.MODEL_YEAR, heading) for heading in headings)
+    )
 
 
 def _day_named(text: str) -> tuple[int, int]:
@@ -199,18 +247,15 @@ def _day_named(text: str) -> tuple[int, int]:
     return next(((date.month, date.day) for date in dates if date.month), (month_of(text), 0))
 
 
-def titled_census(listing: Listing, newest: float | None) -> tuple[Span, str]:
+def titled_census(cube: Cube, newest: float | None) -> tuple[Span, str]:
     """The census date in a table's heading, title, sheet name or file name, and where it was found.
 
     A year fits if it is from one before the `newest` model year (next year's models) to two after it.
     """
-    grid = listing.grid
-    above = range(min(listing.block.body[0], _TITLE_ROWS))
-    top = [row for row in above if (grid.kinds[row] > 0).sum() <= _TITLE_CELLS]
-    preamble = [" ".join(grid.text(row, c) for c in np.flatnonzero(grid.codes[row])) for row in top]
-    stem = re.sub(r"(?<!\d)(\d{4})[01]\d[0-3]\d(?!\d)", r"\1", Path(grid.file).stem)  # 20191231 is 2019.
-    written = [("its heading", [listing.measure]), ("its title", listing.titles), ("its title", preamble)]
-    for place, lines in [*written, ("the sheet's name", [grid.sheet]), ("the file's name", [stem])]:
+    origin, preamble = cube.origin, list(cube.origin.preamble)
+    stem = re.sub(r"(?<!\d)(\d{4})[01]\d[0-3]\d(?!\d)", r"\1", Path(origin.file).stem)  # 20191231 is 2019.
+    written = [("its heading", [cube.measure]), ("its title", cube.titles), ("its title", preamble)]
+    for place, lines in [*written, ("the sheet's name", [origin.sheet]), ("the file's name", [stem])]:
         on_sheet = (place, lines) in written
         clauses = [c for line in lines for c in re.split(r"[;(]|\. (?=[A-Z][a-z]+ [a-z])", line)]
         texts = [_RANGE.sub("", text) for text in map(plain, clauses) if not NOT_THE_CENSUS.search(text)]
@@ -223,12 +268,14 @@ def titled_census(listing: Listing, newest: float | None) -> tuple[Span, str]:
             return Span(year, year, *_day_named(" ".join(texts))), place
         if found:
             cohort = "" if newest is None else f", and its newest model year is {newest:.0f}"
-            raise ScrappageError(
-                f"Cannot tell the census year of {grid.name}: {place} has {listed(found)}{cohort}. "
-                f"Give it with {option('year')}."
+            raise Unsettled(
+                f"Cannot tell the census year of {origin.name}: {place} has {listed(found)}{cohort}. "
+                f"Give it with {option('year')}.",
+                [{"year": ANY_YEAR}],
             )
-    raise ScrappageError(
-        f"Found no census year in the columns, title or name of {grid.name}. Give it with {option('year')}, "
+    raise Unsettled(
+        f"Found no census year in the columns, title or name of {origin.name}. Give it with {option('year')}, "
         f"or name its column with {column_option('year')}. If the values are survival rates, use "
-        f"{column_option('survival')}."
+        f"{column_option('survival')}.",
+        [{"year": ANY_YEAR}],
     )

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from scrappage._errors import ScrappageError
 from scrappage._notes import Note
-from scrappage.reading.layout.grid import as_text
-from scrappage.reading.listing import Dimension, Listing
+from scrappage.reading.cube import Cube, Dimension
 from scrappage.reading.request import column_option
+from scrappage.reading.text.cells import as_text
 from scrappage.reading.text.periods import EMBEDDED_YEAR, parse_label
 from scrappage.reading.text.vocabulary import plain
 
@@ -28,20 +28,23 @@ _LONGEST_WAIT = 30  # Years from a table's newest model year to its last census.
 
 def _short_date(label: str | float) -> tuple[str, int] | None:
     """The day and month, and the year within its century, of a label such as Dec-21."""
-    match = _SHORT_DATE.fullmatch(plain(as_text(label)))
+    match = _SHORT_DATE.fullmatch(as_text(label).casefold())
     span = match and parse_label(f"{match[1]} 2000")
     return (match[1].replace("-", " ").title(), int(match[2])) if match and span and span.month else None
 
 
-def spell_out_years(listing: Listing, dated: list[Dimension]) -> None:
+def spell_out_years(cube: Cube, dated: list[Dimension]) -> None:
     """Give censuses written like Dec-21 their century. `dated` are the dimensions that hold full years."""
-    roles = ("year",) if listing.holds == "vehicles" else (None, "year", "time", "season")
+    roles = ("year",) if cube.holds == "vehicles" else (None, "year", "time", "season")
     if len(dated) > 1 or any(dimension.role == "year" for dimension in dated):
         return
     spans = [span for dimension in dated for span in map(parse_label, dimension.labels) if span]
+
     model_years = [end for span in spans if span.is_year for end in (span.low, span.high) if np.isfinite(end)]
-    for dimension in listing.dimensions:
+    for dimension in cube.dimensions:
         if dimension.role not in roles or (dimension.role is None and dimension.name and not dated):
+            continue
+        if not any(map(_short_date, dimension.sample)):
             continue
         short = {label: date for label in dimension.labels if (date := _short_date(label))}
         if 2 * len(short) <= len(dimension.labels):
@@ -53,22 +56,22 @@ def spell_out_years(listing: Listing, dated: list[Dimension]) -> None:
         if not model_years or max(years.values()) < newest - 1 or min(years.values()) < min(model_years):
             hint = "" if model_years else f" Name any model years with {column_option('model_year')}."
             raise ScrappageError(
-                f"In {listing.grid.name}, cannot tell the year of {example!r}. Write the census dates with "
+                f"In {cube.origin.name}, cannot tell the year of {example!r}. Write the census dates with "
                 f"four-digit years, such as '{month} {year + (2000 if year < 50 else 1900)}'.{hint}"
             )
         full = {label: f"{short[label][0]} {year}" for label, year in years.items()}
         dimension.labels, dimension.role = [full.get(label, label) for label in dimension.labels], "year"
         text = f"{example!r} is read as the census of {full[example]}, and the other dates likewise"
-        listing.notes.append(Note("two-digit-years", f"{text}; the model years give the century."))
+        cube.notes.append(Note("two-digit-years", f"{text}; the model years give the century."))
         return
 
 
-def on_new_year(listing: Listing, years: NDArray[np.float64], date: NDArray[np.int16]) -> bool:
+def on_new_year(cube: Cube, years: NDArray[np.float64], date: NDArray[np.int16]) -> bool:
     """Whether a table's censuses are all of 1 January, by their own labels or else by its headings."""
     dates = set(np.unique(date[np.isfinite(years)]).tolist())
     if not dates <= {0, 100}:  # Dates are 100 * month + day, with 0 for either if it is not given.
         return dates == {101}
-    headings = [*listing.titles, listing.measure, listing.grid.sheet, *(d.name for d in listing.dimensions)]
+    headings = [*cube.titles, cube.measure, cube.origin.sheet, *(d.name for d in cube.dimensions)]
     return any(
         _FIRST_OF_JANUARY.search(text)
         and not NOT_THE_CENSUS.search(text)

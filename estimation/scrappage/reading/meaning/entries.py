@@ -1,4 +1,4 @@
-"""A listing's values as entries: model years, census year and class, or the reason they have none."""
+"""A cube's values as entries: model years, census year and class, or the reason they have none."""
 
 import re
 from dataclasses import dataclass
@@ -12,11 +12,12 @@ from scrappage._caller import option
 from scrappage._errors import ScrappageError
 from scrappage._notes import Note
 from scrappage._words import listed
-from scrappage.reading.listing import Dimension, Listing
+from scrappage._words import spans as in_spans
+from scrappage.reading.cube import Cube, Dimension
 from scrappage.reading.meaning import reasons
 from scrappage.reading.meaning.axes import Axes, spans_of, titled_census
 from scrappage.reading.meaning.dates import on_new_year
-from scrappage.reading.request import column_option, pair_option
+from scrappage.reading.request import Unsettled, column_option
 from scrappage.reading.text import vocabulary
 from scrappage.reading.text.periods import month_of, settle
 from scrappage.reading.text.vocabulary import is_derived, is_total, mentions, plain, without_footnote
@@ -46,13 +47,17 @@ class Part:
     `_piece` tells apart entries that are added into one cell. `_row` and `_column` are places in the grid.
     """
 
-    listing: Listing
+    cube: Cube
     entries: pd.DataFrame
     classes: list[str]
     optional: set[str]
     notes: list[Note]
     titled: tuple[int, str] | None  # The census year and where it stood, if not in the table.
-    by_age: bool  # Were the model years worked out from ages?
+    axes: Axes
+
+    @property
+    def is_dated(self) -> bool:
+        return bool(self.entries["_date"].any())
 
 
 def class_columns(dimensions: list[Dimension]) -> dict[str, pd.Categorical]:
@@ -72,15 +77,15 @@ def class_values(dimension: Dimension) -> pd.Categorical:
     return categorical(dimension.codes, [without_footnote(text) or "(blank)" for text in dimension.texts])
 
 
-def read_axis(dimension: Dimension, listing: Listing, kind: str, notes: list[Note]) -> Axis:
+def read_axis(dimension: Dimension, cube: Cube, kind: str, notes: list[Note]) -> Axis:
     spans, remarks = settle(spans_of(dimension), census=kind == "census year")
     notes += remarks
-    counted = np.bincount(dimension.codes, np.isfinite(listing.values), len(spans)) > 0
+    counted = np.bincount(dimension.codes, np.isfinite(cube.values), len(spans)) > 0
     reason, table = np.zeros(len(spans), np.int8), np.tile([np.nan, np.nan, 0, 0], (len(spans), 1))
     for code, (label, span) in enumerate(zip(dimension.texts, spans, strict=True)):
         text = plain(label)
         whole = span and all(np.isinf(end) or end % 1 == 0 for end in (span.low, span.high))
-        usable = span and (whole or listing.holds == "survival")
+        usable = span and (whole or cube.holds == "survival")
         if span and usable and (span.low == span.high or kind != "census year"):
             if span.is_age if kind == "age" else span.is_year:
                 table[code] = span.low, span.high, span.month, span.day
@@ -96,13 +101,13 @@ def read_axis(dimension: Dimension, listing: Listing, kind: str, notes: list[Not
             reason[code] = reasons.SHARE
         elif not re.search(r"\d", text) or not counted[code]:
             reason[code] = reasons.OTHER_LABEL
-        elif listing.holds == "vehicles":
+        elif cube.holds == "vehicles":
             reason[code] = reasons.IMPOSSIBLE
         else:
-            first = np.flatnonzero((dimension.codes == code) & np.isfinite(listing.values))[0]
+            first = np.flatnonzero((dimension.codes == code) & np.isfinite(cube.values))[0]
             what = "an age" if kind == "age" else f"a {kind}"
             raise ScrappageError(
-                f"Cannot read {label[:60]!r} as {what}, for {listing.place(first)}. Correct it, leave it out "
+                f"Cannot read {label[:60]!r} as {what}, for {cube.place(first)}. Correct it, leave it out "
                 f"with {option('cell_range')}, or choose another column with {column_option('ROLE')}."
             )
     low, high, month, day = table.T
@@ -110,36 +115,35 @@ def read_axis(dimension: Dimension, listing: Listing, kind: str, notes: list[Not
     return Axis._make(column[dimension.codes] for column in (low, high, date, reason))
 
 
-def to_entries(listing: Listing, axes: Axes, year: Any, age_origin: int | None) -> Part:
+def to_entries(cube: Cube, axes: Axes, year: Any, age_origin: int | None) -> Part:
     """`year` is None, one census year, or a function from the class columns to each entry's."""
     notes: list[Note] = []
-    size, rates = len(listing.values), listing.holds == "survival"
+    size, rates = len(cube.values), cube.holds == "survival"
     classes = class_columns(axes.classes)
     vintage = axes.model_year or axes.age
     assert vintage is not None
-    read = read_axis(vintage, listing, "model year" if axes.model_year else "age", notes)
+    read = read_axis(vintage, cube, "model year" if axes.model_year else "age", notes)
     low, high, _, reason = read
-    ages = None
+    ages, starts_at_zero = None, False
     if axes.age and (not axes.model_year or not axes.year or rates):
-        ages = read_axis(axes.age, listing, "age", notes) if axes.model_year else read
-        origin = _age_origin(ages.low, age_origin, listing, notes)
+        ages = read_axis(axes.age, cube, "age", notes) if axes.model_year else read
+        starts_at_zero = bool(np.nansum(cube.values[ages.low <= 0]) > 0) and not axes.model_year
+        redating = starts_at_zero and year is None and not rates and _is_of_new_year(cube, axes)
+        origin = 0 if redating else _age_origin(ages.low, age_origin, cube, notes)
         youngest = np.maximum(ages.low - origin, np.where(np.isinf(ages.low), 0, -1))
         ages = ages._replace(low=youngest, high=ages.high - origin)
         reason = np.where(reason == reasons.KEPT, ages.reason, reason)
 
     date, titled = np.zeros(size, np.int16), None
     if axes.year:
-        years, _, date, fault = read_axis(axes.year, listing, "census year", notes)
+        years, _, date, fault = read_axis(axes.year, cube, "census year", notes)
         if axes.season:
             months = season_months(axes.season)[axes.season.codes]
             date = np.where(date > 0, date, 100 * months).astype(np.int16)
         undated = np.where(fault == reasons.IMPOSSIBLE, fault, reasons.UNDATED)
         reason = np.where(fault == reasons.KEPT, reason, undated)
-        if year is not None and (callable(year) or (years[np.isfinite(years)] != year).any()):
-            raise ScrappageError(
-                f"{listing.grid.name} gives its own census years, in {axes.year.worded}. Leave out "
-                f"{option('year')}; {pair_option('where', 'year', 'YEAR')} picks one."
-            )
+        if year is not None:
+            years, reason = _with_given_year(years, reason, year, axes.year, cube, notes)
     elif ages is not None and axes.model_year:
         years = low + ages.low
         banded = (low != high) | (ages.low != ages.high)
@@ -151,16 +155,19 @@ def to_entries(listing: Listing, axes: Axes, year: Any, age_origin: int | None) 
         years = np.full(size, np.nan)
     else:
         ends = np.where(np.isfinite(high), high, low)
-        span, place = titled_census(listing, _newest(ends, listing) if axes.model_year else None)
+        span, place = titled_census(cube, _newest(ends, cube) if axes.model_year else None)
         years, titled = np.full(size, float(span.low)), (int(span.low), place)
         date[:] = 100 * span.month + span.day
 
+    new_year = year is None and (ages is None or not rates) and on_new_year(cube, years, date)
     if not axes.model_year:
         assert ages is not None
-        low, high = years - ages.high, years - ages.low
-    elif axes.age and axes.year and listing.holds == "count":
-        _check_ages(axes.age, years - low, (reason == reasons.KEPT) & (low == high), listing)
-    if ages is None and year is None and on_new_year(listing, years, date):
+        # On 1 January nothing of that year has been sold, so vehicles aged 0 are of the year before.
+        early = new_year and starts_at_zero
+        low, high = years - ages.high - early, years - ages.low - early
+    elif axes.age and axes.year and cube.holds == "count":
+        _check_ages(axes.age, years - low, (reason == reasons.KEPT) & (low == high), cube)
+    if new_year and (ages is None or starts_at_zero):
         notes.append(Note("new-year-census", _new_year_text(moved=bool(age_origin)), "age_origin"))
         years, date = (
             (years - 1, np.full(size, 1231, np.int16))
@@ -172,24 +179,49 @@ def to_entries(listing: Listing, axes: Axes, year: Any, age_origin: int | None) 
         "_high": high,
         "_year": years,
         "_date": date,
-        "_value": listing.values,
+        "_value": cube.values,
         "_reason": reason.astype(np.int8),
-        "_marked": listing.marked,
-        "_unreadable": listing.unreadable,
+        "_marked": cube.marked,
+        "_unreadable": cube.unreadable,
         "_label": categorical(vintage.codes, vintage.texts),
         "_piece": _pieces(read.date, axes.summed, notes),
-        "_row": listing.rows,
-        "_column": listing.columns,
+        "_row": cube.rows,
+        "_column": cube.columns,
     }
-    beside = {f"_{name}": values for name, values in listing.beside.items()}
-    entries = pd.DataFrame(columns | beside | classes)
+    beside = {f"_{name}": values for name, values in cube.beside.items()}
+    entries = pd.DataFrame(columns | beside | classes, copy=False)
     if rates:
         entries["_age"] = years - low if ages is None else np.where(ages.low == ages.high, ages.low, np.nan)
     for dimension in axes.summed:  # Their totals would count everything twice.
         totals = np.array([is_total(text) for text in dimension.texts])
         entries.loc[totals[dimension.codes], "_reason"] = reasons.SUBTOTAL
     optional = {name for name, dimension in zip(classes, axes.classes, strict=True) if dimension.optional}
-    return Part(listing, entries, list(classes), optional, notes, titled, not axes.model_year)
+    return Part(cube, entries, list(classes), optional, notes, titled, axes)
+
+
+def _is_of_new_year(cube: Cube, axes: Axes) -> bool:
+    if axes.year:
+        years, _, date, _ = read_axis(axes.year, cube, "census year", [])
+        return on_new_year(cube, years, date)
+    span, _ = titled_census(cube, None)
+    return on_new_year(cube, np.array([float(span.low)]), np.array([100 * span.month + span.day], np.int16))
+
+
+def _with_given_year(
+    years: Floats, reason: NDArray[Any], given: Any, own: Dimension, cube: Cube, notes: list[Note]
+) -> tuple[Floats, NDArray[Any]]:
+    """The user's census year replaces a table's only one, or picks one of several."""
+    held = np.unique(years[np.isfinite(years)])
+    if callable(given) or (len(held) > 1 and given not in held):
+        raise ScrappageError(
+            f"{cube.origin.name} gives its own census years, {in_spans(held.astype(int))}, in {own.worded}. Leave out "
+            f"{option('year')}, or give one of those."
+        )
+    if given in held:
+        return years, np.where(np.isfinite(years) & (years != given), reasons.OTHER_CENSUS, reason)
+    text = f"The census year is {given}, as given, though {own.worded} says {in_spans(held.astype(int))}."
+    notes.append(Note("census-year", text, "year"))
+    return np.where(np.isfinite(years), float(given), years), reason
 
 
 def _new_year_text(moved: bool) -> str:
@@ -205,12 +237,12 @@ def _new_year_text(moved: bool) -> str:
     )
 
 
-def _newest(model_years: NDArray[np.float64], listing: Listing) -> float | None:
+def _newest(model_years: NDArray[np.float64], cube: Cube) -> float | None:
     """The newest model year, passing over the few impossible ones that a register of vehicles has."""
-    rows = np.flatnonzero(np.isfinite(model_years) & (listing.values > 0))
+    rows = np.flatnonzero(np.isfinite(model_years) & (cube.values > 0))
     rows = rows[np.argsort(-model_years[rows])]
-    running = np.cumsum(listing.values[rows])
-    few = _MISDATED if listing.holds == "vehicles" else 0.0
+    running = np.cumsum(cube.values[rows])
+    few = _MISDATED if cube.holds == "vehicles" else 0.0
     return float(model_years[rows[np.searchsorted(running, few * running[-1])]]) if len(rows) else None
 
 
@@ -234,33 +266,34 @@ def season_months(season: Dimension) -> NDArray[np.int64]:
     return np.array(months)
 
 
-def _age_origin(ages: NDArray[np.float64], given: int | None, listing: Listing, notes: list[Note]) -> int:
-    youngest, name = ages[~np.isnan(ages)].min(initial=np.inf), listing.grid.name
+def _age_origin(ages: NDArray[np.float64], given: int | None, cube: Cube, notes: list[Note]) -> int:
+    youngest, name = ages[~np.isnan(ages)].min(initial=np.inf), cube.origin.name
     if given:
-        if 0 <= youngest < given and listing.values[ages == youngest].any():
+        if 0 <= youngest < given and cube.values[ages == youngest].any():
             raise ScrappageError(f"{option('age_origin', given)} does not fit {name}, whose ages start at 0.")
         text = f"Age {given} in the source is the census year's own cohort, and becomes age 0."
         notes.append(Note("age-origin", text, "age_origin"))
     if given is not None:
         return given
-    if youngest == 1 and listing.holds == "survival":
+    if youngest == 1 and cube.holds == "survival":
         text = (
             "The rates start at age 1, and their ages are kept as given. If age 1 is the census year's own "
             f"cohort, {option('age_origin', 1)} makes it age 0, which shortens lifetimes by about a year."
         )
         notes.append(Note("age-origin", text, "age_origin"))
-    if youngest <= 0 or listing.holds == "survival":
+    if youngest <= 0 or cube.holds == "survival":
         return 0
-    small = (listing.values <= LARGEST_RATE).mean() > 0.5
+    small = (cube.values <= LARGEST_RATE).mean() > 0.5
     rates = f" If the values are survival rates, use {column_option('survival')}." if small else ""
-    raise ScrappageError(
+    raise Unsettled(
         f"The ages in {name} start at {youngest:g}. If age 1 is the census year's own cohort, give "
         f"{option('age_origin', 1)}; if age is census year minus model year, give "
-        f"{option('age_origin', 0)}.{rates}"
+        f"{option('age_origin', 0)}.{rates}",
+        [{"age_origin": 1}, {"age_origin": 0}] if youngest == 1 else [{"age_origin": 0}],
     )
 
 
-def _check_ages(age: Dimension, implied: Floats, single: Mask, listing: Listing) -> None:
+def _check_ages(age: Dimension, implied: Floats, single: Mask, cube: Cube) -> None:
     """An age column beside both years must agree with them, on whatever origin."""
     given = np.array([span.low if span and span.low == span.high else np.nan for span in spans_of(age)])
     offset = np.where(single, given[age.codes] - implied, np.nan)
@@ -268,6 +301,6 @@ def _check_ages(age: Dimension, implied: Floats, single: Mask, listing: Listing)
     if len(known) and (wrong := known[np.abs(offset[known] - np.median(offset[known])) >= 1]).size:
         row = wrong[0]
         raise ScrappageError(
-            f"The age for {listing.place(row)} is {given[age.codes[row]]:g}, but its census year less its "
+            f"The age for {cube.place(row)} is {given[age.codes[row]]:g}, but its census year less its "
             f"model year is {implied[row]:g}. Correct the row, or remove the age column."
         )

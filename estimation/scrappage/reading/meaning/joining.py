@@ -10,13 +10,13 @@ from pandas.api.types import union_categoricals
 from scrappage._caller import option
 from scrappage._errors import ScrappageError
 from scrappage._notes import Note
-from scrappage._words import listed, quoted
-from scrappage.reading.layout.grid import Grid
+from scrappage._words import amount, listed, quoted
+from scrappage.reading.cube import Origin
 from scrappage.reading.layout.headers import LONGEST_AXIS_NAME
 from scrappage.reading.meaning.entries import Part
 from scrappage.reading.meaning.reasons import KEPT
 from scrappage.reading.request import Request
-from scrappage.reading.text.vocabulary import ANNOTATION, AXES, mentions, role_of
+from scrappage.reading.text.vocabulary import ANNOTATION, AXES, IDENTIFIER, mentions, role_of
 from scrappage.tables.selection import categorical, class_label, key_codes, loose, spelling_key
 
 _CELL = ["_low", "_high", "_year", "_date", "_piece"]
@@ -29,10 +29,11 @@ class Draft:
 
     entries: pd.DataFrame
     classes: list[str]
-    grids: list[Grid]  # One for each value of the entries' `_part`.
+    origins: list[Origin]  # One for each value of the entries' `_part`.
     notes: list[Note] = field(default_factory=list)
     fixed: dict[str, str] = field(default_factory=dict)  # Class columns dropped for having one value.
     lone_totals: set[str] = field(default_factory=set)  # Classes that the source calls totals.
+    dropped: float = 0.0  # The sum of the values that are no longer among the entries, each told in a note.
 
     @property
     def holds_rates(self) -> bool:
@@ -48,17 +49,33 @@ class Draft:
 
     @property
     def counted(self) -> pd.DataFrame:
-        return self.entries[(self.entries["_reason"] == KEPT) & self.entries["_value"].notna()]
+        kept = (self.entries["_reason"].to_numpy() == KEPT) & ~np.isnan(self.entries["_value"].to_numpy())
+        return self.entries if kept.all() else self.entries[kept]
 
     def place(self, entry: pd.Series) -> str:
-        return self.grids[int(entry["_part"])].place(int(entry["_row"]), int(entry["_column"]))
+        return self.origins[int(entry["_part"])].address(int(entry["_row"]), int(entry["_column"]))
 
     def class_of(self, entry: pd.Series) -> str:
         """For a message: " (diesel)", or nothing if there are no classes."""
         return f" ({class_label(entry[column] for column in self.classes)})" if self.classes else ""
 
+    def describe(self, entry: pd.Series) -> str:
+        if entry["_low"] == entry["_high"]:
+            cohort = f"model year {entry['_low']:.0f}"
+        else:
+            cohort = f"age {entry['_label']}" if self.holds_rates else repr(entry["_label"])
+        census = f" in {entry['_year']:.0f}" if np.isfinite(entry["_year"]) else ""
+        return cohort + census + self.class_of(entry)
+
     def leave_out(self, mask: "pd.Series | np.ndarray", reason: int) -> None:
-        self.entries.loc[mask & (self.entries["_reason"] == KEPT), "_reason"] = reason
+        if (rows := np.asarray(mask) & (self.entries["_reason"].to_numpy() == KEPT)).any():
+            self.entries.loc[rows, "_reason"] = reason
+
+    def drop(self, mask: "pd.Series | np.ndarray") -> str:
+        """Take entries away for good. Returns them in words, for the note that must tell of it."""
+        values = self.entries["_value"][mask]
+        self.entries, self.dropped = self.entries[~mask].reset_index(drop=True), self.dropped + values.sum()
+        return f"cells summing to {amount(values.sum())}"
 
     def drop_class(self, column: str) -> None:
         self.classes.remove(column)
@@ -66,9 +83,9 @@ class Draft:
 
 
 def merge(parts: list[Part], request: Request) -> Draft:
-    if len({part.listing.holds == "survival" for part in parts}) > 1:
+    if len({part.cube.holds == "survival" for part in parts}) > 1:
         raise ScrappageError("Some of the tables hold counts and some survival rates. Read them apart.")
-    notes = [n for part in parts for n in (*part.listing.grid.notes, *part.listing.notes, *part.notes)]
+    notes = [n for part in parts for n in (*part.cube.notes, *part.notes)]
     notes += _titled_note(parts)
     for part in parts:
         notes += _drop_annotations(part, request)
@@ -82,8 +99,8 @@ def merge(parts: list[Part], request: Request) -> Draft:
         entries = pd.concat([frame.drop(columns=texts) for frame in frames], ignore_index=True)
         for column in texts:
             entries[column] = union_categoricals([frame[column] for frame in frames])
-    draft = Draft(entries, list(parts[0].classes), [part.listing.grid for part in parts], notes)
-    draft.lone_totals = {label for part in parts for label in part.listing.lone_totals}
+    draft = Draft(entries, list(parts[0].classes), [part.cube.origin for part in parts], notes)
+    draft.lone_totals = {label for part in parts for label in part.cube.lone_totals}
     for column in draft.classes:
         _unify_spellings(draft, column)
     if len(parts) > 1:
@@ -101,7 +118,7 @@ def merge(parts: list[Part], request: Request) -> Draft:
 
 
 def _titled_note(parts: list[Part]) -> list[Note]:
-    titled = [(part.listing.grid.name, *part.titled) for part in parts if part.titled]
+    titled = [(part.cube.origin.name, *part.titled) for part in parts if part.titled]
     if not titled:
         return []
     names, years, places = zip(*titled, strict=True)
@@ -118,12 +135,30 @@ def _distinct(frame: pd.DataFrame, columns: list[str]) -> int:
 
 def _needed(draft: Draft, counted: pd.DataFrame, column: str) -> bool:
     """Whether a column tells apart entries that would otherwise be the same cell."""
-    return _distinct(counted, draft.key()) > _distinct(counted, draft.key(without=column))
+    if _distinct(counted, draft.key()) > _distinct(counted, draft.key(without=column)):
+        return True
+    others = [name for name in draft.classes if name != column]
+    return _overlaps(counted, others) and not _overlaps(counted, draft.classes)
+
+
+def _overlaps(counted: pd.DataFrame, classes: list[str]) -> bool:
+    """Whether some class lists a model year singly, and within an open group as well."""
+    is_open = np.isinf(counted["_low"])
+    if not is_open.any():
+        return False
+    oldest = counted["_low"].mask(is_open).groupby(key_codes(counted, ["_year", *classes])).transform("min")
+    return bool((oldest <= counted["_high"])[is_open].any())
 
 
 def _drop_annotations(part: Part, request: Request) -> list[Note]:
     """Drop the columns that describe cells without dividing them: flags, codes, other measures."""
-    draft, one_a_row = Draft(part.entries, part.classes, []), part.listing.holds == "vehicles"
+    if part.cube.holds == "vehicles":
+        others = (
+            f" {option('by')} makes classes of {quoted(part.cube.unused, 12)}." if part.cube.unused else ""
+        )
+        text = f"There is no column of counts, so each row is counted as one vehicle.{others}"
+        return [Note("one-vehicle-a-row", text, "columns")]
+    draft = Draft(part.entries, part.classes, [])
     counted, varied = draft.counted, []
     sizes = counted[part.classes].nunique()
 
@@ -134,17 +169,18 @@ def _drop_annotations(part: Part, request: Request) -> list[Note]:
     for column in sorted(part.classes, key=lambda c: (c not in part.optional, -sizes[c], letters(c))):
         if request.names(column):
             continue
-        if one_a_row or _only_describes(draft, counted, column, sizes, column in part.optional):
-            draft.drop_class(column)
-            if sizes[column] > 1:
+        if _only_describes(draft, counted, column, sizes, column in part.optional):
+            if mentions(IDENTIFIER, column) and _needed(draft, counted, column):
+                # Such as routes or owners, each with its own count, and too many to be classes.
+                draft.entries["_piece"] = key_codes(draft.entries, ["_piece", column])
+                draft.note("added-up", f"Counts are added up over {column!r}.", "by")
+            elif sizes[column] > 1:
                 varied.append(column)
+            draft.drop_class(column)
+            counted = draft.counted
     part.entries = draft.entries
-    if one_a_row:
-        others = f" {option('by')} makes classes of {quoted(varied[::-1], 12)}." if varied else ""
-        text = f"There is no column of counts, so each row is counted as one vehicle.{others}"
-        return [Note("one-vehicle-a-row", text, "columns")]
     text = f"Not read as classes, since they do not divide the counts: {quoted(varied)}."
-    return [Note("not-classes", text, "by")] if varied else []
+    return draft.notes + ([Note("not-classes", text, "by")] if varied else [])
 
 
 def _only_describes(
@@ -189,8 +225,8 @@ def _align(parts: list[Part], uniform: set[str]) -> None:
             renamed[column] = [*by_name, *by_labels, column][0]
         if sorted(renamed.values()) != sorted(first.classes):
             raise ScrappageError(
-                f"{first.listing.grid.name} has the class columns {quoted(first.classes) or '(none)'}, but "
-                f"{part.listing.grid.name} has {quoted(part.classes) or '(none)'}. Give them the same "
+                f"{first.cube.origin.name} has the class columns {quoted(first.classes) or '(none)'}, but "
+                f"{part.cube.origin.name} has {quoted(part.classes) or '(none)'}. Give them the same "
                 "columns, or read them apart."
             )
         part.entries, part.classes = part.entries.rename(columns=renamed), first.classes
@@ -221,8 +257,10 @@ def _tell_parts_apart(draft: Draft, parts: list[Part]) -> None:
         return
     first, later = by_cell["_value"].transform("first")[again], counted["_value"][again]
     if (first == later).all():
-        draft.entries = draft.entries.drop(index=later.index).reset_index(drop=True)
-        text = f"{again.sum():,} cells are in more than one table with the same count, and are counted once."
+        copies = draft.drop(draft.entries.index.isin(later.index))
+        text = (
+            f"{again.sum():,} {copies} are in more than one table with the same count, and are counted once."
+        )
         draft.note("repeated-cells", text)
         return
     if (np.abs(first - later) <= _REVISED_BY * first)[first > 0].mean() > _REVISED_CELLS:
@@ -241,7 +279,9 @@ def _tell_parts_apart(draft: Draft, parts: list[Part]) -> None:
 
 
 def _part_name(part: Part, source: str) -> str:
-    grid = part.listing.grid
-    titles = [t for t in part.listing.titles if len(t) > LONGEST_AXIS_NAME or role_of(t) not in AXES]
-    name = {"file": Path(grid.file).stem, "sheet": grid.sheet, "title": titles[-1] if titles else ""}[source]
+    origin = part.cube.origin
+    titles = [t for t in part.cube.titles if len(t) > LONGEST_AXIS_NAME or role_of(t) not in AXES]
+    name = {"file": Path(origin.file).stem, "sheet": origin.sheet, "title": titles[-1] if titles else ""}[
+        source
+    ]
     return " ".join((name.replace(str(part.titled[0]), "") if part.titled else name).strip(" _-,:").split())

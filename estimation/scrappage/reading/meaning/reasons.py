@@ -3,7 +3,9 @@
 from scrappage._notes import Note
 
 KEPT, TOTAL, NOT_STATED, OTHER_LABEL, IMPOSSIBLE, UNDATED, SUPPRESSED = range(7)
-UNBUILT, NEXT_YEAR, OTHER_DATE, SHARE, SUBTOTAL, EMPTY_CENSUS, BLANK, OLDER, SUBSET = range(7, 16)
+UNBUILT, NEXT_YEAR, OTHER_DATE, SHARE, SUBTOTAL, EMPTY_CENSUS, BLANK, OLDER, SUBSET, OTHER_CENSUS = range(
+    7, 17
+)
 IN_WORDS = {
     TOTAL: "total",
     NOT_STATED: "not stated",
@@ -19,6 +21,7 @@ IN_WORDS = {
     EMPTY_CENSUS: "empty census",
     BLANK: "blank",
     OLDER: "not a model year or age",
+    OTHER_CENSUS: "another census than the one given",
     SUBSET: "part of another class",
 }
 SUPPRESSED_IN_SUMS = Note("suppressed", "Suppressed cells add nothing to the sums, which are a little low.")

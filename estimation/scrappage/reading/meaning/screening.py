@@ -10,11 +10,13 @@ import pandas as pd
 from scrappage._caller import either, option
 from scrappage._errors import ScrappageError
 from scrappage._notes import caution
-from scrappage._words import amount, listed, plural, quoted
+from scrappage._words import amount, listed, plural, quoted, spans
+from scrappage.reading.cube import Cube
 from scrappage.reading.meaning import reasons
 from scrappage.reading.meaning.joining import Draft
-from scrappage.reading.meaning.totals import Checker, leave_out_shares, leave_out_subsets
-from scrappage.reading.request import column_option, pair_option
+from scrappage.reading.meaning.repeats import settle_repeats
+from scrappage.reading.meaning.totals import Checker, leave_out_shares, leave_out_subsets, sums_to_a_whole
+from scrappage.reading.request import Request, column_option, pair_option
 from scrappage.tables.census_calendar import Calendar, day_of
 from scrappage.tables.selection import as_list, find_name, find_values, key_codes, match_name, within
 from scrappage.tables.tidy_csv import AFTER_BREAK
@@ -22,8 +24,6 @@ from scrappage.tables.tidy_csv import AFTER_BREAK
 _FEW = 3  # A cohort of so few vehicles may well be gone by the next census.
 _MOST_IMPOSSIBLE = 0.25  # A larger share of vehicles with impossible years means a misread table.
 _LARGEST_RATIO = 20  # Not even imports make a cohort this many times its sales.
-_FEW_VALUES = 50  # Numbers with so few distinct values may be seats or doors, and not counts.
-_SHARES_SLACK = 0.005  # Rounded shares add up to the whole to within this fraction.
 _WHEN = ("year", "model_year", "quarter", "month")
 
 
@@ -46,13 +46,15 @@ def select(draft: Draft, where: Mapping[str, Any]) -> None:
             mask = within(column, low, high, [str(value).lstrip("Qq") for value in as_list(wanted)])
         if not mask.any():
             raise ScrappageError(f"No rows have {column}={wanted}. Check {option('where')}.")
-        draft.entries = entries[mask].reset_index(drop=True)
+        if not mask.all():
+            rest = draft.drop(~np.asarray(mask))
+            draft.note("not-selected", f"{pair_option('where', column, wanted)} leaves out {rest}.", "where")
         if column in draft.classes and len(values) == 1:
             draft.fixed[column] = values[0]
             draft.drop_class(column)
 
 
-def screen(draft: Draft, one_a_row: bool) -> None:
+def screen(draft: Draft, cube: Cube, request: Request) -> None:
     """Refuse unreadable, negative and repeated cells, and mark those that are no part of a cohort's life."""
     leave_out_shares(draft)
     _one_date_a_year(draft)
@@ -63,10 +65,10 @@ def screen(draft: Draft, one_a_row: bool) -> None:
     for mask, fault in ((entries["_unreadable"], "is not a number"), (entries["_value"] < 0, "is negative")):
         if (faulty := entries[mask & kept]).size:
             entry = faulty.iloc[0]
-            text = draft.grids[entry["_part"]].text(entry["_row"], entry["_column"])
+            text = draft.origins[entry["_part"]].text(entry["_row"], entry["_column"])
             more = f" There are {len(faulty) - 1:,} more like it." if len(faulty) > 1 else ""
             raise ScrappageError(
-                f"The {what} {text[:40]!r} for {_describe(draft, entry)} {fault}: "
+                f"The {what} {text[:40]!r} for {draft.describe(entry)} {fault}: "
                 f"{draft.place(entry)}.{more} Correct it, leave the cell empty, or choose another column "
                 f"with {column_option('count')}."
             )
@@ -84,24 +86,13 @@ def screen(draft: Draft, one_a_row: bool) -> None:
     if draft.holds_rates:
         draft.leave_out(entries["_age"].isna(), reasons.OTHER_LABEL)
     else:
-        census_total = draft.counted["_value"].groupby(entries["_year"]).transform("sum")
-        draft.leave_out(census_total.reindex(entries.index) == 0, reasons.EMPTY_CENSUS)
+        _leave_out_empty_censuses(draft)
     _check_impossible(draft)
-    if not one_a_row:
-        _check_duplicates(draft)
+    settle_repeats(draft, cube, request)
     high, year = entries["_high"], entries["_year"]
     entries["_high"] = np.where(high > year, np.maximum(year, entries["_low"]), high)
     if not draft.holds_rates:
         leave_out_subsets(draft)
-
-
-def _describe(draft: Draft, entry: pd.Series) -> str:
-    if entry["_low"] == entry["_high"]:
-        cohort = f"model year {entry['_low']:.0f}"
-    else:
-        cohort = f"age {entry['_label']}" if draft.holds_rates else repr(entry["_label"])
-    census = f" in {entry['_year']:.0f}" if np.isfinite(entry["_year"]) else ""
-    return cohort + census + draft.class_of(entry)
 
 
 def _one_date_a_year(draft: Draft) -> None:
@@ -123,6 +114,18 @@ def _one_date_a_year(draft: Draft) -> None:
         f"{pair_option('where', 'quarter', 'N')} or {pair_option('where', 'month', 'N')} chooses others."
     )
     draft.note("several-censuses-a-year", text, "where")
+
+
+def _leave_out_empty_censuses(draft: Draft) -> None:
+    entries = draft.entries
+    census, years = pd.factorize(entries["_year"].to_numpy(), use_na_sentinel=False)
+    counts = np.nan_to_num(entries["_value"].to_numpy()) * (entries["_reason"].to_numpy() == reasons.KEPT)
+    unfilled = entries["_reason"].isin([reasons.KEPT, reasons.BLANK, reasons.SUPPRESSED]).to_numpy()
+    empty = (np.bincount(census, counts) == 0) & (np.bincount(census, unfilled) > 0) & np.isfinite(years)
+    if empty.any():
+        draft.leave_out(empty[census], reasons.EMPTY_CENSUS)
+        text = f"There are no counts for {spans(years[empty].astype(int))}, though the source has a place for them."
+        draft.notes.append(caution("empty-census", text))
 
 
 def calendar_of(draft: Draft, by_age: bool) -> Calendar:
@@ -171,28 +174,6 @@ def _check_impossible(draft: Draft) -> None:
     draft.note("impossible-years", f"Left out {amount(lost)} vehicles with an impossible year, {example}.")
 
 
-def _check_duplicates(draft: Draft) -> None:
-    counted = draft.counted
-    cell = key_codes(counted, draft.key())
-    if (again := np.flatnonzero(pd.Series(cell).duplicated())).size:
-        first, second = counted.iloc[int((cell == cell[again[0]]).argmax())], counted.iloc[again[0]]
-        more = f" {len(again) - 1:,} more cells are repeated." if len(again) > 1 else ""
-        if 2 * len(again) > len(counted) and counted["_value"].nunique() <= _FEW_VALUES:
-            grid = draft.grids[int(first["_part"])]
-            raise ScrappageError(
-                f"If each row of {grid.name} is one vehicle, use {column_option('count', 'rows')}; otherwise "
-                f"name the counts with {column_option('count')}, or a class with {column_option('class')}. "
-                f"The numbers taken for counts, such as {amount(first['_value'])} at {draft.place(first)}, "
-                f"give {len(again):,} duplicate cells."
-            )
-        raise ScrappageError(
-            f"Duplicate cell: {_describe(draft, second)} is given twice, as {amount(first['_value'])} at "
-            f"{draft.place(first)} and as {amount(second['_value'])} at {draft.place(second)}.{more} "
-            f"Remove one, or add a column that tells them apart ({column_option('class')}). If each row is "
-            f"one vehicle, use {column_option('count', 'rows')}."
-        )
-
-
 def resolve_totals(draft: Draft, by: list[str] | None) -> tuple[list[str], tuple[str, ...]]:
     """Set totals aside and drop the classes not in `by`. Returns those, and the totals that differ."""
     asked = draft.classes if by is None else [name for name in by if not match_name(name, draft.fixed)]
@@ -226,16 +207,26 @@ def _sorted_frame(columns: dict[str, Any], classes: pd.DataFrame, keys: list[str
     """`columns` and then `classes`, in order of the classes, as text, and then of `keys`."""
     frame = pd.DataFrame(columns)
     for column in classes:
-        values = classes[column].cat.remove_unused_categories()
-        frame[column] = values.cat.reorder_categories(sorted(values.cat.categories))
-    return frame.sort_values([*classes, *keys], ignore_index=True, na_position="first")
+        codes, used = pd.factorize(classes[column].cat.codes.to_numpy())
+        labels = classes[column].cat.categories.to_numpy()[used]
+        order = np.argsort(labels)
+        frame[column] = pd.Categorical.from_codes(
+            np.argsort(order)[codes], pd.Index(labels[order], dtype=object)
+        )
+    ranks = [*(frame[column].cat.codes for column in classes), *(frame[key].fillna(-np.inf) for key in keys)]
+    return frame.iloc[np.lexsort(ranks[::-1])].reset_index(drop=True)
 
 
 def count_frames(draft: Draft) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """The single model years, and the bands and open groups."""
-    by_cell = draft.counted.groupby([*draft.classes, "_low", "_high", "_year"], observed=True, sort=False)
-    rows = by_cell["_value"].sum().reset_index()
-    single, banded = rows[rows["_low"] == rows["_high"]], rows[rows["_low"] != rows["_high"]]
+    keys, counted = [*draft.classes, "_low", "_high", "_year"], draft.counted
+    rows, cell = counted[[*keys, "_value"]], key_codes(counted, keys)
+    if cell.max() + 1 < len(cell):
+        rows = rows.iloc[np.unique(cell, return_index=True)[1]].assign(
+            _value=np.bincount(cell, rows["_value"])
+        )
+    is_band = (rows["_low"] != rows["_high"]).to_numpy()
+    single, banded = rows[~is_band] if is_band.any() else rows, rows[is_band]
     model_year, year = single["_low"].astype(np.int64), single["_year"].astype(np.int64)
     columns = {"model_year": model_year, "year": year, "age": year - model_year, "count": single["_value"]}
     cells = _sorted_frame(columns, single[draft.classes], ["model_year", "year"])
@@ -290,9 +281,8 @@ def nothing_left(draft: Draft, source: str) -> ScrappageError:
 
 def refuse_shares(draft: Draft, in_percent: bool, source: str) -> None:
     counted = draft.counted
-    sums = counted["_value"].groupby(key_codes(counted, ["_year", *draft.classes])).sum()
-    whole = 100 if sums.iloc[0] > 10 else 1  # Percentages or fractions.
-    if in_percent or (len(sums) >= 3 and (np.abs(sums / whole - 1) < _SHARES_SLACK).all()):
+    fractions = (counted["_value"] % 1 != 0).any()
+    if in_percent or sums_to_a_whole(counted, draft.classes, fewest=1 if fractions else 3):
         raise ScrappageError(
             f"{source} holds shares of each year's fleet, which cannot be followed from one census to the "
             "next. Multiply them by the size of the fleet. If they are survival rates, use "

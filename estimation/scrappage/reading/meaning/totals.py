@@ -13,7 +13,9 @@ from scrappage.reading.meaning import reasons
 from scrappage.reading.meaning.joining import Draft
 from scrappage.reading.request import pair_option
 from scrappage.reading.text import vocabulary
+from scrappage.reading.text.numbers import could_be_shares
 from scrappage.reading.text.vocabulary import is_derived, is_subset, is_total, names_a_class, plain
+from scrappage.reading.thresholds import MOST_SUBSETS, SHARES_SLACK
 from scrappage.tables.selection import key_codes
 from scrappage.tables.steps import Floats, Integers, Mask
 from scrappage.tables.usual_losses import resolution
@@ -25,15 +27,34 @@ _CLEAR_GAP = 0.1  # A "total" that is further than this share from the other cla
 
 def _labelled(column: pd.Series, test: Callable[[str], object]) -> Mask:
     """The rows whose label passes `test`."""
-    return column.isin(list(filter(test, column.cat.categories))).to_numpy()
+    return np.array([bool(test(label)) for label in column.cat.categories.tolist()], bool)[
+        column.cat.codes.to_numpy()
+    ]
+
+
+def sums_to_a_whole(entries: pd.DataFrame, classes: list[str], fewest: int = 1) -> bool:
+    """Whether each of at least `fewest` censuses and classes adds up to one, or each to a hundred."""
+    if not len(entries) or entries["_value"].max() > 100:
+        return False
+    sums = np.bincount(key_codes(entries, ["_year", *classes]), entries["_value"].fillna(0))
+    return len(sums) >= fewest and any((np.abs(sums / whole - 1) < SHARES_SLACK).all() for whole in (1, 100))
 
 
 def leave_out_shares(draft: Draft) -> None:
     """Percentages that stand beside the counts as if they were another class."""
     for column in list(draft.classes):
-        values = draft.entries[column]
-        small = draft.entries["_value"].fillna(0).le(100).groupby(values, observed=False).all()
-        shares = _labelled(values, is_derived) & _labelled(values, small.get)
+        entries, values = draft.entries, draft.entries[column]
+        shares = _labelled(values, is_derived)
+        for label in values[shares].unique():
+            own = entries[values == label]
+            numbers = own["_value"].to_numpy()
+            borne_out = could_be_shares(label, numbers) or sums_to_a_whole(
+                own[own["_reason"] == reasons.KEPT], draft.classes
+            )
+            shares = shares & (
+                ((numbers <= 100).all(where=np.isfinite(numbers)) and borne_out)
+                | (values != label).to_numpy()
+            )
         if shares.any() and not shares.all() and not draft.holds_rates:
             draft.entries.loc[shares, "_reason"] = reasons.SHARE
             if values[~shares].nunique() == 1:
@@ -95,6 +116,20 @@ def _adds_up(total: Floats, parts: Floats) -> bool:
     return bool((added > 0).sum() >= 3 and agrees[added > 0].mean() >= 0.9)
 
 
+def _sum_of_some(total: Floats, parts: Floats) -> bool:
+    """Whether `total` adds up some of the rows of `parts`: any few of them, or a run of neighbours."""
+    weight, count = parts.sum(axis=1), len(parts)
+    if count <= MOST_SUBSETS:
+        members = (np.arange(1, 2**count)[:, None] >> np.arange(count)) % 2 == 1
+    else:
+        running = np.append(0, weight.cumsum())
+        ends = np.searchsorted(running, running[:-1] + total.sum() * (1 - _TOLERANCE)).clip(max=count)
+        starts = np.argsort(np.abs(running[ends] - running[:-1] - total.sum()))[:MOST_SUBSETS]
+        members = (np.arange(count) >= starts[:, None]) & (np.arange(count) < ends[starts, None])
+    nearest = members[np.argsort(np.abs(members @ weight - total.sum()))[:MOST_SUBSETS]]
+    return any(_adds_up(total, parts[rows]) for rows in nearest)
+
+
 class Checker:
     """Compares published totals with their parts, and keeps the result for the notes and the audit."""
 
@@ -147,7 +182,12 @@ class Checker:
         live = entries["_reason"].isin([reasons.KEPT, reasons.SUPPRESSED]).to_numpy()
         totals = _labelled(entries[column], is_total) & ~entries[column].isin(draft.lone_totals).to_numpy()
         group = key_codes(entries, [*draft.key(without=column), "_label"])
+        totals, of_some = self._named_totals(column, group, live, totals)
+        entries.loc[of_some & (entries["_reason"] != reasons.SUBSET), "_reason"] = reasons.SUBTOTAL
+        live = live & ~of_some
         totals |= self._unnamed_totals(column, group, live & ~totals, summing)
+        if not totals.any():
+            return
         family = key_codes(entries, [name for name in draft.classes if name != column])
         has_parts = np.bincount(family, live & ~totals) > 0
         totals &= has_parts[family]
@@ -157,6 +197,51 @@ class Checker:
             totals = np.where((np.bincount(group, published) > 0)[group], ~totals, totals)
         entries.loc[totals & (entries["_reason"] != reasons.SUBSET), "_reason"] = reasons.SUBTOTAL
 
+    def _largest_cells(self, column: str, group: Integers, live: Mask) -> Floats:
+        """By class, the values of the cells that hold most."""
+        entries = self.draft.entries
+        value = np.nan_to_num(entries["_value"].to_numpy()) * live
+        codes, sizes = entries[column].cat.codes.to_numpy(), np.bincount(group, value)
+        sample = np.argsort(-sizes)[: min(_SAMPLE, np.count_nonzero(sizes))]
+        place = np.full(len(sizes), -1)
+        place[sample] = np.arange(len(sample))
+        rows, shape = place[group] >= 0, (len(entries[column].cat.categories), len(sample))
+        cells = codes[rows].astype(int) * shape[1] + place[group[rows]]
+        return np.bincount(cells, value[rows], shape[0] * shape[1]).reshape(shape).astype(float)
+
+    def _named_totals(self, column: str, group: Integers, live: Mask, named: Mask) -> tuple[Mask, Mask]:
+        """Of the classes whose labels suggest totals: those of all the rest, and those of only some.
+
+        One that is too small to be either is a class, as is a town called Summa.
+        """
+        values = self.draft.entries[column]
+        codes, counts = (
+            values.cat.codes.to_numpy(),
+            self._largest_cells(column, group, live) if named.any() else None,
+        )
+        if counts is None:
+            return named, named
+        suggested = np.unique(codes[named])
+        parts = np.setdiff1d(np.flatnonzero(counts.any(axis=1)), suggested)
+        of_some, classes = [], []
+        for code in suggested:
+            given = counts[code] > 0
+            total, rest = counts[code, given], counts[parts][:, given]
+            if not rest.any() or total.sum() >= (1 - _TOLERANCE) * rest.sum() or _adds_up(total, rest):
+                continue
+            label = values.cat.categories[code]
+            if _sum_of_some(total, rest):
+                of_some.append(code)
+            elif total.sum() >= (1 - _CLEAR_GAP) * rest.sum():
+                continue
+            elif total.sum() < rest.sum(axis=1).max() * (
+                1 - _CLEAR_GAP
+            ) or not vocabulary.SURELY_TOTAL.search(plain(label)):
+                classes.append(code)
+                self.draft.lone_totals.add(label)
+        self.agreed += int((np.isin(codes, of_some) & live).sum())
+        return named & ~np.isin(codes, of_some + classes), np.isin(codes, of_some)
+
     def _unnamed_totals(self, column: str, group: Integers, live: Mask, summing: bool) -> Mask:
         """Classes that are the sum of their neighbours in the table, as a country is of its states.
 
@@ -164,15 +249,10 @@ class Checker:
         of all the others, of which there must be three or more.
         """
         entries = self.draft.entries
-        value = np.nan_to_num(entries["_value"].to_numpy()) * live
-        codes = entries[column].cat.codes.to_numpy()
-        labels, sizes = entries[column].cat.categories, np.bincount(group, value)
-        sample = np.argsort(-sizes)[: min(_SAMPLE, np.count_nonzero(sizes))]
-        if len(sample) < 3:
+        codes, labels = entries[column].cat.codes.to_numpy(), entries[column].cat.categories
+        counts = self._largest_cells(column, group, live)
+        if counts.shape[1] < 3:
             return np.zeros(len(entries), bool)
-        rows = np.flatnonzero(np.isin(group, sample))
-        counts = np.zeros((len(labels), len(sample)))
-        np.add.at(counts, (codes[rows], pd.Index(sample).get_indexer(group[rows])), value[rows])
         weight = counts.sum(axis=1)
         is_part, found = weight > 0, []
         for code in np.argsort(weight)[-(_SAMPLE if summing else 1) :]:
@@ -181,7 +261,12 @@ class Checker:
             ends = [np.searchsorted(np.cumsum(weight[side]), 0.999 * weight[code]) + 1 for side in sides]
             runs = [side[:end] for side, end in zip(sides, ends, strict=True)]
             fewest = 2 if summing or labels[code] in self.draft.lone_totals else 3
-            if any(len(run) >= fewest and _adds_up(counts[code], counts[run]) for run in (rest, *runs)):
+            near = [
+                run
+                for run in (rest, *runs)
+                if abs(weight[run].sum() - weight[code]) < _CLEAR_GAP * weight[code]
+            ]
+            if any(len(run) >= fewest and _adds_up(counts[code], counts[run]) for run in near):
                 is_part[code] = False
                 found.append(code)
         if found:

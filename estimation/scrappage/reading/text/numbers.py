@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scrappage._caller import option
-from scrappage._errors import ScrappageError
 from scrappage._notes import Note
-from scrappage.reading.text.vocabulary import without_footnote
+from scrappage.reading.request import Unsettled
+from scrappage.reading.text.vocabulary import SURELY_PERCENT, plain, without_footnote
 
 _MARK = re.compile(
     r"[-–—−.…:/*#?_ ]+|:? ?[xc]|: ?[a-z]{1,3}|\[[a-z]{1,3}\]|<=? ?\d{1,2}|n[./]? ?[apd]\.?|#n/a|nan|null|"
@@ -59,6 +59,14 @@ def is_number(text: str) -> bool:
     return bool(_readings(text))
 
 
+def could_be_shares(label: str, values: NDArray[np.float64]) -> bool:
+    """Whether values bear out a label that suggests shares or averages. "PC" may be passenger cars."""
+    values = values[np.isfinite(values)]
+    if SURELY_PERCENT.search(plain(label)) or not len(values):
+        return True
+    return bool(values.max() <= 100 and ((values % 1 != 0).any() or values.min() < 0))
+
+
 def read_amounts(cells: Sequence[str | float], delimiter: str | None, decimal: str | None) -> Amounts:
     """Read the distinct cells of a table's body under one decimal mark, found from them unless given."""
     values = np.full(len(cells), np.nan)
@@ -101,9 +109,10 @@ def _decimal_mark(
     elif sign == "." and delimiter == ",":
         return ".", ()
     else:
-        raise ScrappageError(
+        raise Unsettled(
             f"{example!r} may be {texts[example][as_thousands]:.0f} or {texts[example][sign]:g}. "
-            f"Give the decimal mark: {option('decimal', '.')} or {option('decimal', ',')}"
+            f"Give the decimal mark: {option('decimal', '.')} or {option('decimal', ',')}.",
+            [{"decimal": "."}, {"decimal": ","}],
         )
     text = f"{example!r} is read as {texts[example][mark]:g}; {option('decimal')} gives the other reading."
     return mark, (Note("decimal-mark", text, "decimal"),)

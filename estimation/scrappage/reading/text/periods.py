@@ -59,7 +59,7 @@ _BAND = re.compile(rf"(?:from|von|between)? ?# ?(?:-|to|bis|till?|tot|a|/)? ?(?:
 _ENDS = {
     "below": rf"(?:{_UNDER}|before|pre|prior to|vor|for|fore|voor|avant|antes|ennen|anteriores a|"
     r"anteriori al|prima del) ?-? ?#",
-    "up to": r"(?:<=|=<|≤|le|to|up to|until|till?|through|hasta|fino al|bis|tot|t/m|-) ?#|"
+    "up to": r"(?:<=|=<|≤|le|to|up ?to|until|till?|through|hasta|fino al|bis|tot|t/m|-) ?#|"
     r"# ?(?:earlier|before|prior|less|under|below|fruher|tidigare|tidligere|eerder|avant|antes|"
     r"anteriores|for)",
     "from": r"(?:>=|≥|ge|from|since|ab|seit|vanaf) ?#|# ?(?:\+|->|-|>|plus|over|more|above|up|later|after|"
@@ -91,6 +91,7 @@ def _parse_text(cell: str) -> Span | None:
     text = re.sub(r"^([12])[,. '’](\d{3})$", r"\1\2", text)
     text = re.sub(r"^(\d\d?),(\d\d?)$", r"\1.\2", text)
     text = re.sub(r"\bone\b", "1", text)
+    text = re.sub(r"^((current|this|census|reference|reporting) year (minus|less|-)|t ?-) ?", "", text)
     if not any(character.isdigit() for character in text):
         return Span(0, 0) if text in ("new", "current year", "less than a year", "under a year") else None
     if date := _date(text):

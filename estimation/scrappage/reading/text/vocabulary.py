@@ -16,9 +16,10 @@ _FOOTNOTE = re.compile(
 
 
 def without_footnote(text: str) -> str:
-    return _FOOTNOTE.sub("", text) or text
+    return text if text.isascii() and text[-1:].isalnum() else _FOOTNOTE.sub("", text) or text
 
 
+@lru_cache(maxsize=1 << 14)
 def plain(text: str) -> str:
     """Lower case, without accents, footnote marks or doubled spaces."""
     text = without_footnote(text).casefold().translate(_LETTERS)
@@ -69,7 +70,7 @@ EXPORTS = _words(r"export\w*|outflows?|ausfuhr\w*")
 _COUNT_WORDS = (
     r"counts?|numbers?|no|nr|num|n|values?|obs|observation|stock|fleet|vehicles?|registered|registrations?|"
     r"licen[cs]ed|population|quantity|qty|freq|frequency|units|parc|anzahl|bestand|wert|antall?|aantal|"
-    r"nombre|valeur|valor|numero|lukumaara|liczba|fahrzeuge|indhold|survivors|surviving"
+    r"nombre|valeur|valor|numero|cantidad|quantidade|lukumaara|liczba|fahrzeuge|indhold|survivors|surviving"
 )
 _COUNT = re.compile(
     rf"(?=.*\b(?:{_COUNT_WORDS})\b)(?:\b(?:{_COUNT_WORDS}|of|in|use|operation|total|thousands?|millions?|"
@@ -79,7 +80,8 @@ UNIT = re.compile(
     r"\W*(in )?(no|nos|nr|numbers?|units?|vehicles|count|anzahl|stuck|antall?|aantal|nombre|years?|"
     r"thousands?|millions?|1?[ ,.]?000s?|%|per ?cent)\W*"
 )
-PERCENT = re.compile(r"(?<![\d ])%|(?<!\d) %|^%|\b(per ?cent\w*|pct|pc|prozent|procent|prosent)\b")
+SURELY_PERCENT = re.compile(r"(?<![\d ])%|(?<!\d) %|^%|\b(per ?cent\w*|prozent|procent|prosent)\b")
+PERCENT = re.compile(rf"{SURELY_PERCENT.pattern}|\b(pct|pc)\b")
 _DERIVED = _words(
     r"shares?|changes?|growth|difference|average|mean|median|ratios?|rates?|index|proportion|per(?! \d)",
     r"\w*anteil\w*|\w*verander\w*|durchschnitt\w*|andel|scrapp\w*|deregist\w*",
@@ -96,6 +98,7 @@ ANNOTATION = _words(
     r"conf) status",
     r"^status$|dguid|vector|coordinate",
 )
+WEIGHT = _words(r"weights?|wt|wgt|wtfin|expansion|gewicht\w*")
 IDENTIFIER = _words(r"id|vin|plate|kenteken|chassis|serial|uuid|(registration|reg) (number|no|mark)|vrm")
 CODE = re.compile(r"\b(code|key|nuts\d?|fips|zip|postcode|group|class|region|type)$")
 NUMBER_OF = re.compile(r"^((total )?(number|count|stock|no\.?) (of (?!years)|at |by )|vehicles |cars )")
@@ -106,6 +109,7 @@ TOTAL = re.compile(
     r"yhteensa)\W*$|^(all|alle|alla|tous|kaikki)$|^(all|alle|alla) (\w+ )?(vehicles|ages|years|types|"
     r"classes|makes|models|fuels|regions|states|countries|categories|groups|cohorts|vintages|bouwjaren)$"
 )
+SURELY_TOTAL = re.compile(r"total|totaa|totaux|gesamt|zusammen|i alt|yhteensa|ogolem|celkem|samtliga|^all\b")
 OLDER = re.compile(r"(all )?(older|earlier|prior|previous|altere?|fruher|aldre|eldre)( \w+){0,2}")
 SUBSET = re.compile(
     r"\b(of which|thereof|darunter|davon|varav|hera[vf]|hvora[vf]|waarvan|di cui|de los cuales)\b|"

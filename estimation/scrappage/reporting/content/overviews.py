@@ -8,6 +8,7 @@ from scrappage.curves.published import published_curves
 from scrappage.exports.export import CURVE_FORMATS, PROJECTION_FORMATS
 from scrappage.forecasting.projection import Projection
 from scrappage.reading.formats.sources import datasets
+from scrappage.reading.request import as_typed
 from scrappage.reporting.content.columns import fixed
 from scrappage.reporting.content.elements import Block, Listing, Text, bullets
 from scrappage.tables.table import Audit, Table
@@ -15,6 +16,8 @@ from scrappage.tables.table import Audit, Table
 
 def what_was_read(table: Table, notes: tuple[str, ...] = ()) -> list[Block]:
     read = list(core(table).lines())
+    if options := core(table).options:
+        read.append(f"To read it, or next year's, in the same way: {as_typed(options)}")
     return [*bullets(read, "What was read"), *bullets([*table.notes, *notes], "Notes")]
 
 

@@ -1,7 +1,7 @@
-"""Unfolding a block, long or wide, into a list of values, each with its label on every dimension."""
+"""Unfolding a block, long or wide, into a Cube."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,98 +11,36 @@ from scrappage._caller import option
 from scrappage._errors import ScrappageError
 from scrappage._notes import Note
 from scrappage._words import quoted
-from scrappage.reading.layout.grid import NUMBER, TEXT, Cell, Grid, Indices, as_text, column_letters, kind_of
-from scrappage.reading.layout.headers import Column, Header, read_header
-from scrappage.reading.layout.regions import Block, NotATable
+from scrappage.reading.cube import Cube, Dimension, Origin
+from scrappage.reading.layout.counts import unused_numbers
+from scrappage.reading.layout.grid import Grid
+from scrappage.reading.layout.headers import Column, Header, label_codes, read_header
+from scrappage.reading.layout.regions import Block, NotATable, check_no_rows_lost
 from scrappage.reading.layout.value_columns import BESIDE_COUNTS, columns_across, columns_down
-from scrappage.reading.request import column_option
+from scrappage.reading.request import ONE_A_ROW, column_option
 from scrappage.reading.text import vocabulary
+from scrappage.reading.text.cells import NUMBER, TEXT, Indices, as_text, column_letters, kind_of
 from scrappage.reading.text.numbers import read_amounts
 from scrappage.reading.text.periods import parse_label
 from scrappage.reading.text.vocabulary import TIME_ROLES, mentions, role_of
+from scrappage.reading.thresholds import HEADING_ROWS, TITLE_CELLS, TITLE_ROWS
 from scrappage.tables.selection import as_list, loose
 
-_ONE_A_ROW = "rows"  # Given as the column of counts, it means that each row is one vehicle.
-_SPARSE = 0.6  # Labels in at most this share of the rows may be written only where they change.
 _MOST_SECTION_ROWS = 0.4  # If names fill a larger share of the rows, they are labels and head no sections.
 
 
-@dataclass(eq=False)
-class Dimension:
-    """One way in which values are labelled: a column of labels, a row of headings, or section rows."""
-
-    name: str
-    labels: list[Cell]
-    codes: Indices  # For each value, its label.
-    role: str | None = None
-    side: str = "rows"  # Or "columns", or "sections".
-    optional: bool = False  # A class only if cells cannot be told apart without it.
-    chosen: bool = False  # The user gave the role.
-    column: int = -1  # In the grid, for the side "rows".
-
-    @property
-    def texts(self) -> list[str]:
-        return [as_text(label) for label in self.labels]
-
-    @property
-    def has_figures(self) -> bool:
-        return any(kind_of(label) >= NUMBER for label in self.labels)
-
-    @property
-    def shown(self) -> str:
-        return self.name or (column_letters(self.column) if self.column >= 0 else self.side)
-
-    @property
-    def worded(self) -> str:
-        """As a sentence names it; `shown` is how an option does."""
-        if self.name:
-            return repr(self.name[:80])
-        sides = {"columns": "the column headings", "sections": "the section headings"}
-        return sides.get(self.side) or f"column {self.shown}"
-
-
-@dataclass(eq=False)
-class Listing:
-    block: Block
-    titles: list[str]
-    dimensions: list[Dimension]
-    rows: Indices  # Where each value is in the grid.
-    columns: Indices
-    values: NDArray[np.float64]
-    marked: NDArray[np.bool_]
-    unreadable: NDArray[np.bool_]
-    measure: str  # The heading of the values, if they have one.
-    holds: str  # "count", "survival", or "vehicles" if each row is one.
-    is_percent: bool
-    beside: dict[str, NDArray[np.float64]] = field(default_factory=dict)  # Sales and flows on the same rows.
-    notes: list[Note] = field(default_factory=list)
-    lone_totals: tuple[str, ...] = ()  # As `Header` found them.
-
-    @property
-    def grid(self) -> Grid:
-        return self.block.grid
-
-    def place(self, index: int | np.intp) -> str:
-        return self.grid.place(self.rows[index], self.columns[index])
-
-    def refuse(self, faulty: Indices, fault: str) -> None:
-        """Name the first of the values at the positions `faulty`, if there are any."""
-        if len(faulty):
-            text, place = self.grid.text(self.rows[faulty[0]], self.columns[faulty[0]]), self.place(faulty[0])
-            raise ScrappageError(f"{text[:40]!r} is {fault}: {place}. Correct it, or leave the cell empty.")
-
-
-def unfold(block: Block, roles: Mapping[str, str], decimal: str | None, want: str = "count") -> Listing:
+def unfold(block: Block, roles: Mapping[str, str], decimal: str | None, want: str = "count") -> Cube:
     """List a block's values. `want` is "count", "sales", "inflow", "year" or, for every column, "series"."""
     grid, header = block.grid, read_header(block)
+    check_no_rows_lost(block)
     for column in header.columns:
         if want == "count" and column.role in ("inflow", "exports") and column.name != "inflow":
             column.role = None  # "Used imports" is then a class.
     chosen = _apply_roles(header, roles, grid)
     values = [c for c in header.columns if c.index in chosen and c.role in ("count", "survival")]
     across = [] if values else columns_across(header)
-    notes = []
-    if not values and loose(roles.get("count")) != _ONE_A_ROW:
+    notes = list(grid.notes)
+    if not values and loose(roles.get("count")) != ONE_A_ROW:
         values = across or columns_down(block, header.columns, want)
         if want == "count" and not across and any(c.role is None for c in values):
             text = f"The counts are taken from {quoted(c.shown for c in values)}."
@@ -110,13 +48,15 @@ def unfold(block: Block, roles: Mapping[str, str], decimal: str | None, want: st
     beside = [c for c in header.columns if c.role in BESIDE_COUNTS and c.is_numeric and c not in values]
     beside = beside if want == "count" else []
     stubs = [c for c in header.columns if c not in values and c not in beside and c.filled]
+    if not values and (unused := unused_numbers(block, stubs)):
+        notes.append(unused)
     headless = [c for c in stubs + values if not (c.name or c.is_percent) and c.is_numeric]
     _check_overflow(block, headless, header)
     if want != "series" and 0 < sum(c.is_percent for c in values) < len(values):
         values = [c for c in values if not c.is_percent]
         notes.append(Note("percentages-left-out", "Columns of percentages are not read."))
 
-    body, width = np.array(block.body), max(len(values), 1)
+    body, width = block.rows, max(len(values), 1)
     dimensions = [_stub_dimension(block, c, stubs, values, c.index in chosen) for c in stubs]
     dimensions += _section_dimensions(block, header)
     dimensions += _sections_within(dimensions)
@@ -126,7 +66,7 @@ def unfold(block: Block, roles: Mapping[str, str], decimal: str | None, want: st
     for dimension in _header_dimensions(values, header.spanner, bool(across)):
         dimension.codes = np.tile(dimension.codes, len(body))
         dimensions.append(dimension)
-    _give_sides(dimensions, roles)
+    give_roles(dimensions, roles)
 
     def amounts(columns: Sequence[Column]) -> tuple[NDArray, ...]:
         slots, distinct = pd.factorize(grid.codes[np.ix_(body, np.array([c.index for c in columns]))].ravel())
@@ -144,8 +84,8 @@ def unfold(block: Block, roles: Mapping[str, str], decimal: str | None, want: st
     holds = "count" if values else "vehicles"
     if any(c.role == "survival" for c in values) or role_of(measure) == "survival":
         holds = "survival"
-    return Listing(
-        block,
+    return Cube(
+        _origin_of(block),
         titles,
         dimensions,
         np.repeat(body, width),
@@ -159,7 +99,21 @@ def unfold(block: Block, roles: Mapping[str, str], decimal: str | None, want: st
         {str(c.role): np.repeat(amounts([c])[0], width) for c in beside},
         notes,
         header.lone_totals,
+        ONE_A_ROW if not values else values[0].shown if len(values) == 1 and not across else "",
     )
+
+
+def _origin_of(block: Block) -> Origin:
+    grid, top = block.grid, block.body[0]
+    short = [row for row in range(min(top, TITLE_ROWS)) if np.count_nonzero(grid.codes[row]) <= TITLE_CELLS]
+    preamble = tuple(" ".join(grid.text(row, c) for c in np.flatnonzero(grid.codes[row])) for row in short)
+
+    def headings_above(column: int) -> list[str]:
+        rows = range(max(top - HEADING_ROWS, 0), top)
+        return [grid.text(row, column) for row in rows if grid.kinds[row, column] == TEXT]
+
+    about = len(block.body), block.extent, preamble, headings_above, grid.guessed_encoding
+    return Origin(grid.file, grid.sheet, grid.place, grid.text, *about)
 
 
 def _apply_roles(header: Header, roles: Mapping[str, str], grid: Grid) -> set[int]:
@@ -197,14 +151,9 @@ def _check_overflow(block: Block, headless: list[Column], header: Header) -> Non
 def _stub_dimension(
     block: Block, column: Column, stubs: list[Column], values: list[Column], chosen: bool
 ) -> Dimension:
-    """A column of row labels (a stub). An outer label that is not repeated is carried down."""
+    """A column of row labels (a stub)."""
     grid = block.grid
-    codes = grid.codes[block.body, column.index]
-    written = codes > 0
-    if column is not stubs[-1] and written[0] and written.mean() <= _SPARSE:
-        changes = codes[written]
-        if (changes[1:] != changes[:-1]).all() or not (written[1:] & written[:-1]).any():
-            codes = changes[np.cumsum(written) - 1]
+    codes = grid.codes[block.rows, column.index] if column is stubs[-1] else label_codes(block, column)
     slots, distinct = pd.factorize(codes)
     beyond = bool(values) and column.index > values[0].index and not column.name
     optional = not chosen and (column.is_numeric or beyond or mentions(vocabulary.ANNOTATION, column.name))
@@ -275,9 +224,10 @@ def _header_dimensions(values: list[Column], spanner: str, across: bool) -> list
     return dimensions
 
 
-def _give_sides(dimensions: list[Dimension], roles: Mapping[str, str]) -> None:
+def give_roles(dimensions: list[Dimension], roles: Mapping[str, str]) -> None:
     """Apply roles given as `year=columns`, to the innermost labels on that side that are years or ages."""
     for role, name in roles.items():
-        named = [d for d in dimensions if role in vocabulary.AXES and loose(name) in (d.side, loose(d.name))]
+        names = {d: (d.side, loose(d.name), loose(d.code_name)) for d in dimensions}
+        named = [d for d in dimensions if role in vocabulary.AXES and loose(name) in names[d]]
         if timed := [d for d in named if d.has_figures]:
-            timed[-1].role, timed[-1].chosen = role, True
+            timed[-1].role, timed[-1].chosen, timed[-1].optional = role, True, False

@@ -1,0 +1,165 @@
+"""The Cube: a list of values, each with a label on every dimension. Every source is read through one."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from scrappage._errors import ScrappageError
+from scrappage._notes import Note
+from scrappage.reading.text.cells import NUMBER, Cell, Indices, as_text, column_letters, kind_of
+from scrappage.reading.text.numbers import Amounts
+from scrappage.reading.text.vocabulary import role_of
+from scrappage.reading.thresholds import LABELS_SAMPLED
+
+
+@dataclass(eq=False)
+class Dimension:
+    """One way in which values are labelled: a column of labels, a row of headings, or section rows."""
+
+    name: str
+    labels: list[Cell]
+    codes: Indices  # For each value, its label.
+    role: str | None = None
+    side: str = "rows"  # Or "columns", or "sections".
+    optional: bool = False  # A class only if cells cannot be told apart without it.
+    chosen: bool = False  # The user gave the role.
+    column: int = -1  # In the grid, for the side "rows".
+    code_name: str = ""  # A statistical office's own identifier for it,
+    label_codes: Mapping[str, str] = field(default_factory=dict)  # and the label of each of its codes.
+
+    @property
+    def sample(self) -> list[Cell]:
+        """Its labels; or enough of very many, from first to last, to tell what they are."""
+        return self.labels[:: len(self.labels) // LABELS_SAMPLED + 1]
+
+    def of_rows(self, rows: Indices | NDArray[np.bool_]) -> "Dimension":
+        codes, used = pd.factorize(self.codes[rows])
+        return replace(self, labels=[self.labels[code] for code in used], codes=codes)
+
+    @property
+    def texts(self) -> list[str]:
+        return [as_text(label) for label in self.labels]
+
+    @property
+    def has_figures(self) -> bool:
+        return any(kind_of(label) >= NUMBER for label in self.sample)
+
+    @property
+    def shown(self) -> str:
+        return self.name or (column_letters(self.column) if self.column >= 0 else self.side)
+
+    @property
+    def worded(self) -> str:
+        """As a sentence names it; `shown` is how an option does."""
+        if self.name:
+            return repr(self.name[:80])
+        sides = {"columns": "the column headings", "sections": "the section headings"}
+        return sides.get(self.side) or f"column {self.shown}"
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a cube came from, for messages and for what its surroundings say."""
+
+    file: str
+    sheet: str
+    address: Callable[[int, int], str]  # Of the value in a row and column,
+    text: Callable[[int, int], str]  # and what is written there.
+    size: int  # Its rows of figures.
+    extent: str = ""  # On its sheet, as in A6:K25.
+    preamble: tuple[str, ...] = ()  # The short lines at the top of its sheet.
+    headings_above: Callable[[int], Sequence[str]] = lambda column: ()
+    encoding: str | None = None  # If it was guessed.
+
+    @property
+    def name(self) -> str:
+        return f"{self.file}, sheet {self.sheet}" if self.sheet else self.file
+
+    @property
+    def place(self) -> str:
+        return "!".join(filter(None, [self.sheet, self.extent])) or self.file
+
+
+@dataclass(eq=False)
+class Cube:
+    origin: Origin
+    titles: list[str]
+    dimensions: list[Dimension]
+    rows: Indices  # Where each value is in its origin.
+    columns: Indices
+    values: NDArray[np.float64]
+    marked: NDArray[np.bool_]
+    unreadable: NDArray[np.bool_]
+    measure: str  # The heading of the values, if they have one.
+    holds: str  # "count", "survival", or "vehicles" if it counts rows.
+    is_percent: bool = False
+    beside: dict[str, NDArray[np.float64]] = field(default_factory=dict)  # Sales and flows on the same rows.
+    notes: list[Note] = field(default_factory=list)
+    lone_totals: tuple[str, ...] = ()  # As `Header` found them.
+    count_column: str = ""  # As an option would name it, if the values are from one column.
+    is_added_up: bool = False  # Its source could not be loaded, so it may hold a cell in several pieces.
+    unused: list[str] = field(default_factory=list)  # The varying columns that vehicles were not counted by.
+
+    def place(self, index: int | np.intp) -> str:
+        return self.origin.address(self.rows[index], self.columns[index])
+
+    def refuse(self, faulty: Indices, fault: str) -> None:
+        """Name the first of the values at the positions `faulty`, if there are any."""
+        if len(faulty):
+            text, place = (
+                self.origin.text(self.rows[faulty[0]], self.columns[faulty[0]]),
+                self.place(faulty[0]),
+            )
+            raise ScrappageError(f"{text[:40]!r} is {fault}: {place}. Correct it, or leave the cell empty.")
+
+    def of_rows(self, rows: Indices) -> "Cube":
+        arrays = {
+            name: getattr(self, name)[rows] for name in ("rows", "columns", "values", "marked", "unreadable")
+        }
+        return replace(
+            self,
+            dimensions=[dimension.of_rows(rows) for dimension in self.dimensions],
+            beside={name: values[rows] for name, values in self.beside.items()},
+            **arrays,
+        )
+
+    def copy(self) -> "Cube":
+        """Reading changes roles and adds notes, so each attempt has its own."""
+        return replace(self, dimensions=[replace(each) for each in self.dimensions], notes=list(self.notes))
+
+
+def cube_of(
+    file: str,
+    sheet: str,
+    dimensions: list[Dimension],
+    cells: Sequence[Cell],
+    amounts: Amounts,
+    codes: Indices,
+    measure: str,
+) -> Cube:
+    """For a source that is no sheet of cells. `codes` point to each value's cell, and `amounts` are those read."""
+
+    def address(row: int, _: int) -> str:
+        labels = (f"{each.name}={as_text(each.labels[each.codes[row]])}" for each in dimensions)
+        return f"the value for {', '.join(labels)} in {file}"
+
+    origin = Origin(file, sheet, address, lambda row, _: as_text(cells[codes[row]]), len(codes))
+    values, marked, unreadable, _, notes = amounts
+    holds = "survival" if role_of(measure) == "survival" else "count"
+    rows = np.arange(len(codes))
+    return Cube(
+        origin,
+        [],
+        dimensions,
+        rows,
+        np.zeros_like(rows),
+        values[codes],
+        marked[codes],
+        unreadable[codes],
+        measure,
+        holds,
+        notes=list(notes),
+    )

@@ -1,0 +1,87 @@
+"""JSON-stat, versions 1 and 2: a dataset, or a bundle or collection of them."""
+
+import json
+import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from scrappage._errors import ScrappageError
+from scrappage.reading.cube import Cube
+from scrappage.reading.formats.encoding import decoded, encoding_of
+from scrappage.reading.formats.limits import File
+from scrappage.reading.formats.statistical import check_cells, dimension_of, statistical_cube
+from scrappage.reading.layout.grid import CellCodes, as_objects
+from scrappage.reading.request import Request
+from scrappage.tables.selection import find_name
+
+_DEEPEST = 4  # A collection's datasets are three levels down.
+
+
+def claims(file: File) -> bool:
+    head = file.data[:400].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    return re.match(rb'\s*[{\[]\s*["{\[]', head) is not None
+
+
+def _datasets(node: Any, name: str = "", depth: int = 0) -> Iterator[tuple[str, Mapping[str, Any]]]:
+    if isinstance(node, dict) and "dimension" in node and "value" in node:
+        yield name, node
+    elif isinstance(node, dict | list) and depth < _DEEPEST:
+        for key, child in node.items() if isinstance(node, dict) else enumerate(node, 1):
+            yield from _datasets(child, str(key), depth + 1)
+
+
+def _categories(category: Mapping[str, Any]) -> tuple[list[str], list[str]]:
+    """Codes and labels, in the order of the values."""
+    labels = category.get("label", {})
+    index = category.get("index", list(labels))
+    codes = sorted(index, key=index.get) if isinstance(index, dict) else index  # type: ignore[arg-type]
+    return [str(code) for code in codes], [str(labels.get(code, code)) for code in codes]
+
+
+def _cube(file: File, sheet: str, dataset: Mapping[str, Any]) -> Cube:
+    described = dataset["dimension"]
+    layout = dataset if "id" in dataset else described  # Version 1 keeps it among the dimensions.
+    names, sizes, values = layout["id"], layout["size"], dataset["value"]
+    categories = [_categories(described[name]["category"]) for name in names]
+    if [len(codes) for codes, _ in categories] != sizes:
+        raise ValueError("its sizes are not those of its dimensions")
+    if isinstance(values, dict):
+        places, values = np.array(list(map(int, values)), dtype=int), list(values.values())
+    elif len(values) == math.prod(sizes):
+        places = np.arange(len(values))
+    else:
+        raise ValueError(f"it has {len(values):,} values for {math.prod(sizes):,} cells")
+    check_cells(len(values), file)
+    timed = (layout.get("role") or {}).get("time", ())
+    dimensions = [
+        dimension_of(name, str(described[name].get("label", "")), *own, positions, name in timed)
+        for name, own, positions in zip(names, categories, np.unravel_index(places, sizes), strict=True)
+    ]
+    coder = CellCodes(from_file=True)
+    codes = coder(as_objects(".." if value is None else value for value in values))
+    titles = [str(dataset.get("label", ""))]
+    return statistical_cube(file, sheet, dimensions, list(coder.numbers), codes.astype(int), titles)
+
+
+def read(file: File, request: Request) -> Iterator[Cube]:
+    try:
+        datasets = dict(
+            _datasets(json.loads(decoded(file.data, encoding_of(file.data, file.name, request.encoding))))
+        )
+        if not datasets:
+            raise ValueError("it has no dataset with dimensions and values")
+        several = len(datasets) > 1
+        for name in (
+            [find_name("sheet", request.sheet, list(datasets))] if several and request.sheet else datasets
+        ):
+            yield _cube(file, name if several else file.member, datasets[name])
+    except ScrappageError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:100]
+        raise ScrappageError(
+            f"Cannot read {file.name} as JSON-stat: {cause}. Download it again, as JSON-stat or CSV."
+        ) from error

@@ -1,0 +1,132 @@
+"""PC-Axis (.px): keywords that describe the dimensions, and then the data."""
+
+import codecs
+import math
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from scrappage._errors import ScrappageError
+from scrappage.reading.cube import Cube
+from scrappage.reading.formats.encoding import Encoding, decoded, encoding_of
+from scrappage.reading.formats.limits import File
+from scrappage.reading.formats.statistical import check_cells, dimension_of, statistical_cube
+from scrappage.reading.layout.grid import CellCodes, as_objects
+from scrappage.reading.request import Request
+from scrappage.reading.text.cells import Indices
+
+# Possessive, so that an unclosed quotation mark fails at once.
+_STATEMENT = re.compile(r'\s*+([A-Z0-9-]++)(\[[\w-]*+\])?((?:"[^"]*+"|[^"=;])*+)=')
+_VALUE = re.compile(r'(?:"[^"]*+"|[^";])*+')
+_TOKEN = re.compile(r'"[^"]*+"|[^\s,;"]++')
+
+Keywords = dict[tuple[str, ...], list[str]]  # By the keyword, and any variable that it is about.
+
+
+def claims(file: File) -> bool:
+    head = file.data[:200].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    return (
+        re.match(rb"\s*(CHARSET|AXIS-VERSION|CODEPAGE|LANGUAGES?|CREATION-DATE|DECIMALS|MATRIX)\s*=", head)
+        is not None
+    )
+
+
+def _strings(text: str) -> list[str]:
+    """A list's items. Quoted pieces with no comma between them are one item, cut to fit a line."""
+    items = [""]
+    for token in re.findall(r'"[^"]*+"|,|[^\s,"()]++', text):
+        if token == ",":
+            items.append("")
+        else:
+            items[-1] += token.strip('"')
+    return items if text.strip() else []
+
+
+def _keywords(text: str) -> tuple[Keywords, str]:
+    """Those of the main language, and the data."""
+    keywords, position = Keywords(), 0
+    while statement := _STATEMENT.match(text, position):
+        if statement[1] == "DATA":
+            return keywords, text[statement.end() :]
+        value = _VALUE.match(text, statement.end())
+        assert value is not None
+        if not statement[2]:
+            keywords[statement[1], *_strings(statement[3])] = _strings(value[0])
+        position = value.end() + 1
+    raise ValueError(f"it has no DATA after line {text.count(chr(10), 0, position) + 1}")
+
+
+def _keyed(tokens: list[str], keywords: Keywords, sizes: list[int]) -> tuple[list[Indices], list[str]]:
+    """In a sparse file, each row of data begins with its categories."""
+    stub = keywords["STUB",]
+    across = math.prod(sizes[len(stub) :])
+    if len(tokens) % (len(stub) + across):
+        raise ValueError("a row of its data is not whole")
+    rows = np.array(tokens, object).reshape(-1, len(stub) + across)
+    positions = []
+    for name, keys in zip(stub, rows.T, strict=False):
+        place = {key: i for i, key in enumerate(keywords[keywords["KEYS", name][0], name])}
+        positions.append(np.repeat([place[key] for key in keys], across).astype(int))
+    columns = np.unravel_index(np.tile(np.arange(across), len(rows)), sizes[len(stub) :] or [1])
+    return [*positions, *columns][: len(sizes)], rows[:, len(stub) :].ravel().tolist()
+
+
+def _cube(file: File, text: str) -> Cube:
+    keywords, data = _keywords(text)
+    names = [*keywords.get(("STUB",), []), *keywords.get(("HEADING",), [])]
+    labels = [keywords["VALUES", name] for name in names]
+    sizes, tokens = [len(each) for each in labels], [token.strip('"') for token in _TOKEN.findall(data)]
+    check_cells(len(tokens), file)
+    if any(key[0] == "KEYS" for key in keywords):
+        positions, tokens = _keyed(tokens, keywords, sizes)
+    elif len(tokens) == math.prod(sizes):
+        positions = list(np.unravel_index(np.arange(len(tokens)), sizes))
+    else:
+        raise ValueError(f"it has {len(tokens):,} values for {math.prod(sizes):,} cells")
+    dimensions = [
+        dimension_of(
+            "".join(keywords.get(("VARIABLECODE", name), name)),
+            name,
+            keywords.get(("CODES", name), own),
+            own,
+            places,
+            ("TIMEVAL", name) in keywords,
+        )
+        for name, own, places in zip(names, labels, positions, strict=True)
+    ]
+    coder = CellCodes(from_file=True)
+    codes = coder(
+        as_objects("0" if token == "-" else token for token in tokens)
+    )  # A dash is nil, and dots unknown.
+    titles, unit = (
+        ["".join(keywords.get((key,), "")) for key in ("TITLE", "REFPERIOD")],
+        "".join(keywords.get(("UNITS",), "")),
+    )
+    return statistical_cube(
+        file, file.member, dimensions, list(coder.numbers), codes.astype(int), titles, unit
+    )
+
+
+def _encoding(file: File, request: Request) -> Encoding:
+    """Its own word is taken only if it is not Unicode, since editors change the one and leave the other."""
+    found = encoding_of(file.data, file.name, request.encoding)
+    if found.guessed and (declared := re.search(rb'CODEPAGE\s*=\s*"([\w-]+)"', file.data[:2000])):
+        with suppress(ScrappageError, LookupError):
+            name = codecs.lookup(declared[1].decode()).name
+            return encoding_of(file.data, file.name, "cp1252" if name == "iso8859-1" else name)
+    return found
+
+
+def read(file: File, request: Request) -> Iterator[Cube]:
+    encoding = _encoding(file, request)
+    try:
+        cube = _cube(file, decoded(file.data, encoding))
+    except ScrappageError:
+        raise
+    except (ValueError, KeyError, IndexError, TypeError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:100]
+        raise ScrappageError(f"Cannot read {file.name} as PC-Axis: {cause}. Download it again.") from error
+    cube.notes += encoding.notes
+    yield cube

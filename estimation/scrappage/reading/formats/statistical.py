@@ -1,0 +1,78 @@
+"""What the formats of statistical offices share: dimensions with codes beside their labels."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from scrappage._errors import ScrappageError
+from scrappage.reading.cube import Cube, Dimension, cube_of
+from scrappage.reading.formats.limits import File
+from scrappage.reading.layout.grid import MAX_CELLS
+from scrappage.reading.text.cells import Cell, Indices, cleaned
+from scrappage.reading.text.numbers import read_amounts
+from scrappage.reading.text.periods import parse_label
+from scrappage.reading.text.vocabulary import SURELY_PERCENT, TIME_ROLES, plain, role_of
+
+_TOTAL_CODES = ("_T", "TOTAL")
+
+
+def dimension_of(
+    code: str,
+    name: str,
+    codes: Sequence[str],
+    labels: Sequence[str],
+    positions: Indices,
+    is_time: bool = False,
+) -> Dimension:
+    """`positions` give each value's category. Labels are read, unless only the codes name ages or years."""
+    name = str(cleaned(name)) or code
+    roles = [role_of(name), role_of(code), "time" if is_time else None]
+    role = next((role for role in roles if role in (*TIME_ROLES, "season")), None)
+    shown = [str(cleaned(label)) or each for each, label in zip(codes, labels, strict=True)]
+    if role in TIME_ROLES:
+        # Plain numbers as codes may only number the categories.
+        worded = [
+            each for each in codes if (span := parse_label(each)) and (span.is_year or not each.isdigit())
+        ]
+        if len(worded) > sum(parse_label(label) is not None for label in shown):
+            shown = list(codes)
+    shown = [
+        "Total" if each in _TOTAL_CODES and role else label for each, label in zip(codes, shown, strict=True)
+    ]
+    # Two categories may have one label, as two towns may have one name.
+    uses = Counter(shown)
+    shown = [
+        f"{label} ({each})" if uses[label] > 1 else label for each, label in zip(codes, shown, strict=True)
+    ]
+    return Dimension(
+        name, list(shown), positions, role, code_name=code, label_codes=dict(zip(codes, shown, strict=True))
+    )
+
+
+def check_cells(size: int, file: File) -> None:
+    if size > MAX_CELLS:
+        raise ScrappageError(f"{file.name} has {size:,} cells; the limit is {MAX_CELLS:,}. Download a part.")
+
+
+def statistical_cube(
+    file: File,
+    sheet: str,
+    dimensions: list[Dimension],
+    cells: Sequence[Cell],
+    codes: Indices,
+    titles: list[str],
+    unit: str = "",
+    delimiter: str | None = None,
+) -> Cube:
+    constant = [text for each in dimensions if len(each.labels) == 1 for text in each.texts]
+    cube = cube_of(
+        file.name,
+        sheet,
+        dimensions,
+        cells,
+        read_amounts(cells, delimiter, None if delimiter else "."),
+        codes,
+        "value",
+    )
+    cube.titles = [str(cleaned(title)) for title in titles if title]
+    cube.is_percent = any(SURELY_PERCENT.search(plain(text)) for text in (unit, *constant))
+    return cube

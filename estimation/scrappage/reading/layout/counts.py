@@ -1,0 +1,151 @@
+"""Which column of a long table holds its counts, or whether each row is one vehicle."""
+
+import numpy as np
+import pandas as pd
+
+from scrappage._notes import Note
+from scrappage._words import amount, quoted
+from scrappage.reading.layout.headers import Column, label_codes, numbers_in
+from scrappage.reading.layout.regions import Block
+from scrappage.reading.request import ONE_A_ROW, Unsettled, column_option, role_choice
+from scrappage.reading.text import vocabulary
+from scrappage.reading.text.cells import TEXT
+from scrappage.reading.text.numbers import could_be_shares
+from scrappage.reading.text.vocabulary import is_derived, mentions
+from scrappage.reading.thresholds import (
+    ALL_DISTINCT,
+    CELLS_TO_A_CLASS,
+    FEWEST_ATTRIBUTES,
+    FEWEST_TO_JUDGE,
+    ROWS_TO_A_LABEL,
+)
+from scrappage.tables.selection import joint_codes
+
+_OTHER_THINGS = (vocabulary.ANNOTATION, vocabulary.IDENTIFIER, vocabulary.ATTRIBUTE, vocabulary.CODE)
+
+
+def _distinct(block: Block, columns: list[Column]) -> int:
+    """The combinations of labels, within each section."""
+    labels = [label_codes(block, column) for column in columns]
+    return int(joint_codes([*labels, np.searchsorted(block.breaks, block.rows)], len(block.rows)).max()) + 1
+
+
+def _is_varied(block: Block, column: Column) -> bool:
+    return ROWS_TO_A_LABEL * len(pd.unique(block.grid.codes[block.rows, column.index])) > len(block.rows)
+
+
+def _numbers_rows(block: Block, column: Column) -> bool:
+    """Whether it only counts the rows off, as does a saved data frame's index, or a survey's households."""
+    first = block.grid.codes[block.rows[:FEWEST_TO_JUDGE], column.index]
+    numbers = pd.to_numeric(pd.Series([block.grid.cells[code] for code in first]), errors="coerce")
+    steps = np.diff(numbers)
+    return column.index == block.columns[0] and steps.sum() >= 3 and bool(np.isin(steps, (0, 1)).all())
+
+
+def _could_be_counts(block: Block, column: Column) -> bool:
+    if not column.is_numeric or column.role not in (None, "count"):
+        return False
+    if is_derived(column.name) and could_be_shares(column.name, numbers_in(block, column)):
+        return False
+    return not any(mentions(pattern, column.name) for pattern in _OTHER_THINGS)
+
+
+def counts_among(block: Block, axes: list[Column], free: list[Column], may_be_vehicles: bool) -> list[Column]:
+    """Of the `free` columns, which are no axes: one, several if each is a class, or none for vehicles."""
+    possible = [c for c in free if _could_be_counts(block, c)]
+    # Numbers before the years are mostly codes, which repeat, or row numbers.
+    last_axis = max((axis.index for axis in axes), default=-1)
+    likely = [
+        c
+        for c in possible
+        if c.index > last_axis or (c.name and _is_varied(block, c) and not _numbers_rows(block, c))
+    ]
+    possible = likely or [c for c in possible if not _numbers_rows(block, c)]
+    counts = [c for c in free if c.role == "count"]
+    counts = [c for c in counts if c.is_numeric] or ([] if possible else counts)
+    if len(counts) > 1 and len({c.name for c in counts}) == len(counts):
+        names, advice = quoted(c.shown for c in counts), column_option("count")
+        raise Unsettled(
+            f"Several columns could hold the counts: {names}. Choose with {advice}.",
+            [role_choice("count", c.shown) for c in counts],
+        )
+    if counts:
+        one_of_many = len(counts[0].heads) > 1 or mentions(vocabulary.TOTAL, counts[0].name)
+        return possible if one_of_many and len(possible) > 1 else counts
+    if rates := [c for c in free if c.role == "survival"]:
+        return rates
+    if not (may_be_vehicles and axes) or (
+        len(possible) == 1 and mentions(vocabulary.TOTAL, possible[0].name)
+    ):
+        return possible
+    return _by_the_values(block, axes, free, possible)
+
+
+def _by_the_values(
+    block: Block, axes: list[Column], free: list[Column], possible: list[Column]
+) -> list[Column]:
+    """No column is called a count. A table of counts has each cell once, and several cells to a class."""
+    rows = len(block.rows)
+
+    def identifies(column: Column) -> bool:
+        if mentions(vocabulary.IDENTIFIER, column.name):
+            return _is_varied(block, column)
+        is_text = 2 * column.kinds[TEXT] > rows >= FEWEST_TO_JUDGE
+        return is_text and _distinct(block, [column]) > ALL_DISTINCT * rows
+
+    identifiers, numbering = [c for c in free if identifies(c)], [c for c in free if _numbers_rows(block, c)]
+    # Shares and other measures differ in every row, and label nothing.
+    labels = [
+        c
+        for c in free
+        if c not in identifiers + numbering and (c in possible or not (c.is_numeric and _is_varied(block, c)))
+    ]
+
+    def is_table(values: list[Column]) -> bool:
+        classes = [c for c in labels if c not in values]
+        dense = rows < FEWEST_TO_JUDGE or CELLS_TO_A_CLASS * _distinct(block, classes) <= rows
+        # A few cells twice over are a fault in a table, and are named later.
+        return dense and _distinct(block, axes + classes) >= min(ALL_DISTINCT * rows, rows - 1)
+
+    tables = (
+        [possible]
+        if possible and is_table(possible)
+        else [[c] for c in possible if _distinct(block, [c]) > FEWEST_TO_JUDGE and is_table([c])]
+    )
+    named_identifier = any(mentions(vocabulary.IDENTIFIER, c.name) for c in identifiers)
+    if len(tables) == 1 and not named_identifier:
+        return tables[0]
+    recur = _distinct(block, [c for c in axes if c.holds_years or c.role == "age"]) < rows
+    attributes = [c for c in possible if not _is_varied(block, c)]
+    described = (
+        len(attributes) >= FEWEST_ATTRIBUTES and recur and _distinct(block, free) > ALL_DISTINCT * rows
+    )
+    if not tables and (named_identifier or (identifiers and len(possible) != 1) or (described and numbering)):
+        return []
+    if not possible and (
+        _distinct(block, axes + labels) < rows or (recur and any(c.name for c in numbering))
+    ):
+        return []
+    raise Unsettled(
+        f"Found no column of counts in {block.grid.name}, among "
+        f"{quoted((c.shown for c in axes + free), 12)}. Name it with {column_option('count')}; if each row "
+        f"is one vehicle, use {column_option('count', ONE_A_ROW)}.",
+        [role_choice("count", name) for name in (ONE_A_ROW, *(c.shown for c in possible))],
+        is_table=False,
+    )
+
+
+def unused_numbers(block: Block, columns: list[Column]) -> Note | None:
+    """For a list of vehicles: the columns that might have been its counts or its sampling weights."""
+    numeric = [c for c in columns if c.is_numeric and c.role is None and not c.holds_years]
+    weights = [c for c in numeric if mentions(vocabulary.WEIGHT, c.name)]
+    others = [c for c in numeric if c.name and _could_be_counts(block, c) and not _numbers_rows(block, c)]
+    if not (found := weights or others):
+        return None
+    first = found[0]
+    text = (
+        f"The numbers in {quoted(c.shown for c in found)} are not used. If {first.shown!r}, which sums to "
+        f"{amount(np.nansum(numbers_in(block, first)))}, says how many vehicles a row stands for, use "
+        f"{column_option('count', first.shown)}."
+    )
+    return Note("numbers-unused", text, "columns")

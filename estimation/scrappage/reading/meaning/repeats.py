@@ -1,0 +1,71 @@
+"""Cells that are given more than once: shares below the counts, records to add up, or a fault."""
+
+import numpy as np
+import pandas as pd
+
+from scrappage._notes import caution
+from scrappage._words import amount
+from scrappage.reading.cube import Cube
+from scrappage.reading.meaning import reasons
+from scrappage.reading.meaning.joining import Draft
+from scrappage.reading.meaning.totals import sums_to_a_whole
+from scrappage.reading.request import ONE_A_ROW, Request, Unsettled, column_option, role_choice
+from scrappage.reading.text.vocabulary import role_of
+from scrappage.reading.thresholds import FEW_VALUES, ROWS_TO_A_RECORD_CELL
+from scrappage.tables.selection import key_codes
+
+
+def settle_repeats(draft: Draft, cube: Cube, request: Request) -> None:
+    if cube.holds == "vehicles" or cube.is_added_up:
+        return None
+    counted = draft.counted
+    cell = key_codes(counted, draft.key())
+    if not len(counted) or cell.max() + 1 == len(counted):
+        return None
+    again = pd.Series(cell).duplicated().to_numpy()
+    first = counted.iloc[np.unique(cell, return_index=True)[1][cell[again]]]
+    later = counted[again]
+    if (
+        not draft.holds_rates
+        and sums_to_a_whole(later, draft.classes)
+        and not sums_to_a_whole(first, draft.classes)
+    ):
+        below = (draft.entries["_row"] >= later["_row"].min()) & draft.entries["_part"].isin(later["_part"])
+        draft.entries.loc[below, "_reason"] = reasons.SHARE
+        return settle_repeats(draft, cube, request)
+
+    records = len(counted) > ROWS_TO_A_RECORD_CELL * (cell.max() + 1) and role_of(cube.measure) == "count"
+    given_twice = (
+        0.25 < again.mean() <= 0.5 and (first["_value"].to_numpy() == later["_value"].to_numpy()).all()
+    )
+    one_table = (first["_part"].to_numpy() == later["_part"].to_numpy()).all()
+    could_add = one_table and not draft.holds_rates and bool(cube.count_column) and not given_twice
+    if could_add and (records or "count" in request.roles):
+        text = (
+            f"{len(later):,} rows, summing to {amount(later['_value'].sum())}, have the same labels as an earlier "
+            f"one, and are added to it. The first is {draft.place(later.iloc[0])}."
+        )
+        draft.notes.append(caution("repeats-added", text, "columns"))
+        return None
+    raise _refusal(draft, first.iloc[0], later, cube.count_column if could_add else "")
+
+
+def _refusal(draft: Draft, first: pd.Series, later: pd.DataFrame, count_column: str) -> Unsettled:
+    counted, second, rows = draft.counted, later.iloc[0], column_option("count", ONE_A_ROW)
+    choices = [role_choice("count", count_column)] if count_column else []
+    if 2 * len(later) > len(counted) and counted["_value"].nunique() <= FEW_VALUES:
+        return Unsettled(
+            f"If each row of {draft.origins[int(first['_part'])].name} is one vehicle, use {rows}; otherwise "
+            f"name the counts with {column_option('count')}, or a class with {column_option('class')}. "
+            f"The numbers taken for counts, such as {amount(first['_value'])} at {draft.place(first)}, "
+            f"give {len(later):,} duplicate cells.",
+            [role_choice("count", ONE_A_ROW), *choices],
+        )
+    more = f" {len(later) - 1:,} more cells are repeated." if len(later) > 1 else ""
+    adding = " Naming the column of counts adds them up." if count_column else ""
+    return Unsettled(
+        f"Duplicate cell: {draft.describe(second)} is given twice, as {amount(first['_value'])} at "
+        f"{draft.place(first)} and as {amount(second['_value'])} at {draft.place(second)}.{more} "
+        f"Remove one, or add a column that tells them apart ({column_option('class')}).{adding}",
+        choices,
+    )

@@ -1,0 +1,90 @@
+"""What the user chose of a cube, applied before its labels are read."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from scrappage._errors import unknown
+from scrappage.reading.cube import Cube, Dimension
+from scrappage.reading.meaning.axes import Axes
+from scrappage.reading.request import Request
+from scrappage.reading.text.cells import NUMBER, kind_of
+from scrappage.reading.text.vocabulary import without_footnote
+from scrappage.tables.selection import as_list, joint_codes, loose, match_name, spelling_key
+
+
+def in_labels(request: Request, cube: Cube) -> Request:
+    """With any of a statistical office's codes replaced by the names and labels that they stand for."""
+    coded = {loose(each.code_name): each for each in cube.dimensions if each.code_name}
+    if not coded:
+        return request
+    coded |= {loose(each.name): each for each in coded.values()}
+
+    def name_of(given: str) -> str:
+        return coded[loose(given)].name if loose(given) in coded else given
+
+    def labels_of(given: str, wanted: object) -> list[object]:
+        labels = coded[loose(given)].label_codes if loose(given) in coded else {}
+        return [labels.get(str(each), each) for each in as_list(wanted)]
+
+    for role, names in request.roles.items():
+        for name in as_list(names) if role not in ("count", "survival") else ():
+            if loose(name) not in coded:
+                raise unknown(
+                    f"dimension of {cube.origin.name}", name, (each.name for each in cube.dimensions)
+                )
+    where = {name_of(given): labels_of(given, wanted) for given, wanted in request.where.items()}
+    return replace(request, where=where, by=None if request.by is None else list(map(name_of, request.by)))
+
+
+def with_selection(cube: Cube, request: Request) -> Cube:
+    """Without the labels that occur only in rows which `where` will drop, so that they are never parsed."""
+    chosen, named = np.ones(len(cube.values), bool), []
+    for given, wanted in request.where.items():
+        names = [without_footnote(each.name) for each in cube.dimensions]
+        if (name := match_name(given, names)) and not (dimension := cube.dimensions[names.index(name)]).role:
+            keys = {spelling_key(loose(each)) for each in as_list(wanted)}
+            matches = [spelling_key(loose(without_footnote(text))) in keys for text in dimension.texts]
+            chosen &= np.array(matches)[dimension.codes]
+            named.append(dimension)
+    if chosen.all() or not chosen.any():
+        return cube
+    dimensions = [each if each in named else _blanked(each, chosen) for each in cube.dimensions]
+    return replace(cube, dimensions=dimensions)
+
+
+def _blanked(dimension: Dimension, chosen: np.ndarray) -> Dimension:
+    kept = dimension.of_rows(chosen)
+    if 2 * sum(kind_of(label) >= NUMBER for label in kept.sample) <= len(kept.sample):
+        return dimension  # Names are not parsed.
+    code = np.full(len(dimension.labels), len(kept.labels))
+    code[dimension.codes[chosen]] = kept.codes
+    return replace(kept, labels=[*kept.labels, ""], codes=code[dimension.codes])
+
+
+def counted_by(cube: Cube, axes: Axes, request: Request) -> list[Dimension]:
+    """The dimensions that vehicles are counted by: the axes, and the classes that the user named."""
+    timed = [axes.model_year, axes.year, axes.season, None if axes.model_year and axes.year else axes.age]
+    columns = {each.column for each in timed if each}
+    return [
+        each
+        for each in cube.dimensions
+        if each.column in columns or each.side != "rows" or request.names(each.name)
+    ]
+
+
+def unused_names(cube: Cube, kept: Sequence[Dimension]) -> list[str]:
+    return [each.name for each in cube.dimensions if each not in kept and each.name and len(each.labels) > 1]
+
+
+def vehicles_counted(cube: Cube, axes: Axes, request: Request) -> Cube:
+    """A list of vehicles, as the number with each combination of the labels that matter."""
+    kept = counted_by(cube, axes, request)
+    group = joint_codes((each.codes for each in kept), len(cube.values))
+    counted = replace(cube, dimensions=kept).of_rows(np.unique(group, return_index=True)[1])
+    counted.values, counted.unused = (
+        np.bincount(group, cube.values).astype(float),
+        cube.unused or unused_names(cube, kept),
+    )
+    return counted

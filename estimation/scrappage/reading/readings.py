@@ -1,0 +1,135 @@
+"""The options that select a reading: those that settle a refusal, and those that repeat what was read."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+from scrappage._errors import ScrappageError
+from scrappage._words import amount, plural
+from scrappage.reading.meaning.entries import Part
+from scrappage.reading.request import ANY_YEAR, Choice, Request, Unsettled, as_typed
+from scrappage.reading.text.vocabulary import AXES, role_of
+from scrappage.reading.thresholds import MOST_TRIES
+from scrappage.tables.contents import Contents
+
+
+def _joined(first: Choice, second: Choice) -> Choice:
+    roles = {**first.get("columns", {}), **second.get("columns", {})}
+    return {**first, **second} | ({"columns": roles} if roles else {})
+
+
+def _applied(request: Request, choice: Choice) -> Request | None:
+    """None if it would ask again for what the user has said."""
+    roles, rest = (
+        choice.get("columns", {}),
+        {name: value for name, value in choice.items() if name != "columns"},
+    )
+    if set(roles) & set(request.roles) or any(
+        getattr(request, name) not in (None, value) for name, value in rest.items()
+    ):
+        return None
+    changed = replace(request, roles={**request.roles, **roles}, **rest)
+    return None if changed == request else changed
+
+
+def _working(
+    choices: Sequence[Choice], request: Request, read: Callable[[Request], Contents]
+) -> Iterator[tuple[Choice, Contents]]:
+    """Each is tried, and so is any further choice that it leads to."""
+    waiting = deque(choices)
+    for _ in range(MOST_TRIES):
+        if waiting and (changed := _applied(request, choice := waiting.popleft())):
+            try:
+                yield choice, read(changed)
+            except Unsettled as error:
+                further = (_joined(choice, each) for each in error.choices)
+                waiting.extend(each for each in further if each != choice)
+            except ScrappageError:
+                continue
+
+
+def _in_words(choice: Choice, table: Contents, whole: bool) -> str:
+    typed = (
+        as_typed(choice).replace(str(ANY_YEAR), "YEAR")
+        if choice.get("year") == ANY_YEAR
+        else as_typed(choice)
+    )
+    if not whole or table.holds_rates:
+        return f"[{typed}]"
+    frames = [frame for frame in (table.cells, table.groups) if frame is not None]
+    cells, vehicles = sum(map(len, frames)), sum(frame["count"].sum() for frame in frames)
+    return f"[{typed}] gives {plural(cells, 'cell')} summing to {amount(vehicles)}"
+
+
+def with_readings(
+    error: Unsettled, request: Request, read: Callable[[Request], Contents], whole: Callable[[], bool]
+) -> ScrappageError:
+    """The refusal, with the readings that work. `whole` says whether `read` saw all of the source."""
+    working = list(_working(error.choices, request, read))
+    if not working:
+        return ScrappageError(str(error))
+    lead = "This reading works" if len(working) == 1 else "These readings work"
+    return ScrappageError(f"{error} {lead}: {'; '.join(_in_words(*each, whole()) for each in working)}.")
+
+
+def _options_of(part: Part) -> dict[str, Any]:
+    cube, origin = part.cube, part.cube.origin
+    roles = {
+        role: axis.shown if axis.side == "rows" else axis.side
+        for role, axis in zip(AXES, part.axes[:3], strict=True)
+        if axis
+    }
+    if {"model_year", "year"} <= set(roles):
+        roles.pop("age", None)
+    # A heading that says "count" needs no naming, which would also add up any repeated rows.
+    if cube.count_column and (cube.holds == "vehicles" or role_of(cube.measure) not in ("count", "survival")):
+        roles["survival" if cube.holds == "survival" else "count"] = cube.count_column
+    options: dict[Any, Any] = {("columns", role): name for role, name in roles.items()}
+    return options | {
+        "sheet": origin.sheet,
+        "year": part.titled and not part.is_dated and part.titled[0],
+        "encoding": origin.encoding,
+    }
+
+
+def options_found(parts: Sequence[Part]) -> dict[str, Any]:
+    """What was detected, as arguments of `read_table`, where all the parts agree."""
+    each = list(map(_options_of, parts))
+    agreed = {
+        key: value
+        for key, value in each[0].items()
+        if value and all(other.get(key) == value for other in each)
+    }
+    roles = {key[1]: value for key, value in agreed.items() if isinstance(key, tuple)}
+    return {key: value for key, value in agreed.items() if isinstance(key, str)} | (
+        {"columns": roles} if roles else {}
+    )
+
+
+def all_options(found: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """With those that the user gave, as plain values. A data frame among them cannot be recorded."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {str(key): plain(each) for key, each in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(each) for each in value]
+        return value if type(value) in (int, str) else str(value)
+
+    named = {
+        name: value
+        for name, value in given.items()
+        if value is not None and (name == "by" or not _is_empty(value))
+    }
+    files = {
+        name: value if isinstance(value, str | PathLike | int) else "(given in Python)"
+        for name, value in named.items()
+        if name in ("sales", "flows", "year")
+    }
+    return dict(_joined(found, plain(named | files)))
+
+
+def _is_empty(value: Any) -> bool:
+    return isinstance(value, Mapping | list | tuple) and not value
