@@ -140,7 +140,7 @@ def cube_of(
     codes: Indices,
     measure: str,
 ) -> Cube:
-    """For a source that is no sheet of cells. `codes` point to each value's cell, and `amounts` are those read."""
+    """For a source that is no sheet of cells. `codes` point to each value among `cells` and `amounts`."""
 
     def address(row: int, _: int) -> str:
         labels = (f"{each.name}={as_text(each.labels[each.codes[row]])}" for each in dimensions)

@@ -7,7 +7,7 @@ import numpy as np
 
 from scrappage._caller import option
 from scrappage._errors import ScrappageError
-from scrappage._notes import Note
+from scrappage._notes import Note, caution
 from scrappage._words import amount, listed
 from scrappage.reading.cube import Cube
 from scrappage.reading.layout.grid import Grid, window
@@ -15,7 +15,7 @@ from scrappage.reading.layout.regions import Block, find_blocks
 from scrappage.reading.layout.unpivot import give_roles, unfold
 from scrappage.reading.request import Choice, Request, Unsettled
 from scrappage.reading.text.vocabulary import is_derived
-from scrappage.reading.thresholds import FEWEST_ROWS, MOST_NEGATIVE
+from scrappage.reading.thresholds import FEWEST_ROWS, MOST_NEGATIVE, MOSTLY_PASSED_OVER
 
 Reading = TypeVar("Reading")
 
@@ -53,6 +53,12 @@ def _belongs_with(refusal: _Refusal, blocks: list[Block]) -> bool:
     # On a sheet of its own it may be down to half the size of the others, as the oldest census often is.
     alike = any(2 * len(block.wording & each.wording) >= len(block.wording | each.wording) for each in blocks)
     return is_table and alike and rows >= smallest / 2
+
+
+def _dwarfs(refusal: _Refusal, blocks: list[Block]) -> bool:
+    """Whether most of a sheet's rows were passed over, and only a few read."""
+    read = sum(len(each.body) for each in blocks if refusal.block and each.grid is refusal.block.grid)
+    return 0 < read * MOSTLY_PASSED_OVER < refusal.weight[1]
 
 
 def search(
@@ -97,7 +103,11 @@ def search(
         others = f" Other figures are not: {others}." if passed else ""
         text = f"In {name}, {places} is read.{others} {option('sheet')} and {option('cell_range')} choose."
         argument = "sheet" if len(sheets) > 1 else "cell_range"
-        next(iter(found)).notes.append(Note("table-chosen", text, argument))
+        notes = next(iter(found)).notes
+        if any(_dwarfs(each, blocks) for each in refusals):
+            notes.insert(0, caution("table-chosen", f"Check how this table was read. {text}", argument))
+        else:
+            notes.append(Note("table-chosen", text, argument))
     return found
 
 

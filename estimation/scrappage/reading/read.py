@@ -1,10 +1,10 @@
 """`read_table`: any source to one Table, in stages.
 
 1. `formats` gives a Grid of cells for each sheet; or a Cube, if the source names its own dimensions.
-2. `layout` finds each Block of figures on a grid, and unfolds it into a Cube: values, each with a label on every
-   Dimension.
-3. `meaning` gives each value its model year, census year and class. That is an entry; one cube's entries are a
-   Part, and all of them together a Draft, which is checked and made into the Table's frames.
+2. `layout` finds each Block of figures on a grid, and unfolds it into a Cube: values, each with a label on
+   every Dimension.
+3. `meaning` gives each value its model year, census year and class. That is an entry; one cube's entries are
+   a Part, and all of them together a Draft, which is checked and made into the Table's frames.
 """
 
 from collections.abc import Mapping, Sequence

@@ -1,8 +1,8 @@
 """The options that select a reading: those that settle a refusal, and those that repeat what was read."""
 
-from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 from os import PathLike
 from typing import Any
 
@@ -38,16 +38,16 @@ def _working(
     choices: Sequence[Choice], request: Request, read: Callable[[Request], Contents]
 ) -> Iterator[tuple[Choice, Contents]]:
     """Each is tried, and so is any further choice that it leads to."""
-    waiting = deque(choices)
-    for _ in range(MOST_TRIES):
-        if waiting and (changed := _applied(request, choice := waiting.popleft())):
-            try:
+    queue = list(choices)
+    for choice in islice(queue, MOST_TRIES):  # It grows meanwhile.
+        try:
+            if changed := _applied(request, choice):
                 yield choice, read(changed)
-            except Unsettled as error:
-                further = (_joined(choice, each) for each in error.choices)
-                waiting.extend(each for each in further if each != choice)
-            except ScrappageError:
-                continue
+        except Unsettled as error:
+            further = (_joined(choice, each) for each in error.choices)
+            queue.extend(each for each in further if each not in queue)
+        except ScrappageError:
+            continue
 
 
 def _in_words(choice: Choice, table: Contents, whole: bool) -> str:

@@ -26,7 +26,7 @@ class Unsettled(ScrappageError):
         self.choices, self.is_table = choices, is_table
 
 
-def role_choice(role: str, name: str) -> Choice:
+def role_choice(role: str, name: str | list[str]) -> Choice:
     return {"columns": {role: name}}
 
 

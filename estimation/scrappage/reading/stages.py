@@ -18,13 +18,13 @@ from scrappage.reading.layout.grid import Grid
 from scrappage.reading.locate import search, several_tables
 from scrappage.reading.meaning import screening
 from scrappage.reading.meaning.axes import find_axes
-from scrappage.reading.meaning.entries import LARGEST_RATE, Part, to_entries
+from scrappage.reading.meaning.entries import Part, to_entries
 from scrappage.reading.meaning.joining import Draft, merge
 from scrappage.reading.meaning.selecting import in_labels, vehicles_counted, with_selection
 from scrappage.reading.readings import options_found, with_readings
 from scrappage.reading.request import Request, Unsettled
 from scrappage.reading.text.vocabulary import SURVIVAL, mentions, role_of
-from scrappage.reading.thresholds import ROWS_TRIED
+from scrappage.reading.thresholds import LARGEST_RATE, ROWS_TRIED
 from scrappage.tables.contents import Contents
 from scrappage.tables.selection import loose, match_name
 

@@ -58,18 +58,32 @@ def class_label(key: Iterable[str]) -> str:
     return " / ".join(key)
 
 
+def _numbered(values: NDArray[Any]) -> tuple[Any, int]:
+    """Codes for the values, and a bound on them. Years and other small whole numbers need no hashing."""
+    if values.dtype.kind in "iuf" and len(values):
+        least, most = values.min(), values.max()
+        if least == most:
+            return 0, 1
+        if np.isfinite([least, most]).all() and float(most) - float(least) < 2**20:
+            whole = values.astype(np.int64)
+            if values.dtype.kind != "f" or (whole == values).all():
+                return whole - int(least), int(most) - int(least) + 1
+    codes, labels = pd.factorize(values, use_na_sentinel=False)
+    return codes, len(labels)
+
+
 def joint_codes(columns: Iterable[Any], size: int) -> NDArray[np.int64]:
-    """One small integer for each distinct combination of the columns' values, numbered as they first appear."""
+    """One small integer for each distinct combination of values, numbered as they first appear."""
     codes, room = np.zeros(size, np.int64), 1
     for column in columns:
         if isinstance(getattr(column, "dtype", None), pd.CategoricalDtype):
             more, count = column.cat.codes.to_numpy() + np.int64(1), len(column.cat.categories) + 1
         else:
-            more, labels = pd.factorize(np.asarray(column), use_na_sentinel=False)
-            count = len(labels)
+            more, count = _numbered(np.asarray(column))
         if room * count > 2**62:
             codes, room = pd.factorize(codes)[0], size
-        codes, room = codes * count + more, room * count
+        if count > 1:
+            codes, room = codes * count + more, room * count
     return pd.factorize(codes)[0]
 
 

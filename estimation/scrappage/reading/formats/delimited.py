@@ -5,15 +5,19 @@ import io
 import re
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any
+
+import pandas as pd
 
 from scrappage._errors import ScrappageError
-from scrappage.reading.formats.encoding import encoding_of
+from scrappage.reading.formats.encoding import Encoding, encoding_of
 from scrappage.reading.formats.limits import File
-from scrappage.reading.layout.grid import Grid, grid_from_rows
+from scrappage.reading.layout.grid import MAX_CELLS, Grid, grid_from_columns, grid_from_rows
 from scrappage.reading.request import Request
 from scrappage.reading.text.cells import MARK, kind_of
 
 _SAMPLE_BYTES, _SAMPLE_LINES = 65_536, 300  # Enough to get past a preamble and judge the delimiter.
+_LONG_BYTES = 65_536  # Below this, the standard library is as quick as pandas.
 _ROWS_AT_A_TIME = 20_000
 
 
@@ -30,16 +34,47 @@ def text_grid(file: File, request: Request) -> Grid:
         )
     lines = io.TextIOWrapper(io.BytesIO(file.data), encoding.name, errors=encoding.errors, newline="")
     delimiter, guessed = _delimiter(sample), encoding.name if encoding.guessed else None
+    about: dict[str, Any] = {
+        "sheet": file.member,
+        "delimiter": delimiter,
+        "guessed_encoding": guessed,
+        "notes": encoding.notes,
+    }
+    if (frame := _long_rectangle(file.data, encoding, delimiter)) is not None:
+        return grid_from_columns(frame, name, **about)
     try:
         rows = [_aligned_rows(lines, name)] if delimiter == " " else _delimited_rows(lines, delimiter, name)
-        return grid_from_rows(
-            rows, name, sheet=file.member, delimiter=delimiter, guessed_encoding=guessed, notes=encoding.notes
-        )
+        return grid_from_rows(rows, name, **about)
     except csv.Error as error:
         message = f"Cannot read {name} as CSV: {error}. Look for an unclosed quotation mark."
         raise ScrappageError(message) from error
     except UnicodeError as error:
         raise OSError(error) from error  # To be reported as any damaged file is.
+
+
+def _long_rectangle(data: bytes, encoding: Encoding, delimiter: str) -> pd.DataFrame | None:
+    """pandas splits a long file several times faster, if each line is a row and the first is the widest."""
+    first_line, height = data[: data.find(b"\n")], data.count(b"\n") + (not data.endswith(b"\n"))
+    plain = (
+        encoding == Encoding("utf-8-sig")
+        and delimiter != " "
+        and b"\\" not in first_line
+        and b"\0" not in data
+    )
+    if (
+        not plain
+        or len(data) < _LONG_BYTES
+        or height * (first_line.count(delimiter.encode()) + 1) > MAX_CELLS
+    ):
+        return None
+    literal: dict[str, Any] = {"na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(data), sep=delimiter, header=None, dtype="category", low_memory=False, **literal
+        )
+    except ValueError:
+        return None
+    return frame if len(frame) == height else None
 
 
 def _delimiter(sample: str) -> str:
@@ -56,7 +91,7 @@ def _delimiter(sample: str) -> str:
         rows = (_split(line, delimiter) for line in lines)
         return sum(kind_of(cell.strip()) >= MARK for row in rows if len(row) > 1 for cell in row)
 
-    scores = {delimiter: figures(delimiter) for delimiter in "\t;|,"}
+    scores = {delimiter: figures(delimiter) if delimiter in sample else 0 for delimiter in "\t;|,"}
     best = max(scores, key=scores.__getitem__)
     present = sum(best in line for line in lines) > sum(bool(line.strip()) for line in lines) / 2
     return best if (present and scores[best] * 2 >= len(lines)) or 3 * scores[best] >= figures(" ") else " "

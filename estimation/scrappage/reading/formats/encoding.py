@@ -46,7 +46,8 @@ def encoding_of(data: bytes, file: str, given: str | None = None) -> Encoding:
             codecs.getincrementaldecoder(name)().decode(data)
         except UnicodeError as error:
             raise ScrappageError(
-                f"{file} is not in the encoding {given}. Give another with {option('encoding')}, or leave that out."
+                f"{file} is not in the encoding {given}. Give another with {option('encoding')}, or leave "
+                "that out."
             ) from error
         return Encoding(name)
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):

@@ -128,7 +128,9 @@ def contents_of(source: Any, request: Request, frame_name: str = "a data frame")
     try:
         check_bytes(path.stat().st_size, MAX_BYTES, path.name)
         yield from _unpacked(File(path.read_bytes(), path.name), request)
-    except (OSError, EOFError, zipfile.BadZipFile, zlib.error, RuntimeError, UnicodeError) as error:
+    except ScrappageError:
+        raise
+    except (OSError, EOFError, zipfile.BadZipFile, zlib.error, RuntimeError, ValueError) as error:
         raise ScrappageError(
             f"Cannot read {path.name}: {getattr(error, 'strerror', None) or error}. If it is damaged or has "
             "a password, download it again or save a plain copy."

@@ -91,8 +91,8 @@ def _check_xlsx(part: IO[bytes], name: str, sheets: list[str]) -> tuple[Note, ..
         return ()
     text = (
         f"{name} has {plural(len(uncalculated), 'formula')} with no stored value, from cell "
-        f"{uncalculated[0].decode()} on, and they are read as empty. Open the workbook in a spreadsheet and save "
-        "it, which stores their values."
+        f"{uncalculated[0].decode()} on, and they are read as empty. Open the workbook in a spreadsheet and "
+        "save it, which stores their values."
     )
     return (caution("formulas-without-values", text),)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from scrappage._notes import Note
-from scrappage._words import amount, quoted
+from scrappage._words import amount, listed, quoted
 from scrappage.reading.layout.headers import Column, label_codes, numbers_in
 from scrappage.reading.layout.regions import Block
 from scrappage.reading.request import ONE_A_ROW, Unsettled, column_option, role_choice
@@ -126,26 +126,37 @@ def _by_the_values(
         _distinct(block, axes + labels) < rows or (recur and any(c.name for c in numbering))
     ):
         return []
+    numeric = [c.shown for c in free if c.is_numeric and c.name and c not in numbering]
+    names: list[str | list[str]] = [
+        ONE_A_ROW,
+        *(c.shown for c in possible),
+        *([numeric] if len(numeric) > 1 else []),
+    ]
     raise Unsettled(
         f"Found no column of counts in {block.grid.name}, among "
         f"{quoted((c.shown for c in axes + free), 12)}. Name it with {column_option('count')}; if each row "
         f"is one vehicle, use {column_option('count', ONE_A_ROW)}.",
-        [role_choice("count", name) for name in (ONE_A_ROW, *(c.shown for c in possible))],
+        [role_choice("count", name) for name in names],
         is_table=False,
     )
 
 
-def unused_numbers(block: Block, columns: list[Column]) -> Note | None:
-    """For a list of vehicles: the columns that might have been its counts or its sampling weights."""
-    numeric = [c for c in columns if c.is_numeric and c.role is None and not c.holds_years]
-    weights = [c for c in numeric if mentions(vocabulary.WEIGHT, c.name)]
-    others = [c for c in numeric if c.name and _could_be_counts(block, c) and not _numbers_rows(block, c)]
-    if not (found := weights or others):
+def unused_numbers(block: Block, columns: list[Column], values: list[Column]) -> Note | None:
+    """The columns that might have been counts too, or the sampling weights of a list of vehicles."""
+    numeric = [c for c in columns if c.is_numeric and c.name and c.role is None and not c.holds_years]
+    numeric = [c for c in numeric if not (c.is_percent or _numbers_rows(block, c))]
+    if values:
+        beside = [c for c in numeric if c.index > values[0].index and _is_varied(block, c)]
+        found = [c for c in beside if values[0].role != "count" and not is_derived(c.name)]
+    else:
+        weights = [c for c in numeric if mentions(vocabulary.WEIGHT, c.name)]
+        found = weights or [c for c in numeric if _could_be_counts(block, c)]
+    if not found:
         return None
-    first = found[0]
+    sums = (f"{c.shown!r} (summing to {amount(np.nansum(numbers_in(block, c)))})" for c in found[:4])
     text = (
-        f"The numbers in {quoted(c.shown for c in found)} are not used. If {first.shown!r}, which sums to "
-        f"{amount(np.nansum(numbers_in(block, first)))}, says how many vehicles a row stands for, use "
-        f"{column_option('count', first.shown)}."
+        f"The numbers in {listed(sums)}{' and other columns' if found[4:] else ''} are not used as counts. "
+        "If they are counts or weights, name each such column, as in "
+        f"{column_option('count', found[0].shown)}."
     )
     return Note("numbers-unused", text, "columns")

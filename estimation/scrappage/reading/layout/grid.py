@@ -57,7 +57,7 @@ class Grid:
                 self._classify_alike(pd.unique(column), kinds)
         rest = np.flatnonzero(kinds < 0)
         kinds[rest] = [kind_of(self.cells[code]) for code in rest.tolist()]
-        return kinds[self.codes]
+        return kinds.take(self.codes.T).T
 
     def _classify_alike(self, codes: NDArray[np.int32], kinds: NDArray[np.int8]) -> None:
         """In a column of names, plates or dates, parsing each would take most of the time of reading."""
@@ -76,6 +76,10 @@ class Grid:
         codes, used = pd.factorize(np.append(0, self.codes[:rows]))
         cells = [self.cells[code] for code in used]
         return replace(self, codes=codes[1:].reshape(rows, -1).astype(np.int32), cells=cells)
+
+    def kinds_in(self, rows: Indices, columns: Indices) -> NDArray[np.int8]:
+        """Column by column in memory, in which order sums along a row are quick."""
+        return self.kinds.T.take(columns, axis=0).take(rows, axis=1).T
 
     def text(self, row: int | np.intp, column: int | np.intp) -> str:
         return as_text(self.cells[self.codes[row, column]])
@@ -122,10 +126,10 @@ class CellCodes:
 
     def __call__(self, values: Any) -> NDArray[np.int32]:
         slots, distinct = pd.factorize(values)
-        cells, numbers = (cleaned(value) for value in distinct.tolist()), self.numbers
+        cells, numbers = list(map(cleaned, np.asarray(distinct, object).tolist())), self.numbers
         if self.from_file:
-            cells = (unguard(c) if isinstance(c, str) and c.startswith(("'", "=")) else c for c in cells)
-        return np.array([*(numbers.setdefault(cell, len(numbers)) for cell in cells), 0], np.int32)[slots]
+            cells = [unguard(c) if type(c) is str and c[:1] in "'=" else c for c in cells]
+        return np.array([numbers.setdefault(cell, len(numbers)) for cell in cells] + [0], np.int32)[slots]
 
 
 def as_objects(values: Iterable[Any]) -> NDArray[np.object_]:
@@ -133,6 +137,12 @@ def as_objects(values: Iterable[Any]) -> NDArray[np.object_]:
     return np.fromiter(
         (str(value) if isinstance(value, bool | np.bool_) else value for value in values), object
     )
+
+
+def grid_from_columns(frame: pd.DataFrame, file: str, **about: Any) -> Grid:
+    coder = CellCodes(from_file=True)
+    codes = np.column_stack([coder(frame[column].array) for column in frame])
+    return Grid(codes, list(coder.numbers), file, **about)
 
 
 def grid_from_rows(batches: Iterable[Sequence[Sequence[Any]]], file: str, **about: Any) -> Grid:

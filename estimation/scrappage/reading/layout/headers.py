@@ -11,12 +11,8 @@ from scrappage.reading.text import vocabulary
 from scrappage.reading.text.cells import EMPTY, LABEL, MARK, NUMBER, TEXT, YEAR, column_letters, kind_of
 from scrappage.reading.text.numbers import could_be_shares, read_amounts
 from scrappage.reading.text.periods import EMBEDDED_YEAR, parse_label
-from scrappage.reading.text.vocabulary import TIME_ROLES, is_derived, is_unit, mentions, plain, role_of
-
-_SPARSE = 0.6  # Labels in at most this share of the rows may be written only where they change.
-_DEPTH = 5  # The most header rows above a table.
-_CLEAR_MAJORITY = 4  # One kind of cell decides what a column is if it outnumbers another this many times.
-LONGEST_AXIS_NAME = 25  # Characters. A longer line that mentions years or ages is a title.
+from scrappage.reading.text.vocabulary import AXES, TIME_ROLES, is_derived, is_unit, mentions, plain, role_of
+from scrappage.reading.thresholds import CLEAR_MAJORITY, HEADER_ROWS, LONGEST_AXIS_NAME, SPARSE_LABELS
 
 
 @dataclass(eq=False)
@@ -42,7 +38,7 @@ class Column:
     def holds_years(self) -> bool:
         years, numbers, words = self.kinds[[YEAR, LABEL]].sum(), self.kinds[NUMBER], self.kinds[TEXT]
         # Among many codes, a few read as labels by chance: the plate AB1990 is German for "from 1990".
-        return bool(years > _CLEAR_MAJORITY * numbers and _CLEAR_MAJORITY * years > words)
+        return bool(years > CLEAR_MAJORITY * numbers and CLEAR_MAJORITY * years > words)
 
     @property
     def shown(self) -> str:
@@ -60,14 +56,16 @@ class Header:
 
 def read_header(block: Block) -> Header:
     grid = block.grid
-    body = grid.kinds[np.ix_(block.rows, block.columns)]
+    body = grid.kinds_in(block.rows, block.columns)
     columns = [Column(int(c), np.bincount(body[:, i], minlength=6)) for i, c in enumerate(block.columns)]
     if block.has_header:
         columns = [c for c in columns if c.filled or grid.text(block.above[-1], c.index)]
     numeric = [column for column in columns[1:] if column.is_numeric] or columns
     rows = list(block.above)
     levels: list[list[str]] = []
-    while block.has_header and rows and len(levels) < _DEPTH and not _tells_apart(levels, columns, numeric):
+    while (
+        block.has_header and rows and len(levels) < HEADER_ROWS and not _tells_apart(levels, columns, numeric)
+    ):
         texts = [grid.text(rows[-1], column.index) for column in columns]
         over_figures = [text for text, c in zip(texts, columns, strict=True) if text and c in numeric]
         if levels and not over_figures:
@@ -107,6 +105,8 @@ def read_header(block: Block) -> Header:
         is_a_count = mentions(vocabulary.NUMBER_OF, column.name) and not column.holds_years
         if column.role in TIME_ROLES and is_a_count:
             column.role = None  # "Number of vehicles at the end of the year".
+    if role_of(spanner) in AXES and role_of(spanner) == stub.role:
+        spanner = ""  # Part of a title, which speaks of the rows.
     return Header(columns, [block.line(row) for row in rows], spanner, sections, lone_totals)
 
 
@@ -114,7 +114,7 @@ def label_codes(block: Block, column: Column) -> np.ndarray:
     """A column's cells. An outer label that is written only where it changes is carried down."""
     codes = block.grid.codes[block.rows, column.index]
     written = codes > 0
-    if written[0] and written.mean() <= _SPARSE:
+    if written[0] and written.mean() <= SPARSE_LABELS:
         changes = codes[written]
         if (changes[1:] != changes[:-1]).all() or not (written[1:] & written[:-1]).any():
             return changes[np.cumsum(written) - 1]

@@ -17,13 +17,15 @@ from scrappage.reading.text.cells import EMPTY, LABEL, MARK, NUMBER, TEXT, YEAR,
 from scrappage.reading.text.numbers import read_amounts
 from scrappage.reading.text.periods import parse_label
 from scrappage.reading.text.vocabulary import IDENTIFIER, TIME_ROLES, is_unit, mentions, role_of
-from scrappage.reading.thresholds import LONG_TABLE, MOST_TITLES_LIKE_DATA
-
-_SETTLED = 8  # After this many rows of figures in a run, the next is not examined as a header.
-_TOP_ROWS = 30  # Titles and remarks seldom push a header further down a sheet than this.
-_LOOK_AHEAD = 8  # A header's body must begin fewer than this many filled rows below it.
-_REMARK_CELLS = 3  # A row with more cells than this is data, even if its label ends in a colon.
-_STRAY_GAP = 2  # A step of more rows than this leaves the table; one empty row may be only spacing.
+from scrappage.reading.thresholds import (
+    LONG_TABLE,
+    LOOK_AHEAD,
+    MOST_TITLES_LIKE_DATA,
+    REMARK_CELLS,
+    SETTLED_ROWS,
+    STRAY_GAP,
+    TOP_ROWS,
+)
 
 
 class NotATable(Unsettled):
@@ -47,11 +49,11 @@ class Block:
     @cached_property
     def rows(self) -> Indices:
         """The body, once it is complete."""
-        return np.array(self.body)
+        return np.fromiter(self.body, np.intp, len(self.body))
 
     @cached_property
     def extent(self) -> str:
-        used = self.columns[self.grid.codes[self.rows].max(axis=0)[self.columns] > 0]
+        used = self.columns[self.grid.kinds_in(self.rows, self.columns).max(axis=0) > EMPTY]
         top = self.above[-1] if self.has_header else self.body[0]
         return f"{address(top, used.min())}:{address(self.body[-1], used.max())}"
 
@@ -69,7 +71,7 @@ class Block:
     def total(self) -> float:
         """Of the plain numbers to the right of its first column."""
         codes = self.grid.codes[np.ix_(self.rows, self.columns[1:])]
-        slots, distinct = pd.factorize(codes[self.grid.kinds[np.ix_(self.rows, self.columns[1:])] == NUMBER])
+        slots, distinct = pd.factorize(codes[self.grid.kinds_in(self.rows, self.columns[1:]) == NUMBER])
         return float(np.nansum(read_amounts([self.grid.cells[c] for c in distinct], None, ".").values[slots]))
 
     def line(self, row: int) -> str:
@@ -84,9 +86,9 @@ def check_no_rows_lost(block: Block) -> None:
     alike = above[(kinds[above][:, block.columns] == kinds[block.body[-1], block.columns]).all(axis=1)]
     if len(alike) > MOST_TITLES_LIKE_DATA:
         raise ScrappageError(
-            f"In {block.grid.name}, {len(alike):,} rows from row {alike[0] + 1} look like data, but stand above "
-            f"what looks like the header, in row {block.above[-1] + 1}. Put one row of headings at the top, or "
-            f"give the table's cells with {option('cell_range')}."
+            f"In {block.grid.name}, {len(alike):,} rows from row {alike[0] + 1} look like data, but stand "
+            f"above what looks like the header, in row {block.above[-1] + 1}. Put one row of headings at the "
+            f"top, or give the table's cells with {option('cell_range')}."
         )
 
 
@@ -111,7 +113,7 @@ def find_blocks(grid: Grid, rows: Indices, columns: Indices) -> list[Block]:
 
 def _labels_first(grid: Grid, rows: Indices, columns: Indices) -> Indices:
     """The columns in the usual order, if a wide table has its row labels on the right."""
-    for row in rows[:_TOP_ROWS]:
+    for row in rows[:TOP_ROWS]:
         kinds = grid.kinds[row, columns]
         if kinds[0] >= YEAR and not np.isin(kinds, (MARK, NUMBER)).any():
             if any(role_of(grid.text(row, column)) in TIME_ROLES for column in columns[kinds == TEXT]):
@@ -123,7 +125,7 @@ def _labels_first(grid: Grid, rows: Indices, columns: Indices) -> Indices:
 
 def _strips(grid: Grid, rows: Indices, columns: Indices) -> list[Indices]:
     """Cut at empty columns, where each side has labels and figures of its own."""
-    kinds = grid.kinds[np.ix_(rows, columns)]
+    kinds = grid.kinds_in(rows, columns)
     filled = (kinds != EMPTY).sum(axis=0)
     used = np.flatnonzero(filled)
     pieces = np.split(used, np.flatnonzero(np.diff(used) > 1) + 1)
@@ -170,18 +172,23 @@ class _Scanner:
     """
 
     def __init__(self, grid: Grid, rows: Indices, columns: Indices) -> None:
-        kinds = grid.kinds[np.ix_(rows, columns)]
-        filled = kinds != EMPTY
-        keep = filled.any(axis=1)
-        self.grid, self.columns, self.rows, self.kinds = grid, columns, rows[keep].tolist(), kinds[keep]
-        self.size, self.first = filled[keep].sum(axis=1), filled[keep].argmax(axis=1)
-        self._run_ends: dict[int, Indices] = {}
-        self.opens_with_figure = self.kinds[np.arange(len(self.rows)), self.first] >= NUMBER
+        kinds = grid.kinds_in(rows, columns)
+        rows = rows[(kinds != EMPTY).any(axis=1)]
+        self.grid, self.columns, self.rows, self.kinds = (
+            grid,
+            columns,
+            rows.tolist(),
+            grid.kinds_in(rows, columns),
+        )
+        filled = self.kinds != EMPTY
+        self.size, self.first = filled.sum(axis=1), filled.argmax(axis=1)
+        self._positions, self._run_ends = rows, dict[int, Indices]()
+        self.opens_with_figure = self.kinds[np.arange(len(rows)), self.first] >= NUMBER
         figures = (self.kinds >= MARK).sum(axis=1)
-        self.is_body = ((self.size > 1) & (figures > self.opens_with_figure)).tolist()
+        self.is_body = (self.size > 1) & (figures > self.opens_with_figure)
         # "Source:" and "Last updated:" open remarks, whatever figures follow.
-        short = np.flatnonzero(self.size <= _REMARK_CELLS)
-        slots, openers = pd.factorize(grid.codes[rows[keep][short], columns[self.first[short]]])
+        short = np.flatnonzero(self.size <= REMARK_CELLS)
+        slots, openers = pd.factorize(grid.codes[rows[short], columns[self.first[short]]])
         remarks = [isinstance(c := grid.cells[code], str) and _is_remark(c) for code in openers.tolist()]
         for i in short[np.array(remarks, bool)[slots]]:
             self.is_body[i], self.size[i] = False, 1
@@ -200,7 +207,7 @@ class _Scanner:
         while (i := max(i, last) + 1) < len(self.rows):  # A run of plain rows is taken at once.
             row = self.rows[i]
             streak = streak if i and row == self.rows[i - 1] + 1 else 0
-            if block and streak >= _SETTLED and (end := self._end_of_run(i, header, len(block.body))) > i:
+            if block and streak >= SETTLED_ROWS and (end := self._end_of_run(i, header, len(block.body))) > i:
                 block.body += self.rows[i:end]
                 last = end - 1
                 continue
@@ -236,17 +243,17 @@ class _Scanner:
 
     def _is_record(self, i: int | slice, header: int) -> Any:
         """Whether a row without figures is as full as a row of the table, as is a vehicle of unknown year."""
-        return (header >= 0) & (self.size[i] >= max(_REMARK_CELLS, self.size[header] / 2 + 1))
+        return (header >= 0) & (self.size[i] >= max(REMARK_CELLS, self.size[header] / 2 + 1))
 
     def _end_of_run(self, i: int, header: int, rows_so_far: int) -> int:
         """The first row from `i` on that needs a look of its own."""
         key = header if rows_so_far >= LONG_TABLE else -1
         if key not in self._run_ends:
-            plain = np.array(self.is_body)
-            if key >= 0:
-                codes = self.grid.codes[self.rows][:, self.columns]
+            plain = self.is_body.copy()
+            if key >= 0 and not plain[key + 1 :].all():
+                codes = self.grid.codes[self._positions][:, self.columns]
                 plain |= self._is_record(slice(None), key) & (codes != codes[key]).any(axis=1)
-            plain[1:] &= np.diff(self.rows) == 1
+            plain[1:] &= np.diff(self._positions) == 1
             self._run_ends[key] = np.append(np.flatnonzero(~plain), len(plain))
         ends = self._run_ends[key]
         return int(ends[np.searchsorted(ends, i)])
@@ -270,7 +277,7 @@ class _Scanner:
         """Figures well below a table and under its body only, such as someone's side calculation."""
         figures = np.flatnonzero(self.kinds[last] >= MARK)
         body = figures[figures > self.first[last]]
-        return self.rows[i] - self.rows[last] > _STRAY_GAP and len(body) > 0 and self.first[i] > body[0]
+        return self.rows[i] - self.rows[last] > STRAY_GAP and len(body) > 0 and self.first[i] > body[0]
 
     def _is_header(self, i: int, above: int, just_above: bool, settled: bool, follows: bool) -> bool:
         """Whether the figures of a row are the years or ages that head its columns."""
@@ -283,15 +290,15 @@ class _Scanner:
         if (
             follows
             and above >= 0
-            and (self.kinds[above, at] == TEXT).all()
-            and (kinds == self.kinds[i - 1]).all()
+            and len(at)
+            and (self.kinds[above, at[0]] == TEXT or (kinds[at] == NUMBER).all())
         ):
-            return False  # One more row like the last, under headings in words.
+            return False  # Its first figure stands under a heading in words, or it has only plain numbers.
         last_cells = np.flatnonzero(kinds)[-min(self.size[i] - 1, 3) :]
         if all(is_unit(self._text(i, position)) for position in last_cells):
             # A row of units belongs to the header above it, but a bare 1000 may well be a count.
             return just_above and not self.opens_with_figure[i] and self._text(i, len(kinds) - 1) != "1000"
-        below = [j for j in range(i + 1, min(i + _LOOK_AHEAD, len(self.rows))) if self.is_body[j]]
+        below = [j for j in range(i + 1, min(i + LOOK_AHEAD, len(self.rows))) if self.is_body[j]]
         if not len(at) or not below or at[0] <= self.first[below].min() or (kinds[at[0] :] == MARK).any():
             return False
         texts = [self._text(i, position) for position in at]
@@ -311,4 +318,5 @@ class _Scanner:
         steps = np.diff([span.low for span in spans if span and span.low == span.high])
         consecutive = len(steps) >= 3 and len(set(steps)) == 1 and abs(steps[0]) == 1
         orderly = bool((steps >= 0).all() or (steps <= 0).all())
-        return consecutive or (announced and orderly) or (not settled and (announced or orderly))
+        in_a_table = settled or (follows and above >= 0)
+        return consecutive or (announced and orderly) or (not in_a_table and (announced or orderly))

@@ -23,10 +23,8 @@ from scrappage.reading.text.cells import NUMBER, TEXT, Indices, as_text, column_
 from scrappage.reading.text.numbers import read_amounts
 from scrappage.reading.text.periods import parse_label
 from scrappage.reading.text.vocabulary import TIME_ROLES, mentions, role_of
-from scrappage.reading.thresholds import HEADING_ROWS, TITLE_CELLS, TITLE_ROWS
+from scrappage.reading.thresholds import HEADING_ROWS, MOST_SECTION_ROWS, TITLE_CELLS, TITLE_ROWS
 from scrappage.tables.selection import as_list, loose
-
-_MOST_SECTION_ROWS = 0.4  # If names fill a larger share of the rows, they are labels and head no sections.
 
 
 def unfold(block: Block, roles: Mapping[str, str], decimal: str | None, want: str = "count") -> Cube:
@@ -48,7 +46,7 @@ def unfold(block: Block, roles: Mapping[str, str], decimal: str | None, want: st
     beside = [c for c in header.columns if c.role in BESIDE_COUNTS and c.is_numeric and c not in values]
     beside = beside if want == "count" else []
     stubs = [c for c in header.columns if c not in values and c not in beside and c.filled]
-    if not values and (unused := unused_numbers(block, stubs)):
+    if want == "count" and not across and (unused := unused_numbers(block, stubs, values)):
         notes.append(unused)
     headless = [c for c in stubs + values if not (c.name or c.is_percent) and c.is_numeric]
     _check_overflow(block, headless, header)
@@ -164,7 +162,7 @@ def _stub_dimension(
 def _section_dimensions(block: Block, header: Header) -> list[Dimension]:
     """One dimension for each level of section rows. A run of such rows sets the innermost levels."""
     sections = np.array(header.sections, int)
-    position = np.searchsorted(block.body, sections)  # The first row of the body under each.
+    position = np.searchsorted(block.rows, sections)  # The first row of the body under each.
     if not len(sections) or (len(sections) == 1 and position[0] == 0):
         return []
     texts = [block.line(row) for row in sections]
@@ -200,7 +198,7 @@ def _sections_within(dimensions: list[Dimension]) -> list[Dimension]:
     if (
         not opens[0]
         or opens.sum() < 2
-        or opens.mean() > _MOST_SECTION_ROWS
+        or opens.mean() > MOST_SECTION_ROWS
         or np.bincount(stub.codes).max() < 2
     ):
         return []

@@ -18,6 +18,7 @@ from scrappage.reading.text import vocabulary
 from scrappage.reading.text.cells import LABEL, kind_of
 from scrappage.reading.text.periods import EMBEDDED_YEAR, Span, month_of, parse_label
 from scrappage.reading.text.vocabulary import TIME_ROLES, is_derived, mentions, plain
+from scrappage.reading.thresholds import LEAST_AGES, MOST_TOO_EARLY, OTHER_LABELS
 
 _THE_CENSUS = re.compile(r"census|as (at|of)|end of|stand\b|stichtag|\bam \d|reference|snapshot")
 _RANGE = re.compile(r"\d{4}\s*(-|to|bis)\s*\d{4}")
@@ -25,9 +26,6 @@ _WHOLE_DATE = re.compile(
     r"\b\d\d?(?:st|nd|rd|th|\.)? [a-z]+ \d{4}|[a-z]+ \d\d?, \d{4}|\d\d\.\d\d\.\d{4}|\d{4}-\d\d-\d\d"
 )
 _RANGE_WORDS = re.compile(r"and|to|or|over|under|more|less|than|up")
-_OTHER_LABELS = 3  # Among years, a few labels such as "Total" and "Not stated" are to be expected.
-_LEAST_AGES = 0.6  # The share of its labels that must read as ages, if no heading calls a column ages.
-_MOST_TOO_EARLY = 0.05  # Cells counted before they were built, per sound cell, that can be mere errors.
 
 
 class Axes(NamedTuple):
@@ -50,12 +48,12 @@ def _sampled_spans(dimension: Dimension) -> list[Span]:
 def holds_years(dimension: Dimension) -> bool:
     spans = _sampled_spans(dimension)
     years = sum(span.is_year for span in spans)
-    return years > len(spans) / 2 and years >= (len(dimension.sample) - _OTHER_LABELS) / 2
+    return years > len(spans) / 2 and years >= (len(dimension.sample) - OTHER_LABELS) / 2
 
 
 def _like_ages(dimension: Dimension) -> bool:
     spans = _sampled_spans(dimension)
-    return len(spans) >= max(3, _LEAST_AGES * len(dimension.sample)) and all(span.is_age for span in spans)
+    return len(spans) >= max(3, LEAST_AGES * len(dimension.sample)) and all(span.is_age for span in spans)
 
 
 def _is_worded(dimension: Dimension) -> bool:
@@ -122,7 +120,7 @@ def _unplaced_years(cube: Cube) -> list[Dimension]:
     if cube.holds == "vehicles":  # A vehicle has other dates: of its last inspection, for one.
         plainly = [d for d in years if vocabulary.TIME.fullmatch(plain(d.name))]
         undated = [d for d in years if not any(span.month for span in _sampled_spans(d))]
-        years = plainly if placed or not undated else undated
+        years = plainly if "model_year" in placed or not undated else undated
     years.sort(key=lambda d: d.role is None)
     return [d for d in years if d.side != "sections" or len(years) + len(placed) <= 2]
 
@@ -204,7 +202,7 @@ def _by_order(first: Dimension, second: Dimension, cube: Cube) -> tuple[Dimensio
     """No vehicle is counted long before it is built, which tells the model year from the census year."""
     lead = (_low(first) - _low(second))[cube.values > 0]
     later, earlier = int((lead > 1).sum()), int((lead < -1).sum())
-    if min(later, earlier) >= _MOST_TOO_EARLY * max(later, earlier):
+    if min(later, earlier) >= MOST_TOO_EARLY * max(later, earlier):
         raise Unsettled(
             f"In {cube.origin.name}, cannot tell which of {first.worded} and {second.worded} is the model "
             f"year. Choose with {column_option('model_year', first.shown)} or "
@@ -234,7 +232,7 @@ def _looks_like_model_years(years: Dimension, cube: Cube, one_of_several: bool) 
     """No series of censuses has an open group, a 0 or 9999 for "unknown", or a file for each of its years."""
     spans = _sampled_spans(years)
     no_census = any(not (np.isfinite(span.low) and span.is_year) for span in spans)
-    dated_file = one_of_several and len(spans) > _OTHER_LABELS and EMBEDDED_YEAR.search(cube.origin.file)
+    dated_file = one_of_several and len(spans) > OTHER_LABELS and EMBEDDED_YEAR.search(cube.origin.file)
     headings = [*cube.titles, cube.measure]
     return (
         no_census or bool(dated_file) or any(mentions(vocabulary.MODEL_YEAR, heading) for heading in headings)
@@ -274,8 +272,8 @@ def titled_census(cube: Cube, newest: float | None) -> tuple[Span, str]:
                 [{"year": ANY_YEAR}],
             )
     raise Unsettled(
-        f"Found no census year in the columns, title or name of {origin.name}. Give it with {option('year')}, "
-        f"or name its column with {column_option('year')}. If the values are survival rates, use "
-        f"{column_option('survival')}.",
+        f"Found no census year in the columns, title or name of {origin.name}. Give it with "
+        f"{option('year')}, or name its column with {column_option('year')}. If the values are survival "
+        f"rates, use {column_option('survival')}.",
         [{"year": ANY_YEAR}],
     )

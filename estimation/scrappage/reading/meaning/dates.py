@@ -12,6 +12,7 @@ from scrappage.reading.request import column_option
 from scrappage.reading.text.cells import as_text
 from scrappage.reading.text.periods import EMBEDDED_YEAR, parse_label
 from scrappage.reading.text.vocabulary import plain
+from scrappage.reading.thresholds import LONGEST_WAIT
 
 NOT_THE_CENSUS = re.compile(
     r"releas|publish|copyright|©|\(c\)|updat|extract|download|access|retriev|generat|creat|export|print|"
@@ -23,7 +24,6 @@ _FIRST_OF_JANUARY = re.compile(
     r"(?:0?1(?:st|er)?[-. ]*(?:of |de )?(?:jan|enero|gennaio)|jan[a-z]*\.? 0?1(?:st)?\b|"
     r"0?1[./]0?1[./](?=\d{4}|\s|$)|\d{4}-01-01)"
 )
-_LONGEST_WAIT = 30  # Years from a table's newest model year to its last census.
 
 
 def _short_date(label: str | float) -> tuple[str, int] | None:
@@ -50,7 +50,7 @@ def spell_out_years(cube: Cube, dated: list[Dimension]) -> None:
         if 2 * len(short) <= len(dimension.labels):
             continue
         newest = int(max(model_years, default=0))
-        earliest = newest + _LONGEST_WAIT - 99
+        earliest = newest + LONGEST_WAIT - 99
         years = {label: earliest + (year - earliest) % 100 for label, (_, year) in short.items()}
         example, (month, year) = next(iter(short.items()))
         if not model_years or max(years.values()) < newest - 1 or min(years.values()) < min(model_years):

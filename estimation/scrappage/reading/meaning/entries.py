@@ -21,12 +21,11 @@ from scrappage.reading.request import Unsettled, column_option
 from scrappage.reading.text import vocabulary
 from scrappage.reading.text.periods import month_of, settle
 from scrappage.reading.text.vocabulary import is_derived, is_total, mentions, plain, without_footnote
+from scrappage.reading.thresholds import LARGEST_RATE, MISDATED
 from scrappage.tables.selection import categorical
 from scrappage.tables.steps import Floats, Mask
 
 RESERVED = ("model_year", "year", "age", "count", "survival", "sales", "inflow", "reason", "label")
-LARGEST_RATE = 1.05  # Values that are mostly below this look like survival rates, and not counts.
-_MISDATED = 0.01  # The share of a register's vehicles whose model year may be impossibly late.
 
 
 class Axis(NamedTuple):
@@ -214,8 +213,8 @@ def _with_given_year(
     held = np.unique(years[np.isfinite(years)])
     if callable(given) or (len(held) > 1 and given not in held):
         raise ScrappageError(
-            f"{cube.origin.name} gives its own census years, {in_spans(held.astype(int))}, in {own.worded}. Leave out "
-            f"{option('year')}, or give one of those."
+            f"{cube.origin.name} gives its own census years, {in_spans(held.astype(int))}, in {own.worded}. "
+            f"Leave out {option('year')}, or give one of those."
         )
     if given in held:
         return years, np.where(np.isfinite(years) & (years != given), reasons.OTHER_CENSUS, reason)
@@ -242,7 +241,7 @@ def _newest(model_years: NDArray[np.float64], cube: Cube) -> float | None:
     rows = np.flatnonzero(np.isfinite(model_years) & (cube.values > 0))
     rows = rows[np.argsort(-model_years[rows])]
     running = np.cumsum(cube.values[rows])
-    few = _MISDATED if cube.holds == "vehicles" else 0.0
+    few = MISDATED if cube.holds == "vehicles" else 0.0
     return float(model_years[rows[np.searchsorted(running, few * running[-1])]]) if len(rows) else None
 
 

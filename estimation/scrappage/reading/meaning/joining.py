@@ -12,15 +12,14 @@ from scrappage._errors import ScrappageError
 from scrappage._notes import Note
 from scrappage._words import amount, listed, quoted
 from scrappage.reading.cube import Origin
-from scrappage.reading.layout.headers import LONGEST_AXIS_NAME
 from scrappage.reading.meaning.entries import Part
 from scrappage.reading.meaning.reasons import KEPT
 from scrappage.reading.request import Request
 from scrappage.reading.text.vocabulary import ANNOTATION, AXES, IDENTIFIER, mentions, role_of
+from scrappage.reading.thresholds import LONGEST_AXIS_NAME, REVISED_BY, REVISED_CELLS
 from scrappage.tables.selection import categorical, class_label, key_codes, loose, spelling_key
 
 _CELL = ["_low", "_high", "_year", "_date", "_piece"]
-_REVISED_BY, _REVISED_CELLS = 0.02, 0.8  # Tables this close in this share of cells are one series, revised.
 
 
 @dataclass(eq=False)
@@ -192,7 +191,7 @@ def _only_describes(
 
     def goes_with(axis: list[str], slack: float = 1.0) -> bool:
         """Whether each label belongs to one value of `axis`, or to `slack` values on average."""
-        return _distinct(counted, axis) > 1 and _distinct(counted, [*axis, column]) <= size * slack
+        return _distinct(counted, [*axis, column]) <= size * slack and _distinct(counted, axis) > 1
 
     # A class lasts through many ages. What changes with every cohort is a row number or a series code.
     cohort = ["_age"] if "_age" in counted else ["_low", "_high"]
@@ -210,6 +209,8 @@ def _only_describes(
 def _align(parts: list[Part], uniform: set[str]) -> None:
     """Give every part the first one's class columns, whatever their spelling."""
     first = parts[0]
+    if len(parts) == 1:
+        return
     shared = set.intersection(*({loose(column) for column in part.classes} for part in parts))
     for part in parts:
         extra = [column for column in part.classes if loose(column) in uniform - shared]
@@ -235,11 +236,13 @@ def _align(parts: list[Part], uniform: set[str]) -> None:
 def _unify_spellings(draft: Draft, column: str) -> None:
     """Labels that differ only in case or a full stop, and share no cell, are one class typed in two ways."""
     values = draft.entries[column]
+    labels = values.cat.categories.tolist()
+    if len(set(map(spelling_key, labels))) == len(labels):
+        return
     first: dict[str, str] = {}
     by_use = values.value_counts(sort=False).sort_values(ascending=False, kind="stable").index
     usual = {label: first.setdefault(spelling_key(label), label) for label in by_use}
-    if not (respelt := [label for label in usual if usual[label] != label]):
-        return
+    respelt = [label for label in usual if usual[label] != label]
     cells = _distinct(draft.counted, draft.key())
     draft.entries[column] = categorical(values.cat.codes, [usual[label] for label in values.cat.categories])
     if _distinct(draft.counted, draft.key()) < cells:
@@ -263,7 +266,7 @@ def _tell_parts_apart(draft: Draft, parts: list[Part]) -> None:
         )
         draft.note("repeated-cells", text)
         return
-    if (np.abs(first - later) <= _REVISED_BY * first)[first > 0].mean() > _REVISED_CELLS:
+    if (np.abs(first - later) <= REVISED_BY * first)[first > 0].mean() > REVISED_CELLS:
         return  # They are then refused as duplicates.
     cells = _distinct(counted, [*draft.key(), "_part"])
     for source in ("file", "sheet", "title"):

@@ -11,7 +11,7 @@ from scrappage.reading.meaning.joining import Draft
 from scrappage.reading.meaning.totals import sums_to_a_whole
 from scrappage.reading.request import ONE_A_ROW, Request, Unsettled, column_option, role_choice
 from scrappage.reading.text.vocabulary import role_of
-from scrappage.reading.thresholds import FEW_VALUES, ROWS_TO_A_RECORD_CELL
+from scrappage.reading.thresholds import FEW_VALUES, MOST_STRAY_REPEATS, ROWS_TO_A_RECORD_CELL
 from scrappage.tables.selection import key_codes
 
 
@@ -27,6 +27,7 @@ def settle_repeats(draft: Draft, cube: Cube, request: Request) -> None:
     later = counted[again]
     if (
         not draft.holds_rates
+        and again.mean() > MOST_STRAY_REPEATS
         and sums_to_a_whole(later, draft.classes)
         and not sums_to_a_whole(first, draft.classes)
     ):
@@ -36,14 +37,15 @@ def settle_repeats(draft: Draft, cube: Cube, request: Request) -> None:
 
     records = len(counted) > ROWS_TO_A_RECORD_CELL * (cell.max() + 1) and role_of(cube.measure) == "count"
     given_twice = (
-        0.25 < again.mean() <= 0.5 and (first["_value"].to_numpy() == later["_value"].to_numpy()).all()
+        MOST_STRAY_REPEATS < again.mean() <= 1 / 2
+        and (first["_value"].to_numpy() == later["_value"].to_numpy()).all()
     )
     one_table = (first["_part"].to_numpy() == later["_part"].to_numpy()).all()
     could_add = one_table and not draft.holds_rates and bool(cube.count_column) and not given_twice
     if could_add and (records or "count" in request.roles):
         text = (
-            f"{len(later):,} rows, summing to {amount(later['_value'].sum())}, have the same labels as an earlier "
-            f"one, and are added to it. The first is {draft.place(later.iloc[0])}."
+            f"{len(later):,} rows, summing to {amount(later['_value'].sum())}, have the same labels as an "
+            f"earlier one, and are added to it. The first is {draft.place(later.iloc[0])}."
         )
         draft.notes.append(caution("repeats-added", text, "columns"))
         return None

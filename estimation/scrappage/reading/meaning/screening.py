@@ -17,13 +17,11 @@ from scrappage.reading.meaning.joining import Draft
 from scrappage.reading.meaning.repeats import settle_repeats
 from scrappage.reading.meaning.totals import Checker, leave_out_shares, leave_out_subsets, sums_to_a_whole
 from scrappage.reading.request import Request, column_option, pair_option
+from scrappage.reading.thresholds import FEW_VEHICLES, LARGEST_RATIO, MOST_IMPOSSIBLE
 from scrappage.tables.census_calendar import Calendar, day_of
 from scrappage.tables.selection import as_list, find_name, find_values, key_codes, match_name, within
 from scrappage.tables.tidy_csv import AFTER_BREAK
 
-_FEW = 3  # A cohort of so few vehicles may well be gone by the next census.
-_MOST_IMPOSSIBLE = 0.25  # A larger share of vehicles with impossible years means a misread table.
-_LARGEST_RATIO = 20  # Not even imports make a cohort this many times its sales.
 _WHEN = ("year", "model_year", "quarter", "month")
 
 
@@ -124,7 +122,10 @@ def _leave_out_empty_censuses(draft: Draft) -> None:
     empty = (np.bincount(census, counts) == 0) & (np.bincount(census, unfilled) > 0) & np.isfinite(years)
     if empty.any():
         draft.leave_out(empty[census], reasons.EMPTY_CENSUS)
-        text = f"There are no counts for {spans(years[empty].astype(int))}, though the source has a place for them."
+        text = (
+            f"There are no counts for {spans(years[empty].astype(int))}, though the source has a place for "
+            "them."
+        )
         draft.notes.append(caution("empty-census", text))
 
 
@@ -163,7 +164,7 @@ def _check_impossible(draft: Draft) -> None:
         return
     lost, kept = faulty["_value"].sum(), draft.counted["_value"].sum()
     example = f"such as {faulty['_label'].iloc[0]!r} for {draft.place(faulty.iloc[0])}"
-    if lost > _MOST_IMPOSSIBLE * (lost + kept):
+    if lost > MOST_IMPOSSIBLE * (lost + kept):
         both = option("columns", {"model_year": "NAME", "year": "NAME"})
         both = either(both, f"{column_option('model_year')} {column_option('year')}")
         raise ScrappageError(
@@ -244,8 +245,8 @@ def count_frames(draft: Draft) -> tuple[pd.DataFrame, pd.DataFrame | None]:
 def rate_frame(draft: Draft, in_percent: bool) -> pd.DataFrame:
     rows = draft.counted
     survival = rows["_value"]
-    if in_percent or survival.groupby(rows["_age"]).median().iloc[:5].max() > _LARGEST_RATIO:
-        if survival.max() > 100 * _LARGEST_RATIO:
+    if in_percent or survival.groupby(rows["_age"]).median().iloc[:5].max() > LARGEST_RATIO:
+        if survival.max() > 100 * LARGEST_RATIO:
             fault = f"Survival rates of up to {amount(survival.max())} look like counts."
             raise ScrappageError(f"{fault} Use {column_option('count')}.")
         survival = survival / 100
@@ -293,7 +294,7 @@ def refuse_shares(draft: Draft, in_percent: bool, source: str) -> None:
 def with_vanished_cohorts(cells: pd.DataFrame, draft: Draft, one_a_row: bool) -> pd.DataFrame:
     """A list of vehicles has no row for a cohort that is gone. Without a zero, its last exits are lost."""
     count = cells["count"]
-    if not one_a_row and not (1 <= count.min() <= _FEW and (count % 1 == 0).all()):
+    if not one_a_row and not (1 <= count.min() <= FEW_VEHICLES and (count % 1 == 0).all()):
         return cells
     years = np.unique(cells["year"])
     following = cells["year"].map(pd.Series(years[1:], years[:-1]))
@@ -304,10 +305,10 @@ def with_vanished_cohorts(cells: pd.DataFrame, draft: Draft, one_a_row: bool) ->
         zeros = cells[gone].assign(year=year, age=year - cells["model_year"][gone], count=0.0)
         keys = [*draft.classes, "model_year", "year"]
         return pd.concat([cells, zeros]).sort_values(keys, ignore_index=True)
-    if small := int((gone & (count <= _FEW)).sum()):
+    if small := int((gone & (count <= FEW_VEHICLES)).sum()):
         draft.note(
             "small-cohorts-missing",
-            f"Cohorts with at most {_FEW} vehicles are missing from the next census in "
+            f"Cohorts with at most {FEW_VEHICLES} vehicles are missing from the next census in "
             f"{plural(small, 'case')}, and are taken as not observed. If a missing row means none, add it "
             "with a count of 0, or survival will be overstated.",
         )

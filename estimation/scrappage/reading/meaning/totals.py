@@ -15,14 +15,10 @@ from scrappage.reading.request import pair_option
 from scrappage.reading.text import vocabulary
 from scrappage.reading.text.numbers import could_be_shares
 from scrappage.reading.text.vocabulary import is_derived, is_subset, is_total, names_a_class, plain
-from scrappage.reading.thresholds import MOST_SUBSETS, SHARES_SLACK
+from scrappage.reading.thresholds import CELLS_SAMPLED, CLEAR_GAP, MOST_SUBSETS, SHARES_SLACK, TOTALS_SLACK
 from scrappage.tables.selection import key_codes
 from scrappage.tables.steps import Floats, Integers, Mask
 from scrappage.tables.usual_losses import resolution
-
-_TOLERANCE = 0.005  # Publishers add noise to cells for privacy, so totals seldom add up exactly.
-_SAMPLE = 200  # For speed, totals without a name are sought among only this many cells and classes.
-_CLEAR_GAP = 0.1  # A "total" that is further than this share from the other classes' sum is no sum of them.
 
 
 def _labelled(column: pd.Series, test: Callable[[str], object]) -> Mask:
@@ -44,17 +40,14 @@ def leave_out_shares(draft: Draft) -> None:
     """Percentages that stand beside the counts as if they were another class."""
     for column in list(draft.classes):
         entries, values = draft.entries, draft.entries[column]
-        shares = _labelled(values, is_derived)
-        for label in values[shares].unique():
-            own = entries[values == label]
-            numbers = own["_value"].to_numpy()
-            borne_out = could_be_shares(label, numbers) or sums_to_a_whole(
-                own[own["_reason"] == reasons.KEPT], draft.classes
-            )
-            shares = shares & (
-                ((numbers <= 100).all(where=np.isfinite(numbers)) and borne_out)
-                | (values != label).to_numpy()
-            )
+        codes, numbers = values.cat.codes.to_numpy(), np.nan_to_num(entries["_value"].to_numpy())
+        small = np.bincount(codes, numbers > 100, len(values.cat.categories)) == 0
+        shares = np.zeros(len(entries), bool)
+        for label in filter(is_derived, values.cat.categories[small].tolist()):
+            own = (values == label).to_numpy()
+            counted = entries[own & (entries["_reason"] == reasons.KEPT)]
+            if could_be_shares(label, numbers[own]) or sums_to_a_whole(counted, draft.classes):
+                shares |= own
         if shares.any() and not shares.all() and not draft.holds_rates:
             draft.entries.loc[shares, "_reason"] = reasons.SHARE
             if values[~shares].nunique() == 1:
@@ -66,9 +59,10 @@ def leave_out_subsets(draft: Draft) -> None:
     for column in list(draft.classes):
         entries = draft.entries
         values, kept = entries[column], (entries["_reason"] == reasons.KEPT).to_numpy()
-        subsets, totals = _labelled(values, is_subset), _labelled(values, is_total)
+        subsets = _labelled(values, is_subset)
         if not (subsets & kept).any() or not (~subsets & kept).any():
             continue
+        totals = _labelled(values, is_total)
         group = key_codes(entries, draft.key(without=column))
         value = np.nan_to_num(entries["_value"].to_numpy()) * kept
         whole, parts = (np.bincount(group, value * mask).astype(float) for mask in (totals, subsets))
@@ -92,9 +86,9 @@ def _totals_of_subsets(values: pd.Series, value: Floats, subsets: Mask, totals: 
     for label, following in pairwise(labels):
         if is_total(label) and is_subset(following):
             own = value[(values == label).to_numpy()].sum()
-            apart = all(abs(added - own) > _CLEAR_GAP * own for added in (rest, rest + value[subsets].sum()))
+            apart = all(abs(added - own) > CLEAR_GAP * own for added in (rest, rest + value[subsets].sum()))
             is_named = names_a_class(vocabulary.TOTAL.sub("", plain(label)))
-            if rest > (1 + _CLEAR_GAP) * own or (apart and is_named):
+            if rest > (1 + CLEAR_GAP) * own or (apart and is_named):
                 found.add(label)
     return found
 
@@ -123,7 +117,7 @@ def _sum_of_some(total: Floats, parts: Floats) -> bool:
         members = (np.arange(1, 2**count)[:, None] >> np.arange(count)) % 2 == 1
     else:
         running = np.append(0, weight.cumsum())
-        ends = np.searchsorted(running, running[:-1] + total.sum() * (1 - _TOLERANCE)).clip(max=count)
+        ends = np.searchsorted(running, running[:-1] + total.sum() * (1 - TOTALS_SLACK)).clip(max=count)
         starts = np.argsort(np.abs(running[ends] - running[:-1] - total.sum()))[:MOST_SUBSETS]
         members = (np.arange(count) >= starts[:, None]) & (np.arange(count) < ends[starts, None])
     nearest = members[np.argsort(np.abs(members @ weight - total.sum()))[:MOST_SUBSETS]]
@@ -153,7 +147,7 @@ class Checker:
             for weights in (known, None, entries["_reason"].to_numpy()[parts] == reasons.SUPPRESSED)
         )
         excess = value[rows] - added
-        slack = np.maximum(_TOLERANCE * value[rows], (number + 1) * resolution(known[:10_000]) / 2)
+        slack = np.maximum(TOTALS_SLACK * value[rows], (number + 1) * resolution(known[:10_000]) / 2)
         wrong = (np.abs(excess) > slack) & ~((hidden > 0) & (excess > 0))
         self.agreed += int((~wrong).sum())
         self.differing += int(wrong.sum())
@@ -202,7 +196,7 @@ class Checker:
         entries = self.draft.entries
         value = np.nan_to_num(entries["_value"].to_numpy()) * live
         codes, sizes = entries[column].cat.codes.to_numpy(), np.bincount(group, value)
-        sample = np.argsort(-sizes)[: min(_SAMPLE, np.count_nonzero(sizes))]
+        sample = np.argsort(-sizes)[: min(CELLS_SAMPLED, np.count_nonzero(sizes))]
         place = np.full(len(sizes), -1)
         place[sample] = np.arange(len(sample))
         rows, shape = place[group] >= 0, (len(entries[column].cat.categories), len(sample))
@@ -224,20 +218,21 @@ class Checker:
         suggested = np.unique(codes[named])
         parts = np.setdiff1d(np.flatnonzero(counts.any(axis=1)), suggested)
         of_some, classes = [], []
-        for code in suggested:
+        for code in suggested[np.argsort(counts[suggested].sum(axis=1))]:
             given = counts[code] > 0
             total, rest = counts[code, given], counts[parts][:, given]
-            if not rest.any() or total.sum() >= (1 - _TOLERANCE) * rest.sum() or _adds_up(total, rest):
+            if not rest.any() or total.sum() >= (1 - TOTALS_SLACK) * rest.sum() or _adds_up(total, rest):
                 continue
             label = values.cat.categories[code]
             if _sum_of_some(total, rest):
                 of_some.append(code)
-            elif total.sum() >= (1 - _CLEAR_GAP) * rest.sum():
+            elif total.sum() >= (1 - CLEAR_GAP) * rest.sum():
                 continue
-            elif total.sum() < rest.sum(axis=1).max() * (
-                1 - _CLEAR_GAP
-            ) or not vocabulary.SURELY_TOTAL.search(plain(label)):
+            elif total.sum() < rest.sum(axis=1).max() * (1 - CLEAR_GAP) or not vocabulary.SURELY_TOTAL.search(
+                plain(label)
+            ):
                 classes.append(code)
+                parts = np.sort(np.append(parts, code))
                 self.draft.lone_totals.add(label)
         self.agreed += int((np.isin(codes, of_some) & live).sum())
         return named & ~np.isin(codes, of_some + classes), np.isin(codes, of_some)
@@ -255,7 +250,7 @@ class Checker:
             return np.zeros(len(entries), bool)
         weight = counts.sum(axis=1)
         is_part, found = weight > 0, []
-        for code in np.argsort(weight)[-(_SAMPLE if summing else 1) :]:
+        for code in np.argsort(weight)[-(CELLS_SAMPLED if summing else 1) :]:
             rest = np.flatnonzero(is_part & (np.arange(len(labels)) != code))
             sides = [rest[rest < code][::-1], rest[rest > code]] if summing else []
             ends = [np.searchsorted(np.cumsum(weight[side]), 0.999 * weight[code]) + 1 for side in sides]
@@ -264,7 +259,7 @@ class Checker:
             near = [
                 run
                 for run in (rest, *runs)
-                if abs(weight[run].sum() - weight[code]) < _CLEAR_GAP * weight[code]
+                if abs(weight[run].sum() - weight[code]) < CLEAR_GAP * weight[code]
             ]
             if any(len(run) >= fewest and _adds_up(counts[code], counts[run]) for run in near):
                 is_part[code] = False

@@ -25,8 +25,9 @@ _PLAIN: dict[int, Any] = {**_INVISIBLE, **_FULL_WIDTH, **STRAY_BYTES}
 
 def cleaned(value: Any) -> Cell:
     if isinstance(value, str):
-        text = value if value.isascii() and value.isprintable() else value.translate(_PLAIN)
-        return " ".join(text.split())
+        if value.isascii() and value.isprintable():
+            return value.strip() if "  " not in value else " ".join(value.split())
+        return " ".join(value.translate(_PLAIN).split())
     if isinstance(value, int | float | np.number) and not isinstance(value, bool):
         return "" if value != value else float(value)
     if pd.isna(value) is True:

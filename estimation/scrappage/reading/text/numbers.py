@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -72,10 +73,11 @@ def read_amounts(cells: Sequence[str | float], delimiter: str | None, decimal: s
     values = np.full(len(cells), np.nan)
     marked, unreadable, percent = (np.zeros(len(cells), bool) for _ in range(3))
     written: dict[int, dict[str, float]] = {}
-    for index, cell in enumerate(cells):
-        if not isinstance(cell, str) or (cell.isdigit() and cell.isascii()):
-            values[index] = float(cell)
-        elif readings := _readings(cell):
+    is_plain = [not isinstance(cell, str) or (cell.isdigit() and cell.isascii()) for cell in cells]
+    values[is_plain] = [float(cell) for cell in compress(cells, is_plain)]
+    for index in np.flatnonzero(np.logical_not(is_plain)).tolist():
+        cell = str(cells[index])
+        if readings := _readings(cell):
             written[index], percent[index] = readings, cell.endswith("%")
         elif cell:
             (marked if is_mark(cell) else unreadable)[index] = True

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from scrappage._notes import Note
 from scrappage.reading.text.vocabulary import plain
+from scrappage.reading.thresholds import LONGEST_LABEL
 
 FIRST_YEAR, LAST_YEAR = 1885, 2200
 OLDEST_AGE = 200
-_LONGEST_LABEL = 60  # Characters. Longer text is a title or a remark.
 
 
 class Span(NamedTuple):
@@ -80,7 +80,7 @@ EMBEDDED_YEAR = re.compile(rf"(?<!\d){_YEAR}(?![\ds])")
 def parse_label(cell: str | float) -> Span | None:
     """The years or ages that a label names, or None if it names none."""
     if isinstance(cell, str):
-        return _parse_text(cell) if len(cell) <= _LONGEST_LABEL else None
+        return _parse_text(cell) if len(cell) <= LONGEST_LABEL else None
     return _parse_text(f"{cell:.0f}") if 1e7 < cell < 1e8 else Span(cell, cell)  # Eight digits are a date.
 
 

@@ -9,7 +9,7 @@ from scrappage.tables.tidy_csv import AFTER_BREAK
 AXES = ("model_year", "year", "age")
 TIME_ROLES = (*AXES, "time")
 
-_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "ð": "d", "_": " ", "–": "-", "—": "-", "−": "-"})
+_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "ð": "d", "–": "-", "—": "-", "−": "-"})
 _FOOTNOTE = re.compile(
     r"(?:\s*(?:\([a-z]\)|\(\d\)|\[(?:[a-z]{1,2}|\d{1,2}|(?i:(?:foot)?notes? [^]]*))\]|[*†‡]+|[⁰¹²³⁴-⁹]+⁾?))+$"
 )
@@ -22,8 +22,9 @@ def without_footnote(text: str) -> str:
 @lru_cache(maxsize=1 << 14)
 def plain(text: str) -> str:
     """Lower case, without accents, footnote marks or doubled spaces."""
-    text = without_footnote(text).casefold().translate(_LETTERS)
+    text = without_footnote(text).casefold().replace("_", " ")
     if not text.isascii():
+        text = text.translate(_LETTERS)
         text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return " ".join(text.replace("‐", "-").split())
 
@@ -99,12 +100,14 @@ ANNOTATION = _words(
     r"^status$|dguid|vector|coordinate",
 )
 WEIGHT = _words(r"weights?|wt|wgt|wtfin|expansion|gewicht\w*")
-IDENTIFIER = _words(r"id|vin|plate|kenteken|chassis|serial|uuid|(registration|reg) (number|no|mark)|vrm")
+IDENTIFIER = _words(
+    r"id(?!\W?\d)|vin|plate|kenteken|chassis|serial|uuid|(registration|reg) (number|no|mark)|vrm"
+)
 CODE = re.compile(r"\b(code|key|nuts\d?|fips|zip|postcode|group|class|region|type)$")
 NUMBER_OF = re.compile(r"^((total )?(number|count|stock|no\.?) (of (?!years)|at |by )|vehicles |cars )")
 
 TOTAL = re.compile(
-    r"^\W*(grand |sub-? ?)?(totals?|totaa?l[et]?|totaux|insgesamt|gesamt\w*|zusammen|summ?[ea]?|i alt|"
+    r"^\W*(grand |sub-? ?)?(totals?|totaa?l[et]?|totaux|insgesamt|gesamt\w*|zusammen|sum|summ[ea]|suma|i alt|"
     r"yhteensa|ogolem|razem|celkem|ensemble|samtliga)\b|\b(total|insgesamt|zusammen|totaal|totalt|i alt|"
     r"yhteensa)\W*$|^(all|alle|alla|tous|kaikki)$|^(all|alle|alla) (\w+ )?(vehicles|ages|years|types|"
     r"classes|makes|models|fuels|regions|states|countries|categories|groups|cohorts|vintages|bouwjaren)$"

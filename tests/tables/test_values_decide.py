@@ -1,0 +1,400 @@
+"""Invented files that fail as real ones did, each beside a different file of the same kind."""
+
+import io
+import json
+import zipfile
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import scrappage as sc
+from scrappage.reading import stages
+from scrappage.reading.formats import large, sources
+
+FILES = Path(__file__).parent / "files"
+CELLS = pd.DataFrame(
+    [
+        (cohort, year, 3000 - 41 * (year - cohort) - cohort % 7)
+        for cohort in range(1996, 2019)
+        for year in (2019, 2020)
+    ],
+    columns=["model_year", "year", "count"],
+)
+
+
+def given(number, **options):
+    return sc.read_table(sorted(FILES.glob(f"{number}_*"))[: 1 if number == "05" else None], **options)
+
+
+def total(table, query="count >= 0"):
+    return table.to_frame().query(query)["count"].sum()
+
+
+def kinds(table):
+    return [note["kind"] for note in table.to_dict()["note_kinds"]]
+
+
+def same_cells(table, cells=CELLS):
+    columns = ["model_year", "year", "count"]
+    return sorted(table.to_frame()[columns].itertuples(index=False)) == sorted(
+        cells[columns].itertuples(index=False)
+    )
+
+
+CARAGE = {"columns": {"age": "CARAGE"}, "year": 2022, "age_origin": 0}
+BUILT = {"where": {"attribute": "built"}, "columns": {"model_year": "level", "count": "licensed"}}
+
+
+@pytest.mark.parametrize(
+    ("number", "options", "query", "expected"),
+    [
+        ("03", {"year": 2022}, "model_year == 2015", 16),
+        ("04", {"by": "model"}, "model == 'Alpha' and model_year == 2010 and year == 2022", 1254),
+        ("05", {}, "model_year == 2010 and year == 2022", 7167),
+        ("05", {"age_origin": 1}, "model_year == 2010 and year == 2021", 7167),
+        ("06", {"year": 2023}, "model_year == 2010 and year == 2023", 10),
+        ("07", {"year": 2023}, "model_year == 2010", 10),
+        ("09", {}, "model_year == 2010 and year == 2020", 7671),
+        ("11", {}, "model_year == 2010 and year == 2022", 6605),
+        ("13", {"columns": {"age": "rows"}}, "age == 10 and year == 2022 and `class` == '1'", 4472),
+        ("15", CARAGE, "model_year == 2014", 11),
+        ("16", {}, "model_year == 2010 and year == 2022", 7167),
+        ("17", {}, "model == 'Trailer T2 PC' and model_year == 2010 and year == 2022", 40),
+        ("18", {}, "`class` == 'PC' and model_year == 2010 and year == 2022", 6605),
+        ("20", {}, "MAKE_CD == 'ALPHA' and POSTCODE == '3000' and model_year == 1995 and year == 2023", 11),
+        ("21", {"by": "make"}, "count >= 0", 300),
+        ("24", {}, "count >= 0", 183_930),
+        ("25", {}, "count >= 0", 558_856),
+        ("26", BUILT, "model_year == 2010 and year == 2022", 2805),
+        ("27", {}, "type == 'Легковые автомобили' and model_year == 2000 and year == 2021", 448),
+        ("28", {}, "type == '乗用車' and model_year == 2000 and year == 2021", 448),
+    ],
+)
+def test_the_given_files_and_the_options_that_repeat_them(number, options, query, expected):
+    table = given(number, **options)
+    assert total(table, query) == expected
+    pd.testing.assert_frame_equal(given(number, **table.to_dict()["options"]).to_frame(), table.to_frame())
+
+
+def test_the_other_given_files():
+    bands = given("01").groups
+    assert (
+        len(bands) == 56 and bands.query("year == 2020 and last_model_year == 2017")["count"].item() == 27_962
+    )
+    assert "'weight' (summing to 31,450)" in given("07", year=2023).summary()
+    assert [len(given(number).to_frame()) for number in ("10", "16", "19", "23", "25")] == [
+        58,
+        52,
+        24,
+        64,
+        100,
+    ]
+    assert given("12").groups.query("year == 2022")["count"].item() == 3763
+    assert len(given("14").classes) == 3 and "totals-differ" not in kinds(given("14"))
+    assert (
+        "Open the workbook in a spreadsheet" in given("22").notes[0]
+        and "no counts for 2019" in given("22").notes[1]
+    )
+    assert "new-year-census" in kinds(given("05"))
+
+
+def test_numbered_codes_give_way_to_the_labels_beside_them(write):
+    cells = CELLS.assign(vintage=CELLS["model_year"] - 1995).rename(columns={"model_year": "description"})
+    assert same_cells(
+        sc.read_table(write(cells[["vintage", "description", "year", "count"]].to_csv(index=False)))
+    )
+
+
+def test_a_total_beside_an_identifier_is_the_count():
+    halves = pd.concat([CELLS.assign(count=CELLS["count"] - 5), CELLS.assign(count=5)], ignore_index=True)
+    depots = halves.assign(depot_id=7919 * halves.index % 1000).rename(columns={"count": "Totaal"})
+    assert same_cells(sc.read_table(depots))
+
+
+@pytest.mark.parametrize("name", ["Summa", "Total Eclipse", "Alle"])
+def test_a_name_like_a_total_is_a_class_if_it_is_too_small_to_be_one(name):
+    towns = pd.concat(
+        CELLS.assign(town=town, count=CELLS["count"] * n) for n, town in enumerate([name, "B", "C"], 2)
+    )
+    assert same_cells(sc.read_table(towns, by=[]), CELLS.assign(count=9 * CELLS["count"]))
+
+
+@pytest.mark.parametrize("classes", [4, 30])
+def test_a_total_of_only_some_classes_raises_no_alarm(classes):
+    random = np.random.default_rng(0)
+    wide = CELLS.drop(columns="count").assign(
+        **{f"Kind {chr(65 + i)}x": random.integers(300, 900, 46) for i in range(classes)}
+    )
+    table = sc.read_table(wide.assign(**{"Subtotal goods": wide.iloc[:, 3:5].sum(axis=1)}))
+    assert (
+        len(table.classes) == classes and "totals-differ" not in kinds(table) and not table._core.mismatches
+    )
+
+
+def test_classes_that_sound_like_shares_and_a_true_share():
+    small = CELLS.assign(count=CELLS["count"] // 50)
+    shares = small.assign(
+        count=(100 * small["count"] / small.groupby("year")["count"].transform("sum")).round(2)
+    )
+    cells = pd.concat(
+        [small.assign(model="Mean Machine"), small.assign(model="Index pc"), shares.assign(model="Share")]
+    )
+    assert sc.read_table(cells).classes == ("Index pc", "Mean Machine")
+
+
+def test_a_block_of_percentages_below_the_counts(write):
+    wide = CELLS.pivot(index="model_year", columns="year", values="count")
+    table = sc.read_table(
+        write(wide.to_csv() + "\n" + (100 * wide / wide.sum()).round(2).to_csv(header=False))
+    )
+    assert same_cells(table) and table.left_out["count"].sum() == pytest.approx(200, abs=0.1)
+
+
+def test_ages_on_1_january_are_of_the_year_before(write):
+    rows = [["Age", "01.01.2020", "01.01.2021"], *([age, 900 - 9 * age, 950 - 9 * age] for age in range(9))]
+    assert total(sc.read_table(write(rows)), "model_year == 2019 and year == 2020") == 900
+
+
+def test_a_census_heading_over_other_numbers_is_no_census():
+    rows = pd.DataFrame({"plate": [f"K{n}X" for n in range(60)], "build year": 2000 + np.arange(60) % 6})
+    table = sc.read_table(rows.assign(**{"Census block": 400 + np.arange(60) % 9, "wgt": 1.5}), year=2011)
+    assert table.to_frame()["count"].tolist() == [10] * 6 and "'wgt' (summing to 90)" in table.summary()
+    assert total(sc.read_table(rows.assign(wgt=1.5), year=2011, columns={"count": "wgt"}, by=[])) == 90
+
+
+def test_the_users_year_picks_a_census_or_replaces_the_only_one():
+    picked = sc.read_table(CELLS, year=2020)
+    assert same_cells(picked, CELLS.query("year == 2020")) and len(picked.left_out) == 23
+    assert set(sc.read_table(CELLS.query("year == 2020"), year=2021).to_frame()["year"]) == {2021}
+
+
+def test_a_faulty_sheet_blocks_only_its_own_series(write):
+    def sheet(title, head, first):
+        return [[title], ["Age", head], *([age, 700 - age] for age in range(first, 20))]
+
+    sound = sheet("Cars in 2020", "Cars", 0)
+    table = sc.read_table(write({"A": sound, "B": sheet("Prices, 2020", "Euro", 3)}, "one.xlsx"))
+    assert len(table.to_frame()) == 20 and "B!A2:B19 (summing to 11,713)" in table.summary()
+    with pytest.raises(sc.ScrappageError, match="start at 3"):
+        sc.read_table(write({"A": sound, "B": sheet("Cars in 2021", "Cars", 3)}, "two.xlsx"))
+
+
+@pytest.mark.parametrize("form", ["t-{}", "Reference year less {} years", "This year - {}"])
+def test_model_years_given_relative_to_the_census(form):
+    cells = CELLS.query("year == 2019")
+    cells = pd.concat([cells, cells.assign(model_year=2019)[:1]])
+    assert same_cells(
+        sc.read_table(cells.assign(model_year=(2019 - cells["model_year"]).map(form.format))), cells
+    )
+
+
+def test_a_frame_without_headings_takes_its_ages_from_the_user():
+    frame = pd.DataFrame([[age, 500 - age, 300 - 2 * age, 90 - age] for age in range(12)])
+    assert total(sc.read_table(frame, columns={"age": "rows"}, year=2020), "age == 3") == 497 + 294 + 87
+
+
+def test_a_title_with_a_comma_is_no_header(write):
+    wide = CELLS.pivot(index="model_year", columns="year", values="count")
+    assert same_cells(sc.read_table(write("Licensed vans, by year of first use\n" + wide.to_csv())))
+
+
+def test_a_column_of_years_with_a_placeholder_holds_model_years(write):
+    cells = pd.concat([CELLS.query("year == 2020"), CELLS[:1].assign(model_year=9999)])
+    path = write(
+        cells.drop(columns="year").to_csv(index=False, header=["JAHR_BJ", "ANZ1"]), "bestand 2020.csv"
+    )
+    assert same_cells(sc.read_table(path), CELLS.query("year == 2020"))
+
+
+def test_no_vehicle_is_lost_to_a_row_that_looks_like_a_header_or_has_no_year(write):
+    rows = [["plate", "make", "colour", "built", "census"]]
+    rows += [[f"Q{n}Z", "Fleet", "red", "" if n % 5 == 3 else 2000 + n % 20, 2020] for n in range(500)]
+    table = sc.read_table(write(rows))
+    assert (total(table), table.left_out["count"].sum()) == (400, 100)
+
+
+def test_formulas_without_values_and_booleans_in_a_workbook(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["imported", "age", "year", "count"])
+    for flag in (True, False):
+        for age in range(5):
+            book.active.append([flag, age, 2020, "=1+1" if (flag, age) == (True, 4) else age + 1])
+    book.save(tmp_path / "fleet.xlsx")
+    table = sc.read_table(tmp_path / "fleet.xlsx")
+    assert (
+        total(table) == 25
+        and table.classes == ("False", "True")
+        and "1 formula with no stored" in table.notes[0]
+    )
+
+
+def test_where_drops_rows_before_their_labels_are_read():
+    other = pd.DataFrame(
+        {"model_year": ["1.6 litres", "4x4"], "year": 2020, "count": [7, 8], "table": "engine"}
+    )
+    table = sc.read_table(pd.concat([other, CELLS.assign(table="vintage")]), where={"table": "vintage"})
+    assert same_cells(table) and "leaves out cells summing to 15" in table.summary()
+
+
+def test_an_open_group_of_one_place_is_no_total_of_another():
+    cells = pd.DataFrame(
+        {"zip code": [1, 1, 2, 2], "model_year": ["2008", "2009", "<2009", "2010"], "count": 5}
+    )
+    table = sc.read_table(cells, year=2020)
+    assert total(table) + table.groups["count"].sum() == 20
+
+
+def test_repeated_rows_are_added_up_only_at_the_users_word():
+    cells = pd.concat([CELLS, CELLS[:2].assign(count=1)])
+    with pytest.raises(sc.ScrappageError, match=r"Duplicate cell.*works: \[columns={'count': 'count'}\]"):
+        sc.read_table(cells)
+    table = sc.read_table(cells, columns={"count": "count"})
+    assert total(table) == cells["count"].sum() and "repeats-added" in kinds(table)
+    with pytest.raises(sc.ScrappageError, match="Duplicate cell"):
+        sc.read_table(pd.concat([CELLS, CELLS]), columns={"count": "count"})
+
+
+def test_a_refusal_never_asks_again_for_what_was_given(write):
+    path = write(
+        [["Age", 2019, 2020], *([age, "1.234", "2,345" if age > 99 else 5000] for age in range(1, 9))],
+        delimiter=";",
+    )
+    with pytest.raises(sc.ScrappageError) as refusal:
+        sc.read_table(path, age_origin=0)
+    advice = str(refusal.value).partition("These readings work")[2]
+    assert "decimal='.'" in advice and "decimal=','" in advice and "age_origin" not in advice
+
+
+def test_the_encoding_can_be_given_and_is_checked(write):
+    path = write(
+        CELLS.assign(kind="Ciężarowe").to_csv(index=False),
+        encoding="cp1250",
+    )
+    assert same_cells(sc.read_table(path, encoding="cp1250", where={"kind": "Ciężarowe"}))
+    for name, message in (("utf-8", "not in the encoding"), ("klingon", "is unknown"), ("hex", "is unknown")):
+        with pytest.raises(sc.ScrappageError, match=message):
+            sc.read_table(path, encoding=name)
+
+
+def test_an_offices_codes_select_as_its_labels_do(write):
+    ages = {
+        "TOTAL": "All",
+        "Y_LT2": "Moins de deux ans",
+        "Y2-5": "De deux à cinq ans",
+        "Y_GT5": "Plus de cinq ans",
+    }
+    dimension = {
+        "geo": {
+            "label": "Pays",
+            "category": {"index": ["BE", "FR"], "label": {"BE": "Belgique", "FR": "France"}},
+        },
+        "age": {"label": "Classe", "category": {"index": list(ages), "label": ages}},
+        "time": {"category": {"label": {"2020": "2020"}}},
+    }
+    dataset = {
+        "id": list(dimension),
+        "size": [2, 4, 1],
+        "dimension": dimension,
+        "value": [60, 10, 20, 30, 6, 1, None, 3],
+    }
+    path = write(json.dumps({"response": dataset}), "cars.json")
+    for where in ({"geo": "BE"}, {"Pays": "Belgique"}):
+        assert sc.read_table(path, where=where).groups["count"].tolist() == [30, 20, 10]
+    assert "suppressed" in sc.read_table(path).summary()
+    with pytest.raises(sc.ScrappageError, match="7 values for 8 cells"):
+        sc.read_table(write(json.dumps(dataset | {"value": [1] * 7})))
+
+
+@pytest.mark.parametrize("through", ["file", "frame", "duckdb", "parquet", "too long to load"])
+def test_every_source_follows_the_same_rules(through, tmp_path, monkeypatch):
+    parts = [
+        CELLS.assign(region=name, count=CELLS["count"] * n) for n, name in enumerate(["Škoda", "B", "C"], 2)
+    ]
+    label = "Yhteensä" if through == "too long to load" else "Suomi"
+    cells, path = (
+        pd.concat([*parts, CELLS.assign(region=label, count=9 * CELLS["count"])]),
+        tmp_path / "a.csv",
+    )
+    cells.to_csv(path, index=False)
+    small = sc.read_table(path, by=[])
+    monkeypatch.setattr(large, "LARGE_BYTES", 10**9 if through == "file" else 0)
+    monkeypatch.setattr(large, "MOST_ROWS_LOADED", 0 if through == "too long to load" else 10**6)
+    if through == "parquet":
+        duckdb.sql("SELECT *, [1, 2] AS l, {'a': 1} AS s, 'x'::BLOB AS b FROM cells").write_parquet(str(path))
+    table = sc.read_table(cells if through == "frame" else path, by=[])
+    assert same_cells(table, CELLS.assign(count=9 * CELLS["count"]))
+    assert table.notes == small.notes or kinds(table)[0] == "large-file"
+    assert ("large-file" in kinds(table)) == (through == "too long to load")
+
+
+def test_a_large_register_in_windows_1252_whose_first_accent_is_far_down(write, monkeypatch):
+    monkeypatch.setattr(large, "LARGE_BYTES", 0)
+    monkeypatch.setattr(large, "_SAMPLE_BYTES", 2000)
+    rows = [
+        ["vin", "make", "built", "census"],
+        *([f"V{n}X", "Škoda" if n > 900 else "Fiat", 2000 + n % 9, 2020] for n in range(1000)),
+    ]
+    table = sc.read_table(write(rows, encoding="cp1252"), by="make")
+    assert total(table, "make == 'Škoda'") == 99 and "Windows-1252" in table.notes[0]
+
+
+def test_a_stray_far_cell_blocks_only_its_own_sheet(tmp_path):
+    with pd.ExcelWriter(tmp_path / "fleet.xlsx", engine="xlsxwriter") as writer:
+        CELLS.to_excel(writer, sheet_name="Data", index=False)
+        writer.book.add_worksheet("Notes").write(1_000_000, 16_000, "x")
+    assert same_cells(sc.read_table(tmp_path / "fleet.xlsx", sheet="Data"))
+    with pytest.raises(sc.ScrappageError, match=r"reading works: \[sheet='Data'\]"):
+        sc.read_table(tmp_path / "fleet.xlsx")
+
+
+def test_a_zipped_file_that_is_too_large_is_refused_unread(tmp_path, monkeypatch):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("a.csv", "1,2,3\n" * 10_000)
+    monkeypatch.setattr(sources, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(zipfile.ZipFile, "read", lambda *_: pytest.fail("It was unpacked."))
+    with pytest.raises(sc.ScrappageError, match="which is the limit"):
+        sc.read_table(tmp_path / "a.zip")
+
+
+def test_a_zipped_workbook_beside_a_readme(tmp_path):
+    CELLS.to_excel(book := io.BytesIO(), sheet_name="Stock", index=False, engine="odf")
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr("readme.txt", "Cars by year of manufacture")
+        archive.writestr("tables/stock.ods", book.getvalue())
+    assert all(same_cells(sc.read_table(tmp_path / "a.zip", sheet=sheet)) for sheet in (None, "Stock"))
+
+
+def test_shares_are_refused_in_a_frame_too():
+    with pytest.raises(sc.ScrappageError, match="holds shares"):
+        sc.read_table(
+            CELLS.assign(count=100 * CELLS["count"] / CELLS.groupby("year")["count"].transform("sum"))
+        )
+
+
+def test_a_table_that_is_read_again_keeps_what_was_left_out():
+    unknown = CELLS[:1].assign(model_year="Not stated", count=77)
+    table = sc.read_table(pd.concat(part.assign(fuel=fuel) for fuel in "AB" for part in (CELLS, unknown)))
+    assert sc.read_table(table, where={"fuel": "A", "year": 2019}).left_out["count"].tolist() == [77]
+    assert sc.read_table(table, by=[]).left_out["count"].sum() == 154
+
+
+def test_the_accounts_catch_a_reader_that_loses_cells(monkeypatch):
+    frames = stages.screening.count_frames
+    monkeypatch.setattr(stages.screening, "count_frames", lambda draft: (frames(draft)[0][1:], None))
+    with pytest.raises(sc.ScrappageError, match="what was used and what was left out add up to"):
+        sc.read_table(CELLS)
+
+
+def test_the_curve_file_records_how_its_table_was_read(write, tmp_path):
+    table = sc.read_table(write(CELLS.to_csv(index=False)), exclude="model_year=1996", dates="07-01")
+    sc.fit(table, "weibull").curve.save(tmp_path / "curve.json")
+    options = sc.load_curve(tmp_path / "curve.json").provenance["read_with"]
+    assert options == {
+        "columns": {"model_year": "model_year", "year": "year"},
+        "exclude": "model_year=1996",
+        "dates": "07-01",
+    }
