@@ -163,7 +163,12 @@ def against_pandas(folder: Path, rows: int) -> None:
             return str(error)
 
     for name, (path, options) in long_files(folder, rows).items():
-        ours, bare = best_time(partial(attempt, path, options)), best_time(partial(pd.read_csv, path))
+        # In turns, so that a busy moment slows both alike.
+        pairs = [
+            [best_time(partial(*each), 1) for each in ((attempt, path, options), (pd.read_csv, path))]
+            for _ in range(9)
+        ]
+        ours, bare = np.min(pairs, axis=0)
         print(f"{name}: {ours:.2f} s, {ours / bare:.1f} times pandas.read_csv. {attempt(path, options)[:70]}")
 
 

@@ -100,8 +100,10 @@ def test_the_answer_warns_only_of_fitted_faults_that_move_it():
     cells = sc.read_table("polk-1977").to_frame()
     cells.loc[(cells["model_year"] == 1968) & (cells["year"] == 1977), "count"] /= 3
     table = sc.read_table(cells)
-    assert "Model year 1968 in 1977 reads" in " ".join(sc.compare(table, ["weibull"]).summary().split())
-    for left_out in ({"max_age": 8}, {"period": (1965, 1976)}):
+    assert "Model year 1968 in 1977 reads" in " ".join(
+        sc.compare(table, ["weibull"], period="all").summary().split()
+    )
+    for left_out in ({"max_age": 8, "period": "all"}, {"period": (1965, 1976)}):
         assert "Model year 1968" not in sc.compare(table, ["weibull"], **left_out).summary()
 
 

@@ -117,6 +117,18 @@ def check_size(rows: int, columns: int, name: str, sheets: Sequence[str] = ()) -
         )
 
 
+def _all_clean(cells: list[Any]) -> bool:
+    """Whether all are plain text with nothing to mend, which one look at them all can tell."""
+    if set(map(type, cells)) != {str}:
+        return False
+    text = f"|{'|'.join(cells)}|"
+    return (
+        text.isascii()
+        and text.isprintable()
+        and not any(odd in text for odd in ("  ", "| ", " |", "|'", "|="))
+    )
+
+
 class CellCodes:
     """Gives each distinct cell a number, once it is cleaned."""
 
@@ -126,9 +138,10 @@ class CellCodes:
 
     def __call__(self, values: Any) -> NDArray[np.int32]:
         slots, distinct = pd.factorize(values)
-        cells, numbers = list(map(cleaned, np.asarray(distinct, object).tolist())), self.numbers
-        if self.from_file:
-            cells = [unguard(c) if type(c) is str and c[:1] in "'=" else c for c in cells]
+        cells, numbers = np.asarray(distinct, object).tolist(), self.numbers
+        if not _all_clean(cells):
+            cells = list(map(cleaned, cells))
+            cells = [unguard(c) if self.from_file and isinstance(c, str) else c for c in cells]
         return np.array([numbers.setdefault(cell, len(numbers)) for cell in cells] + [0], np.int32)[slots]
 
 

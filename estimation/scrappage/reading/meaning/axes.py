@@ -119,7 +119,7 @@ def _unplaced_years(cube: Cube) -> list[Dimension]:
     ]
     if cube.holds == "vehicles":  # A vehicle has other dates: of its last inspection, for one.
         plainly = [d for d in years if vocabulary.TIME.fullmatch(plain(d.name))]
-        undated = [d for d in years if not any(span.month for span in _sampled_spans(d))]
+        undated = [d for d in years if d.name and not any(span.month for span in _sampled_spans(d))]
         years = plainly if "model_year" in placed or not undated else undated
     years.sort(key=lambda d: d.role is None)
     return [d for d in years if d.side != "sections" or len(years) + len(placed) <= 2]
@@ -190,7 +190,11 @@ def _finest(found: list[Dimension], name: str) -> Dimension | None:
 
 
 def _low(dimension: Dimension) -> NDArray[np.float64]:
-    return np.array([span.low if span else np.nan for span in spans_of(dimension)])[dimension.codes]
+    """Each value's first year; for an open group, its last."""
+    ends = [
+        (span.low if np.isfinite(span.low) else span.high) if span else np.nan for span in spans_of(dimension)
+    ]
+    return np.array(ends)[dimension.codes]
 
 
 def _follows(dimension: Dimension, leader: Dimension) -> bool:

@@ -215,7 +215,7 @@ def _sorted_frame(columns: dict[str, Any], classes: pd.DataFrame, keys: list[str
             np.argsort(order)[codes], pd.Index(labels[order], dtype=object)
         )
     ranks = [*(frame[column].cat.codes for column in classes), *(frame[key].fillna(-np.inf) for key in keys)]
-    return frame.iloc[np.lexsort(ranks[::-1])].reset_index(drop=True)
+    return frame.take(np.lexsort(ranks[::-1])).set_axis(pd.RangeIndex(len(frame)))
 
 
 def count_frames(draft: Draft) -> tuple[pd.DataFrame, pd.DataFrame | None]:

@@ -33,7 +33,9 @@ def sums_to_a_whole(entries: pd.DataFrame, classes: list[str], fewest: int = 1) 
     if not len(entries) or entries["_value"].max() > 100:
         return False
     sums = np.bincount(key_codes(entries, ["_year", *classes]), entries["_value"].fillna(0))
-    return len(sums) >= fewest and any((np.abs(sums / whole - 1) < SHARES_SLACK).all() for whole in (1, 100))
+    return len(entries) > len(sums) >= fewest and any(
+        (np.abs(sums / whole - 1) < SHARES_SLACK).all() for whole in (1, 100)
+    )
 
 
 def leave_out_shares(draft: Draft) -> None:
