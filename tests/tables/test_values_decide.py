@@ -398,3 +398,98 @@ def test_the_curve_file_records_how_its_table_was_read(write, tmp_path):
         "exclude": "model_year=1996",
         "dates": "07-01",
     }
+
+
+VANS = 500 + 7 * (CELLS["model_year"] % 11) * (CELLS["year"] - 2017)  # In no fixed proportion to CELLS.
+
+
+def classes(column, counts):
+    return pd.concat([CELLS.assign(**{column: name, "count": own}) for name, own in counts.items()])
+
+
+@pytest.mark.parametrize("heading", ["Fleet No", "Vehicle Number", "value"])
+@pytest.mark.parametrize("with_identifier", [True, False])
+def test_a_vehicles_own_number_is_no_count_whatever_its_heading(heading, with_identifier):
+    rng = np.random.default_rng(0)
+    fleet = pd.DataFrame({heading: 1000 + rng.permutation(240), "Year Built": rng.integers(2001, 2020, 240)})
+    if with_identifier:
+        fleet["VIN"] = [f"WV{number}X" for number in range(240)]
+    with pytest.raises(sc.ScrappageError, match=r"'count': 'rows'}\] gives 19 cells summing to 240"):
+        sc.read_table(fleet, year=2020)
+
+
+@pytest.mark.parametrize("by", [None, []])
+def test_the_sdmx_code_for_a_total_is_one_in_any_dimension(tmp_path, by):
+    parts = {"PET": CELLS["count"], "DIE": VANS, "_T": CELLS["count"] + VANS + 90}
+    rows = classes("FUEL", parts).rename(columns={"year": "TIME_PERIOD", "count": "OBS_VALUE"})
+    order = ["DATAFLOW", "FUEL", "model_year", "TIME_PERIOD", "OBS_VALUE"]
+    rows.assign(DATAFLOW="X:CARS(1.0)")[order].to_csv(tmp_path / "cars.csv", index=False)
+    expected = parts["_T"] if by == [] else parts["PET"] + parts["DIE"]
+    assert total(sc.read_table(tmp_path / "cars.csv", by=by)) == expected.sum()
+
+
+@pytest.mark.parametrize(("units", "asks"), [(("cars", "km"), True), (("cars", "cars"), False), ((), True)])
+def test_measures_in_different_units_are_never_added(tmp_path, units, asks):
+    def dimension(label, values, **more):
+        return {"label": label, "category": {"index": [str(each) for each in values], **more}}
+
+    unit = {code: {"base": base} for code, base in zip("AB", units, strict=False)}
+    dataset = {
+        "id": ["what", "built", "time"],
+        "size": [2, 23, 2],
+        "role": {"time": ["time"], "metric": ["what"]},
+        "dimension": {
+            "what": dimension("contents", "AB", unit=unit),
+            "built": dimension("model year", range(1996, 2019)),
+            "time": dimension("year", (2019, 2020)),
+        },
+        "value": [*CELLS["count"], *VANS],
+    }
+    with zipfile.ZipFile(path := tmp_path / "cars.zip", "w") as archive:
+        archive.writestr("cars.json", json.dumps(dataset))
+        archive.writestr("about.json", '{"licence": "open"}')
+    if asks:
+        with pytest.raises(sc.ScrappageError, match=r"different units.*\[where={'contents': 'A'}\] gives 46"):
+            sc.read_table(path, by=[])
+        assert same_cells(sc.read_table(path, where={"contents": "A"}))
+    else:
+        assert total(sc.read_table(path, by=[])) == CELLS["count"].sum() + VANS.sum()
+
+
+def test_an_unnamed_subtotal_is_set_aside_unless_the_classes_are_in_a_fixed_proportion():
+    cars = CELLS["count"]
+    real = sc.read_table(classes("kind", {"Car": cars, "Van": VANS, "Light": cars + VANS, "Bus": VANS // 9}))
+    assert total(real) == (cars + VANS + VANS // 9).sum()
+    modelled = sc.read_table(classes("kind", {"Car": 3 * cars, "Van": 2 * cars, "Bus": cars}))
+    assert total(modelled) == 6 * cars.sum()
+    assert "possible-totals" in kinds(modelled)
+
+
+def test_a_large_class_with_a_name_like_a_total_is_asked_about():
+    towns = classes("town", {"Suma": CELLS["count"], "Kobe": VANS})
+    with pytest.raises(sc.ScrappageError, match="may be a total or a class"):
+        sc.read_table(towns, by=[])
+    assert total(sc.read_table(towns, by=[], where={"town": ["Suma", "Kobe"]})) == towns["count"].sum()
+
+
+def test_shares_are_known_by_their_sum_under_any_name_and_beside_the_counts(tmp_path):
+    shares = (100 * CELLS["count"] / CELLS.groupby("year")["count"].transform("sum")).round(2)
+    assert same_cells(sc.read_table(classes("maat", {"Aantal": CELLS["count"], "Aandeel": shares}), by=[]))
+    wide = [
+        CELLS.assign(count=own).pivot_table("count", "model_year", "year") for own in (CELLS["count"], shares)
+    ]
+    pd.concat(wide, axis=1).to_csv(tmp_path / "wide.csv")
+    assert same_cells(sc.read_table(tmp_path / "wide.csv"))
+
+
+def test_the_options_found_do_not_misdate_next_years_file(tmp_path):
+    for year in (2019, 2020):
+        CELLS.query(f"year == {year}").drop(columns="year").to_csv(tmp_path / f"cars_{year}.csv", index=False)
+    options = sc.read_table(tmp_path / "cars_2019.csv").to_dict()["options"]
+    assert same_cells(sc.read_table(tmp_path / "cars_2020.csv", **options), CELLS.query("year == 2020"))
+
+
+def test_labels_written_only_where_they_change_are_carried_down_in_parquet_too(tmp_path):
+    rows = CELLS.assign(model_year=CELLS["model_year"].astype(str).mask(CELLS["model_year"].duplicated()))
+    duckdb.from_df(rows).write_parquet(str(tmp_path / "cars.parquet"))
+    assert same_cells(sc.read_table(tmp_path / "cars.parquet"))

@@ -29,6 +29,7 @@ class Dimension:
     column: int = -1  # In the grid, for the side "rows".
     code_name: str = ""  # A statistical office's own identifier for it,
     label_codes: Mapping[str, str] = field(default_factory=dict)  # and the label of each of its codes.
+    units_may_differ: bool = False  # Its labels name what is measured, such as cars and their mileage.
 
     @property
     def sample(self) -> list[Cell]:

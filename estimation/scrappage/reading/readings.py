@@ -14,23 +14,23 @@ from scrappage.reading.text.vocabulary import AXES, role_of
 from scrappage.reading.thresholds import MOST_TRIES
 from scrappage.tables.contents import Contents
 
+_MAPPINGS = {"columns": "roles", "where": "where"}  # These arguments, and their names in a Request.
+
 
 def _joined(first: Choice, second: Choice) -> Choice:
-    roles = {**first.get("columns", {}), **second.get("columns", {})}
-    return {**first, **second} | ({"columns": roles} if roles else {})
+    merged = {name: {**first.get(name, {}), **second.get(name, {})} for name in _MAPPINGS}
+    return {**first, **second} | {name: pairs for name, pairs in merged.items() if pairs}
 
 
 def _applied(request: Request, choice: Choice) -> Request | None:
     """None if it would ask again for what the user has said."""
-    roles, rest = (
-        choice.get("columns", {}),
-        {name: value for name, value in choice.items() if name != "columns"},
-    )
-    if set(roles) & set(request.roles) or any(
-        getattr(request, name) not in (None, value) for name, value in rest.items()
-    ):
-        return None
-    changed = replace(request, roles={**request.roles, **roles}, **rest)
+    changes: dict[str, Any] = {}
+    for argument, value in choice.items():
+        said = getattr(request, name := _MAPPINGS.get(argument, argument))
+        if set(value) & set(said) if argument in _MAPPINGS else said not in (None, value):
+            return None
+        changes[name] = {**said, **value} if argument in _MAPPINGS else value
+    changed = replace(request, **changes)
     return None if changed == request else changed
 
 
@@ -87,11 +87,8 @@ def _options_of(part: Part) -> dict[str, Any]:
     if cube.count_column and (cube.holds == "vehicles" or role_of(cube.measure) not in ("count", "survival")):
         roles["survival" if cube.holds == "survival" else "count"] = cube.count_column
     options: dict[Any, Any] = {("columns", role): name for role, name in roles.items()}
-    return options | {
-        "sheet": origin.sheet,
-        "year": part.titled and not part.is_dated and part.titled[0],
-        "encoding": origin.encoding,
-    }
+    # A census year from the title is found again, and would misdate next year's file if it were named.
+    return options | {"sheet": origin.sheet, "encoding": origin.encoding}
 
 
 def options_found(parts: Sequence[Part]) -> dict[str, Any]:

@@ -55,6 +55,7 @@ LARGEST_RATIO = 20  # Not even imports make a cohort this many times its sales.
 TOTALS_SLACK = 0.005  # Publishers add noise to cells for privacy, so totals seldom add up exactly.
 CELLS_SAMPLED = 200  # For speed, totals without a name are sought among only this many cells and classes.
 CLEAR_GAP = 0.1  # A "total" that is further than this share from the other classes' sum is no sum of them.
+FIXED_PROPORTION = 0.01  # Rounding alone moves a class's share of a sum by less than this, from cell to cell.
 REVISED_BY, REVISED_CELLS = 0.02, 0.8  # Tables this close in this share of cells are one series, revised.
 MOST_SUBSETS = 12  # A subtotal's parts are sought in any subset of so many classes; else in runs of them.
 MOST_STRAY_REPEATS = 0.25  # If a larger share of the rows repeat others, they may be a second table.

@@ -41,6 +41,11 @@ def _categories(category: Mapping[str, Any]) -> tuple[list[str], list[str]]:
     return [str(code) for code in codes], [str(labels.get(code, code)) for code in codes]
 
 
+def _units(category: Mapping[str, Any], codes: list[str]) -> list[str]:
+    units = (category.get("unit", {}).get(code, {}) for code in codes)
+    return [str(unit.get("base") or unit.get("label", "")) for unit in units]
+
+
 def _cube(file: File, sheet: str, dataset: Mapping[str, Any]) -> Cube:
     described = dataset["dimension"]
     layout = dataset if "id" in dataset else described  # Version 1 keeps it among the dimensions.
@@ -55,9 +60,16 @@ def _cube(file: File, sheet: str, dataset: Mapping[str, Any]) -> Cube:
     else:
         raise ValueError(f"it has {len(values):,} values for {math.prod(sizes):,} cells")
     check_cells(len(values), file)
-    timed = (layout.get("role") or {}).get("time", ())
+    roles = layout.get("role") or {}
     dimensions = [
-        dimension_of(name, str(described[name].get("label", "")), *own, positions, name in timed)
+        dimension_of(
+            name,
+            str(described[name].get("label", "")),
+            *own,
+            positions,
+            name in roles.get("time", ()),
+            _units(described[name]["category"], own[0]) if name in roles.get("metric", ()) else None,
+        )
         for name, own, positions in zip(names, categories, np.unravel_index(places, sizes), strict=True)
     ]
     coder = CellCodes(from_file=True)

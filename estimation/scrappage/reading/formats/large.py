@@ -143,7 +143,7 @@ class _Snapshot:
         if one_plain_table and self.sample.delimiter != " ":
             sample = unfold(blocks[0], self.request.roles, self.request.decimal)
             long = all(dimension.side == "rows" for dimension in sample.dimensions) and not sample.beside
-            if long and sample.holds != "survival":
+            if long and sample.holds != "survival" and not self._carries_labels_down(sample):
                 return self._vehicles(sample) if sample.holds == "vehicles" else self._counts(sample)
         if not self.sample.frame_depth:
             return None
@@ -151,6 +151,11 @@ class _Snapshot:
         check_size(rows, len(self.names), self.path.name)
         whole = self.connection.execute(f"FROM {self.relation}", self.parameters).df()
         return grid_from_frame(whole, self.path.name)
+
+    def _carries_labels_down(self, sample: Cube) -> bool:
+        """Whether a label is written only where it changes, so that a row cannot be read by itself."""
+        cells = self.sample.codes[sample.rows]
+        return any(not cells[:, each.column].all() and "" not in each.labels for each in sample.dimensions)
 
     def _column(self, position: int) -> str:
         return _identifier(self.names[position])

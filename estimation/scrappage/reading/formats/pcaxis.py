@@ -93,6 +93,9 @@ def _cube(file: File, text: str) -> Cube:
             own,
             places,
             ("TIMEVAL", name) in keywords,
+            ["".join(keywords.get(("UNITS", each), "")) for each in own]
+            if keywords.get(("CONTVARIABLE",)) == [name]
+            else None,
         )
         for name, own, places in zip(names, labels, positions, strict=True)
     ]

@@ -107,7 +107,10 @@ def _unpacked(file: File, request: Request) -> Iterator[Grid | Cube]:
         members = books
     for name in members:
         check_bytes(archive.getinfo(name).file_size, MAX_BYTES, f"{name} in {file.name}")
-        for each in _read(File(archive.read(name), file.name, name), request):
+        member = File(archive.read(name), file.name, name)
+        if len(members) > 1 and jsonstat.claims(member) and b'"dimension"' not in member.data:
+            continue  # A description of the other files.
+        for each in _read(member, request):
             # The workbooks of one archive are told apart by their own names.
             yield (
                 replace(each, sheet=name)

@@ -10,7 +10,7 @@ from scrappage.reading.layout.grid import MAX_CELLS
 from scrappage.reading.text.cells import Cell, Indices, cleaned
 from scrappage.reading.text.numbers import read_amounts
 from scrappage.reading.text.periods import parse_label
-from scrappage.reading.text.vocabulary import SURELY_PERCENT, TIME_ROLES, plain, role_of
+from scrappage.reading.text.vocabulary import SURELY_PERCENT, TIME_ROLES, is_total, plain, role_of
 
 _TOTAL_CODES = ("_T", "TOTAL")
 
@@ -22,8 +22,12 @@ def dimension_of(
     labels: Sequence[str],
     positions: Indices,
     is_time: bool = False,
+    units: Sequence[str] | None = None,
 ) -> Dimension:
-    """`positions` give each value's category. Labels are read, unless only the codes name ages or years."""
+    """`positions` give each value's category. Labels are read, unless only the codes name ages or years.
+
+    If the categories are what is measured, `units` has the unit of each, or "" where none is stated.
+    """
     name = str(cleaned(name)) or code
     roles = [role_of(name), role_of(code), "time" if is_time else None]
     role = next((role for role in roles if role in (*TIME_ROLES, "season")), None)
@@ -36,7 +40,8 @@ def dimension_of(
         if len(worded) > sum(parse_label(label) is not None for label in shown):
             shown = list(codes)
     shown = [
-        "Total" if each in _TOTAL_CODES and role else label for each, label in zip(codes, shown, strict=True)
+        "Total" if each in _TOTAL_CODES and not is_total(label) else label
+        for each, label in zip(codes, shown, strict=True)
     ]
     # Two categories may have one label, as two towns may have one name.
     uses = Counter(shown)
@@ -44,7 +49,13 @@ def dimension_of(
         f"{label} ({each})" if uses[label] > 1 else label for each, label in zip(codes, shown, strict=True)
     ]
     return Dimension(
-        name, list(shown), positions, role, code_name=code, label_codes=dict(zip(codes, shown, strict=True))
+        name,
+        list(shown),
+        positions,
+        role,
+        code_name=code,
+        label_codes=dict(zip(codes, shown, strict=True)),
+        units_may_differ=units is not None and (len(set(units)) > 1 or "" in units),
     )
 
 

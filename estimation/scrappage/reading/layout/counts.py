@@ -50,6 +50,16 @@ def _could_be_counts(block: Block, column: Column) -> bool:
     return not any(mentions(pattern, column.name) for pattern in _OTHER_THINGS)
 
 
+def _describes_vehicles(block: Block, column: Column, axes: list[Column], free: list[Column]) -> bool:
+    """Whether it differs in every row, as does an identifier, while the labels recur: a fleet number, say."""
+    most = ALL_DISTINCT * len(block.rows)
+    identifiers = [c for c in free if mentions(vocabulary.IDENTIFIER, c.name)]
+    if len(block.rows) < FEWEST_TO_JUDGE or not any(_distinct(block, [c]) > most for c in identifiers):
+        return False
+    labels = [c for c in free if c is not column and c not in identifiers]
+    return _distinct(block, [column]) > most > _distinct(block, axes + labels)
+
+
 def counts_among(block: Block, axes: list[Column], free: list[Column], may_be_vehicles: bool) -> list[Column]:
     """Of the `free` columns, which are no axes: one, several if each is a class, or none for vehicles."""
     possible = [c for c in free if _could_be_counts(block, c)]
@@ -68,6 +78,12 @@ def counts_among(block: Block, axes: list[Column], free: list[Column], may_be_ve
         raise Unsettled(
             f"Several columns could hold the counts: {names}. Choose with {advice}.",
             [role_choice("count", c.shown) for c in counts],
+        )
+    if counts and may_be_vehicles and _describes_vehicles(block, counts[0], axes, free):
+        raise Unsettled(
+            f"Each row of {block.grid.name} has its own identifier, so {counts[0].shown!r} may describe one "
+            f"vehicle, and not count them. Choose with {column_option('count')}.",
+            [role_choice("count", name) for name in (ONE_A_ROW, counts[0].shown)],
         )
     if counts:
         one_of_many = len(counts[0].heads) > 1 or mentions(vocabulary.TOTAL, counts[0].name)

@@ -157,8 +157,9 @@ def find_axes(cube: Cube, year_given: bool, one_of_several: bool = False) -> Axe
             model_year = years[0]
     if not model_year and not age:
         found = listed((d.worded for d in dimensions), 12) or "no labels"
+        where = ", ".join(filter(None, [name, cube.origin.extent]))
         raise NotATable(
-            f"Found no model years or ages in {name}, {cube.origin.extent}, which has {found}. Name them "
+            f"Found no model years or ages in {where}, which has {found}. Name them "
             f"with {column_option('model_year')} or {column_option('age')} ('rows' and 'columns' name a wide "
             f"table's sides), or point at the table with {option('sheet')} and {option('cell_range')}.",
             _choices(dimensions),

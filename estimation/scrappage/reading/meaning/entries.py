@@ -17,7 +17,7 @@ from scrappage.reading.cube import Cube, Dimension
 from scrappage.reading.meaning import reasons
 from scrappage.reading.meaning.axes import Axes, spans_of, titled_census
 from scrappage.reading.meaning.dates import on_new_year
-from scrappage.reading.request import Unsettled, column_option
+from scrappage.reading.request import Unsettled, column_option, role_choice
 from scrappage.reading.text import vocabulary
 from scrappage.reading.text.periods import month_of, settle
 from scrappage.reading.text.vocabulary import is_derived, is_total, mentions, plain, without_footnote
@@ -53,10 +53,6 @@ class Part:
     notes: list[Note]
     titled: tuple[int, str] | None  # The census year and where it stood, if not in the table.
     axes: Axes
-
-    @property
-    def is_dated(self) -> bool:
-        return bool(self.entries["_date"].any())
 
 
 def class_columns(dimensions: list[Dimension]) -> dict[str, pd.Categorical]:
@@ -212,9 +208,11 @@ def _with_given_year(
     """The user's census year replaces a table's only one, or picks one of several."""
     held = np.unique(years[np.isfinite(years)])
     if callable(given) or (len(held) > 1 and given not in held):
-        raise ScrappageError(
+        raise Unsettled(
             f"{cube.origin.name} gives its own census years, {in_spans(held.astype(int))}, in {own.worded}. "
-            f"Leave out {option('year')}, or give one of those."
+            f"Leave out {option('year')}, or give one of those; or, if they are no census years, make them a "
+            "class.",
+            [role_choice("class", own.shown)],
         )
     if given in held:
         return years, np.where(np.isfinite(years) & (years != given), reasons.OTHER_CENSUS, reason)

@@ -11,7 +11,7 @@ from scrappage.reading.meaning.joining import Draft
 from scrappage.reading.meaning.totals import sums_to_a_whole
 from scrappage.reading.request import ONE_A_ROW, Request, Unsettled, column_option, role_choice
 from scrappage.reading.text.vocabulary import role_of
-from scrappage.reading.thresholds import FEW_VALUES, MOST_STRAY_REPEATS, ROWS_TO_A_RECORD_CELL
+from scrappage.reading.thresholds import ALL_DISTINCT, FEW_VALUES, MOST_STRAY_REPEATS, ROWS_TO_A_RECORD_CELL
 from scrappage.tables.selection import key_codes
 
 
@@ -31,11 +31,17 @@ def settle_repeats(draft: Draft, cube: Cube, request: Request) -> None:
         and sums_to_a_whole(later, draft.classes)
         and not sums_to_a_whole(first, draft.classes)
     ):
-        below = (draft.entries["_row"] >= later["_row"].min()) & draft.entries["_part"].isin(later["_part"])
-        draft.entries.loc[below, "_reason"] = reasons.SHARE
+        entries = draft.entries
+        beyond = (entries["_row"] >= later["_row"].min()) & (entries["_column"] >= later["_column"].min())
+        entries.loc[beyond & entries["_part"].isin(later["_part"]), "_reason"] = reasons.SHARE
         return settle_repeats(draft, cube, request)
 
-    records = len(counted) > ROWS_TO_A_RECORD_CELL * (cell.max() + 1) and role_of(cube.measure) == "count"
+    # The counts of records recur. Prices and fleet numbers, which may have the same headings, do not.
+    records = (
+        len(counted) > ROWS_TO_A_RECORD_CELL * (cell.max() + 1)
+        and role_of(cube.measure) == "count"
+        and counted["_value"].nunique() <= ALL_DISTINCT * len(counted)
+    )
     given_twice = (
         MOST_STRAY_REPEATS < again.mean() <= 1 / 2
         and (first["_value"].to_numpy() == later["_value"].to_numpy()).all()
@@ -55,7 +61,7 @@ def settle_repeats(draft: Draft, cube: Cube, request: Request) -> None:
 def _refusal(draft: Draft, first: pd.Series, later: pd.DataFrame, count_column: str) -> Unsettled:
     counted, second, rows = draft.counted, later.iloc[0], column_option("count", ONE_A_ROW)
     choices = [role_choice("count", count_column)] if count_column else []
-    if 2 * len(later) > len(counted) and counted["_value"].nunique() <= FEW_VALUES:
+    if 2 * len(later) > len(counted) and (count_column or counted["_value"].nunique() <= FEW_VALUES):
         return Unsettled(
             f"If each row of {draft.origins[int(first['_part'])].name} is one vehicle, use {rows}; otherwise "
             f"name the counts with {column_option('count')}, or a class with {column_option('class')}. "
@@ -63,6 +69,8 @@ def _refusal(draft: Draft, first: pd.Series, later: pd.DataFrame, count_column: 
             f"give {len(later):,} duplicate cells.",
             [role_choice("count", ONE_A_ROW), *choices],
         )
+    if count_column and role_of(count_column) != "count":
+        choices.append(role_choice("count", ONE_A_ROW))
     more = f" {len(later) - 1:,} more cells are repeated." if len(later) > 1 else ""
     adding = " Naming the column of counts adds them up." if count_column else ""
     return Unsettled(

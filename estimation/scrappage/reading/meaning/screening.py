@@ -16,7 +16,8 @@ from scrappage.reading.meaning import reasons
 from scrappage.reading.meaning.joining import Draft
 from scrappage.reading.meaning.repeats import settle_repeats
 from scrappage.reading.meaning.totals import Checker, leave_out_shares, leave_out_subsets, sums_to_a_whole
-from scrappage.reading.request import Request, column_option, pair_option
+from scrappage.reading.request import Request, Unsettled, column_option, pair_option
+from scrappage.reading.text.vocabulary import UNIT_OF_MEASURE, is_total, mentions
 from scrappage.reading.thresholds import FEW_VEHICLES, LARGEST_RATIO, MOST_IMPOSSIBLE
 from scrappage.tables.census_calendar import Calendar, day_of
 from scrappage.tables.selection import as_list, find_name, find_values, key_codes, match_name, within
@@ -36,6 +37,8 @@ def select(draft: Draft, where: Mapping[str, Any]) -> None:
         if column in draft.classes:
             values = find_values(column, wanted, sorted(entries[column].unique()))
             mask = entries[column].isin(values)
+            if len(values) > 1:  # The user calls them classes; one that is the others' sum is still found.
+                draft.lone_totals |= set(filter(is_total, values))
         else:
             month = entries["_date"] // 100
             times = (entries["_year"], entries["_low"], (month + 2) // 3, month)
@@ -91,6 +94,18 @@ def screen(draft: Draft, cube: Cube, request: Request) -> None:
     entries["_high"] = np.where(high > year, np.maximum(year, entries["_low"]), high)
     if not draft.holds_rates:
         leave_out_subsets(draft)
+    _refuse_mixed_units(draft, cube, request)
+
+
+def _refuse_mixed_units(draft: Draft, cube: Cube, request: Request) -> None:
+    measures = [d.name for d in cube.dimensions if d.units_may_differ or mentions(UNIT_OF_MEASURE, d.name)]
+    for column in (name for name in measures if name in draft.classes and not request.names(name)):
+        if len(labels := list(draft.counted[column].unique())) > 1:
+            raise Unsettled(
+                f"The values under {column!r} may be in different units: {quoted(labels)}. Choose those that "
+                f"count vehicles with {option('where')}.",
+                [{"where": {column: label}} for label in labels],
+            )
 
 
 def _one_date_a_year(draft: Draft) -> None:

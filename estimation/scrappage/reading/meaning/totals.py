@@ -11,11 +11,18 @@ from scrappage._notes import caution
 from scrappage._words import amount, plural, quoted
 from scrappage.reading.meaning import reasons
 from scrappage.reading.meaning.joining import Draft
-from scrappage.reading.request import pair_option
+from scrappage.reading.request import Unsettled, pair_option
 from scrappage.reading.text import vocabulary
 from scrappage.reading.text.numbers import could_be_shares
 from scrappage.reading.text.vocabulary import is_derived, is_subset, is_total, names_a_class, plain
-from scrappage.reading.thresholds import CELLS_SAMPLED, CLEAR_GAP, MOST_SUBSETS, SHARES_SLACK, TOTALS_SLACK
+from scrappage.reading.thresholds import (
+    CELLS_SAMPLED,
+    CLEAR_GAP,
+    FIXED_PROPORTION,
+    MOST_SUBSETS,
+    SHARES_SLACK,
+    TOTALS_SLACK,
+)
 from scrappage.tables.selection import key_codes
 from scrappage.tables.steps import Floats, Integers, Mask
 from scrappage.tables.usual_losses import resolution
@@ -38,13 +45,26 @@ def sums_to_a_whole(entries: pd.DataFrame, classes: list[str], fewest: int = 1) 
     )
 
 
+def _fractions_of_a_whole(draft: Draft, codes: Integers, small: Mask) -> Mask:
+    """The entries of each small class that has fractions, and adds up to a whole in each of its censuses."""
+    entries = draft.entries
+    value = np.nan_to_num(entries["_value"].to_numpy()) * (entries["_reason"].to_numpy() == reasons.KEPT)
+    fractional = small & (np.bincount(codes, value % 1, len(small)) > 0)
+    if not fractional.any():
+        return fractional[codes]
+    census = key_codes(entries, ["_year", *draft.classes])
+    sums = np.bincount(census, value)[census]
+    misses = [np.bincount(codes, np.abs(sums / whole - 1) > SHARES_SLACK, len(small)) for whole in (1, 100)]
+    return (fractional & (np.minimum(*misses) == 0))[codes]
+
+
 def leave_out_shares(draft: Draft) -> None:
     """Percentages that stand beside the counts as if they were another class."""
     for column in list(draft.classes):
         entries, values = draft.entries, draft.entries[column]
         codes, numbers = values.cat.codes.to_numpy(), np.nan_to_num(entries["_value"].to_numpy())
         small = np.bincount(codes, numbers > 100, len(values.cat.categories)) == 0
-        shares = np.zeros(len(entries), bool)
+        shares = _fractions_of_a_whole(draft, codes, small) if small.any() else small[codes]
         for label in filter(is_derived, values.cat.categories[small].tolist()):
             own = (values == label).to_numpy()
             counted = entries[own & (entries["_reason"] == reasons.KEPT)]
@@ -223,9 +243,13 @@ class Checker:
         for code in suggested[np.argsort(counts[suggested].sum(axis=1))]:
             given = counts[code] > 0
             total, rest = counts[code, given], counts[parts][:, given]
-            if not rest.any() or total.sum() >= (1 - TOTALS_SLACK) * rest.sum() or _adds_up(total, rest):
-                continue
             label = values.cat.categories[code]
+            if not rest.any() or _adds_up(total, rest):
+                continue
+            if total.sum() >= (1 - TOTALS_SLACK) * rest.sum():
+                if total.sum() > (1 + TOTALS_SLACK) * rest.sum():
+                    self._ask_if_doubtful(column, label, list(values.cat.categories[parts]))
+                continue
             if _sum_of_some(total, rest):
                 of_some.append(code)
             elif total.sum() >= (1 - CLEAR_GAP) * rest.sum():
@@ -239,11 +263,21 @@ class Checker:
         self.agreed += int((np.isin(codes, of_some) & live).sum())
         return named & ~np.isin(codes, of_some + classes), np.isin(codes, of_some)
 
+    def _ask_if_doubtful(self, column: str, label: str, others: list[str]) -> None:
+        """It exceeds all the others together: a total with parts unlisted, or a large town called Summa."""
+        hidden = (self.draft.entries["_reason"] == reasons.SUPPRESSED).any()
+        if not (hidden or len(others) > MOST_SUBSETS or vocabulary.SURELY_TOTAL.search(plain(label))):
+            raise Unsettled(
+                f"In {column!r}, {label!r} may be a total or a class: it is more than the sum of "
+                f"{quoted(others)}. Name the classes with {option('where')}.",
+                [{"where": {column: each}} for each in (label, others, [label, *others])],
+            )
+
     def _unnamed_totals(self, column: str, group: Integers, live: Mask, summing: bool) -> Mask:
         """Classes that are the sum of their neighbours in the table, as a country is of its states.
 
-        They do most harm when classes are added up. Otherwise only the largest class is tested, as the sum
-        of all the others, of which there must be three or more.
+        Classes in a fixed proportion, as a model's often are, may add up by chance. Such a one is kept with a
+        note, unless it would be added to its parts, or is the sum of all of three or more.
         """
         entries = self.draft.entries
         codes, labels = entries[column].cat.codes.to_numpy(), entries[column].cat.categories
@@ -251,21 +285,32 @@ class Checker:
         if counts.shape[1] < 3:
             return np.zeros(len(entries), bool)
         weight = counts.sum(axis=1)
-        is_part, found = weight > 0, []
-        for code in np.argsort(weight)[-(CELLS_SAMPLED if summing else 1) :]:
+        is_part, found, doubtful = weight > 0, [], []
+        for code in np.argsort(weight)[-CELLS_SAMPLED:]:
             rest = np.flatnonzero(is_part & (np.arange(len(labels)) != code))
-            sides = [rest[rest < code][::-1], rest[rest > code]] if summing else []
+            sides = [rest[rest < code][::-1], rest[rest > code]]
             ends = [np.searchsorted(np.cumsum(weight[side]), 0.999 * weight[code]) + 1 for side in sides]
             runs = [side[:end] for side, end in zip(sides, ends, strict=True)]
-            fewest = 2 if summing or labels[code] in self.draft.lone_totals else 3
             near = [
                 run
                 for run in (rest, *runs)
                 if abs(weight[run].sum() - weight[code]) < CLEAR_GAP * weight[code]
             ]
-            if any(len(run) >= fewest and _adds_up(counts[code], counts[run]) for run in near):
-                is_part[code] = False
-                found.append(code)
+            for run in (run for run in near if len(run) > 1 and _adds_up(counts[code], counts[run])):
+                given = counts[code] > 0
+                varies = (counts[run][:, given] / counts[code, given]).std(axis=1).max() > FIXED_PROPORTION
+                if varies or summing or len(run) == len(rest) > 2 or labels[code] in self.draft.lone_totals:
+                    is_part[code] = False
+                    found.append(code)
+                else:
+                    doubtful.append(code)
+                break
+        if doubtful:
+            text = (
+                f"Kept as classes, though each is the sum of other values of {column!r}: "
+                f"{quoted(labels[doubtful])}. If they are totals, name the rest with {option('where')}."
+            )
+            self.draft.note("possible-totals", text, "where")
         if found:
             text = f"Treated as totals, being sums of other values of {column!r}: {quoted(labels[found])}."
             self.draft.note("unnamed-totals", f"{text} {option('where')} reads one.", "where")

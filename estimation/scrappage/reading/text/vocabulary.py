@@ -89,6 +89,7 @@ _DERIVED = _words(
 )
 ATTRIBUTE = _words(
     r"weight|mass\w*|kg|power|kw|hp|cc|capacity|displacement|mileage|odometer|km|miles|co2|price",
+    r"hubraum|\w*leistung|\w*gewicht|cilinderinhoud|vermogen|cylindree|puissance|cilindra[dt]a|potencia",
     r"seats|doors|cylinders|owners|keepers|axles|wheels|gears|airbags",
     r"\w*(plaatsen|platze|platser|plasser|pladser)|deuren|cilinders|wielen|assen|eigenaren|turen|zylinder|"
     r"achsen|\w*halter|dorrar|axlar|portes|cylindres|essieux|plazas|puertas|cilindros|ejes|posti|cilindri",
@@ -99,6 +100,7 @@ ANNOTATION = _words(
     r"conf) status",
     r"^status$|dguid|vector|coordinate",
 )
+UNIT_OF_MEASURE = re.compile(r"^(units?( of)? measure\w*|unit|uom|einheit|enhet)$")
 WEIGHT = _words(r"weights?|wt|wgt|wtfin|expansion|gewicht\w*")
 IDENTIFIER = _words(
     r"id(?!\W?\d)|vin|plate|kenteken|chassis|serial|uuid|(registration|reg) (number|no|mark)|vrm"
@@ -106,13 +108,18 @@ IDENTIFIER = _words(
 CODE = re.compile(r"\b(code|key|nuts\d?|fips|zip|postcode|group|class|region|type)$")
 NUMBER_OF = re.compile(r"^((total )?(number|count|stock|no\.?) (of (?!years)|at |by )|vehicles |cars )")
 
+_TOTAL_IN_OTHER_SCRIPTS = plain("всего|итого|всього|общо|合計|合计|总计|総数|総計|計|합계|총계|계")
 TOTAL = re.compile(
+    rf"^({_TOTAL_IN_OTHER_SCRIPTS})$|"
     r"^\W*(grand |sub-? ?)?(totals?|totaa?l[et]?|totaux|insgesamt|gesamt\w*|zusammen|sum|summ[ea]|suma|i alt|"
     r"yhteensa|ogolem|razem|celkem|ensemble|samtliga)\b|\b(total|insgesamt|zusammen|totaal|totalt|i alt|"
     r"yhteensa)\W*$|^(all|alle|alla|tous|kaikki)$|^(all|alle|alla) (\w+ )?(vehicles|ages|years|types|"
     r"classes|makes|models|fuels|regions|states|countries|categories|groups|cohorts|vintages|bouwjaren)$"
 )
-SURELY_TOTAL = re.compile(r"total|totaa|totaux|gesamt|zusammen|i alt|yhteensa|ogolem|celkem|samtliga|^all\b")
+SURELY_TOTAL = re.compile(
+    r"total|totaa|totaux|gesamt|zusammen|i alt|yhteensa|ogolem|celkem|samtliga|^all\b|"
+    + _TOTAL_IN_OTHER_SCRIPTS
+)
 OLDER = re.compile(r"(all )?(older|earlier|prior|previous|altere?|fruher|aldre|eldre)( \w+){0,2}")
 SUBSET = re.compile(
     r"\b(of which|thereof|darunter|davon|varav|hera[vf]|hvora[vf]|waarvan|di cui|de los cuales)\b|"

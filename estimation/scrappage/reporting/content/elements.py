@@ -15,6 +15,7 @@ Tone = Literal["", "answer", "refusal", "warning", "aside"]
 class Text:
     text: str
     tone: Tone = ""
+    to_paste: bool = False  # Then a terminal must not break its line.
 
 
 @dataclass(frozen=True)

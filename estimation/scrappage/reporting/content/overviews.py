@@ -15,10 +15,11 @@ from scrappage.tables.table import Audit, Table
 
 
 def what_was_read(table: Table, notes: tuple[str, ...] = ()) -> list[Block]:
-    read = list(core(table).lines())
+    read = bullets(list(core(table).lines()), "What was read")
     if options := core(table).options:
-        read.append(f"To read it, or next year's, in the same way: {as_typed(options)}")
-    return [*bullets(read, "What was read"), *bullets([*table.notes, *notes], "Notes")]
+        later = "next year's with its own year" if "year" in options else "next year's"
+        read.append(Text(f"To read it, or {later}, in the same way: {as_typed(options)}", to_paste=True))
+    return [*read, *bullets([*table.notes, *notes], "Notes")]
 
 
 def what_looks_wrong(audit: Audit) -> list[Block]:

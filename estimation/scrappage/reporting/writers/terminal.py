@@ -32,7 +32,7 @@ def _table(listing: Listing) -> Iterator[str]:
 def _paragraphs(blocks: Iterable[Block]) -> Iterator[str]:
     for block in blocks:
         if isinstance(block, Text):
-            yield _wrapped(block.text)
+            yield one_line(block.text) if block.to_paste else _wrapped(block.text)
         elif isinstance(block, Bullets):
             items = "\n".join(_wrapped(item, "- ") for item in block.items)
             yield f"{block.title}:\n{items}" if block.title else items
