@@ -493,3 +493,9 @@ def test_labels_written_only_where_they_change_are_carried_down_in_parquet_too(t
     rows = CELLS.assign(model_year=CELLS["model_year"].astype(str).mask(CELLS["model_year"].duplicated()))
     duckdb.from_df(rows).write_parquet(str(tmp_path / "cars.parquet"))
     assert same_cells(sc.read_table(tmp_path / "cars.parquet"))
+
+
+def test_a_table_of_averages_is_no_list_of_vehicles():
+    averages = pd.DataFrame({"Built": [2010, 2011, 2012] * 9, "Average age": np.linspace(9.1, 14.3, 27)})
+    with pytest.raises(sc.ScrappageError, match="Found no column of counts"):
+        sc.read_table(averages, year=2020)

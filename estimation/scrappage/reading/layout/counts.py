@@ -138,9 +138,9 @@ def _by_the_values(
     )
     if not tables and (named_identifier or (identifiers and len(possible) != 1) or (described and numbering)):
         return []
-    if not possible and (
-        _distinct(block, axes + labels) < rows or (recur and any(c.name for c in numbering))
-    ):
+    repeated = _distinct(block, axes + labels) < rows or (recur and any(c.name for c in numbering))
+    of_groups = any(c.is_numeric and is_derived(c.name) for c in free)  # One vehicle has no average age.
+    if repeated and not possible and not of_groups:
         return []
     numeric = [c.shown for c in free if c.is_numeric and c.name and c not in numbering]
     names: list[str | list[str]] = [
