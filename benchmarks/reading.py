@@ -150,12 +150,8 @@ def against_pandas(folder: Path, rows: int) -> None:
     """A register of twenty text columns and two dates; and three quarters as many rows, 25 to a class."""
 
     def attempt(path: Path, options: dict) -> str:
-        for cached in (
-            _parse_text,
-            _heading,
-            plain,
-            role_of,
-        ):  # Or every run but the first would be flattered.
+        # Or every run but the first would be flattered.
+        for cached in (_parse_text, _heading, plain, role_of):
             cached.cache_clear()
         try:
             return repr(read_table(path, **options))

@@ -47,6 +47,10 @@ def run(
     from rich.console import Console
     from rich.progress import Progress
 
+    if not isinstance(workers, Workers):
+        raise ScrappageError(
+            f"workers takes a Workers, such as scrappage.Workers(jobs=2), not {workers!r:.60}."
+        )
     console = Console(stderr=True)
     shown = console.is_terminal or console.is_jupyter if workers.progress is None else workers.progress
     finished = (

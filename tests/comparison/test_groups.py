@@ -105,3 +105,9 @@ def test_a_dask_cluster_gives_identical_results_even_if_a_worker_dies():
 def test_a_bad_scheduler_address_is_a_clear_message(table):
     with pytest.raises(sc.ScrappageError, match="Cannot reach a Dask scheduler"):
         sc.fit_groups(table, "weibull", workers=sc.Workers(scheduler="nonsense://"))
+
+
+def test_a_bare_number_of_workers_is_told_what_to_write():
+    table = sc.read_table(sc.read_table("polk-1977").to_frame().assign(make="any"), columns={"class": "make"})
+    with pytest.raises(sc.ScrappageError, match=r"Workers\(jobs=2\), not 2"):
+        sc.fit_groups(table, "weibull", workers=2)

@@ -81,9 +81,8 @@ class Family:
     name: str
     formula: str
     parameters: tuple[Parameter, ...]
-    log_survival: Callable[
-        ..., Array
-    ]  # (t, *parameters), broadcasting; see `complex_step` for what it may call.
+    # (t, *parameters), broadcasting; see `complex_step` for what it may call.
+    log_survival: Callable[..., Array]
     starts: Callable[[float, float], Sequence[Sequence[float]]]  # From a rough median and standard deviation.
     source: str = ""
     nests: tuple[Nest, ...] = ()

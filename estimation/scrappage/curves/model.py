@@ -143,9 +143,8 @@ class Model:
         rows = term.design(cohorts[:, :1] + ages + 1) * (ages + 1 >= term.from_age)[:, None]
         touched = rows.any(axis=2) & (ages < oldest[:, None])
         owner, age = np.nonzero(touched)
-        slot = touched.cumsum(
-            axis=1
-        )  # Of each touched year in its cohort's running sum, after a leading zero.
+        # Of each touched year in its cohort's running sum, after a leading zero.
+        slot = touched.cumsum(axis=1)
         width, before = slot.max() + 1, (slot - touched)[cohort, whole]
 
         # Steps are whole years, and then each point's part of a year.

@@ -38,9 +38,8 @@ def rates_over_time(fit: Fit, ax: Axes | None = None) -> Axes:
     for period, stroke in zip(rates.columns[::-1], style.strokes(lead=True), strict=False):
         ax.plot(rates[period], label=period, **stroke)
     low, high = ax.get_ylim()
-    ax.set(
-        xlim=(0, rates.index[-1] + 1), ylim=(max(low, -0.2 * abs(high)), high)
-    )  # A relicensing can be vast.
+    # A relicensing can be vast.
+    ax.set(xlim=(0, rates.index[-1] + 1), ylim=(max(low, -0.2 * abs(high)), high))
     style.label_axes(ax, "Age (years)", "Scrappage rate in the year", per_cent=True)
     style.legend(ax, "lower right", bbox_to_anchor=(1, 0.99), ncols=3, borderaxespad=0)
     return ax

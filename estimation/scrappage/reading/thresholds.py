@@ -54,6 +54,7 @@ LARGEST_RATIO = 20  # Not even imports make a cohort this many times its sales.
 # Totals, shares and copies.
 TOTALS_SLACK = 0.005  # Publishers add noise to cells for privacy, so totals seldom add up exactly.
 CELLS_SAMPLED = 200  # For speed, totals without a name are sought among only this many cells and classes.
+LARGEST_CLASSES = 20  # Or among so many, if classes are kept apart: a total among them is then not added in.
 CLEAR_GAP = 0.1  # A "total" that is further than this share from the other classes' sum is no sum of them.
 FIXED_PROPORTION = 0.01  # Rounding alone moves a class's share of a sum by less than this, from cell to cell.
 REVISED_BY, REVISED_CELLS = 0.02, 0.8  # Tables this close in this share of cells are one series, revised.

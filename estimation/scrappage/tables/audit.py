@@ -93,10 +93,8 @@ def _check_counts(table: Contents) -> Iterator[Finding]:
         return
     unit = usual_losses.resolution(table.cells["count"].to_numpy())
     # A break raises every cohort in one year, and imports raise the same ages in every year.
-    steady, censuses = (
-        steps,
-        list(censuses_of(steps.only(steps.age >= 0), unit)) if steps.age.max() >= 0 else [],
-    )
+    steady, built = steps, steps.age >= 0
+    censuses = list(censuses_of(steps.only(built), unit)) if built.any() else []
     if len(jumps := [each.year for each in censuses if each.shifted]) < len(censuses):
         steady = steps.only(~np.isin(steps.end, jumps))
     growth = growth_between_censuses(steady.age, steady.gap, steady.before, steady.after)

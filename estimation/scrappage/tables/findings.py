@@ -19,9 +19,7 @@ _LEAST_HAZARD = 0.01
 class Finding(NamedTuple):
     note: Note
     cells: tuple[tuple[int, int], ...] = ()  # Model year and census year.
-    miscount: bool = (
-        False  # Is the count wrong, and so both of its steps? Otherwise only the step up to it is.
-    )
+    miscount: bool = False  # Then both of a cell's steps are wrong, and not only the step up to it.
     effect: float | None = None  # The share by which the median life changes without those steps.
 
 

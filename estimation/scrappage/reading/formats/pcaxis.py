@@ -100,13 +100,9 @@ def _cube(file: File, text: str) -> Cube:
         for name, own, places in zip(names, labels, positions, strict=True)
     ]
     coder = CellCodes(from_file=True)
-    codes = coder(
-        as_objects("0" if token == "-" else token for token in tokens)
-    )  # A dash is nil, and dots unknown.
-    titles, unit = (
-        ["".join(keywords.get((key,), "")) for key in ("TITLE", "REFPERIOD")],
-        "".join(keywords.get(("UNITS",), "")),
-    )
+    # A dash is nil, and dots are unknown.
+    codes = coder(as_objects("0" if token == "-" else token for token in tokens))
+    unit, *titles = ("".join(keywords.get((key,), "")) for key in ("UNITS", "TITLE", "REFPERIOD"))
     return statistical_cube(
         file, file.member, dimensions, list(coder.numbers), codes.astype(int), titles, unit
     )

@@ -37,9 +37,8 @@ def _dimension(grid: Grid, rows: np.ndarray, column: int, names_follow: bool) ->
     if names_follow:
         pairs = [(text, grid.text(row, column + 1)) for text, row in zip(texts, [0, *first], strict=True)]
     elif sum(code != text for (code, _), text in zip(pairs[1:], texts[1:], strict=True)) < len(distinct):
-        pairs[1:] = [
-            (text, text) for text in texts[1:]
-        ]  # Only some labels have a colon, so they are no codes.
+        # Only some labels have a colon, so they are no codes.
+        pairs[1:] = [(text, text) for text in texts[1:]]
     (code, *codes), (name, *labels) = zip(*pairs, strict=True)
     return dimension_of(code, name, codes, labels, positions)
 

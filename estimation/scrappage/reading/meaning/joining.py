@@ -284,7 +284,6 @@ def _tell_parts_apart(draft: Draft, parts: list[Part]) -> None:
 def _part_name(part: Part, source: str) -> str:
     origin = part.cube.origin
     titles = [t for t in part.cube.titles if len(t) > LONGEST_AXIS_NAME or role_of(t) not in AXES]
-    name = {"file": Path(origin.file).stem, "sheet": origin.sheet, "title": titles[-1] if titles else ""}[
-        source
-    ]
+    names = {"file": Path(origin.file).stem, "sheet": origin.sheet, "title": titles[-1] if titles else ""}
+    name = names[source]
     return " ".join((name.replace(str(part.titled[0]), "") if part.titled else name).strip(" _-,:").split())

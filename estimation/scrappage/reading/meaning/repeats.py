@@ -1,4 +1,4 @@
-"""Cells that are given more than once: shares below the counts, records to add up, or a fault."""
+"""Cells that are given more than once: shares after the counts, records to add up, or a fault."""
 
 import numpy as np
 import pandas as pd

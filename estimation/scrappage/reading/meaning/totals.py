@@ -19,6 +19,7 @@ from scrappage.reading.thresholds import (
     CELLS_SAMPLED,
     CLEAR_GAP,
     FIXED_PROPORTION,
+    LARGEST_CLASSES,
     MOST_SUBSETS,
     SHARES_SLACK,
     TOTALS_SLACK,
@@ -286,7 +287,7 @@ class Checker:
             return np.zeros(len(entries), bool)
         weight = counts.sum(axis=1)
         is_part, found, doubtful = weight > 0, [], []
-        for code in np.argsort(weight)[-CELLS_SAMPLED:]:
+        for code in np.argsort(weight)[-(CELLS_SAMPLED if summing else LARGEST_CLASSES) :]:
             rest = np.flatnonzero(is_part & (np.arange(len(labels)) != code))
             sides = [rest[rest < code][::-1], rest[rest > code]]
             ends = [np.searchsorted(np.cumsum(weight[side]), 0.999 * weight[code]) + 1 for side in sides]
