@@ -361,7 +361,7 @@ def test_a_known_table_is_read_exactly_or_refused_with_advice_that_reads_it(firs
 
 
 def test_damaged_files_are_read_or_refused(tmp_path):
-    outcomes = Counter(check_damaged(seed, tmp_path) for seed in range(120))
+    outcomes = Counter(check_damaged(seed, tmp_path) for seed in (*range(120), 2480))  # It has infinities.
     assert outcomes["refused"] > 30
 
 

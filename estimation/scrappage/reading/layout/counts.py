@@ -38,8 +38,8 @@ def _numbers_rows(block: Block, column: Column) -> bool:
     """Whether it only counts the rows off, as does a saved data frame's index, or a survey's households."""
     first = block.grid.codes[block.rows[:FEWEST_TO_JUDGE], column.index]
     numbers = pd.to_numeric(pd.Series([block.grid.cells[code] for code in first]), errors="coerce")
-    steps = np.diff(numbers)
-    return column.index == block.columns[0] and steps.sum() >= 3 and bool(np.isin(steps, (0, 1)).all())
+    steps = numbers.diff().to_numpy()[1:]
+    return column.index == block.columns[0] and bool(np.isin(steps, (0, 1)).all() and steps.sum() >= 3)
 
 
 def _could_be_counts(block: Block, column: Column) -> bool:
