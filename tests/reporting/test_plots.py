@@ -119,3 +119,13 @@ def test_separate_vintages_are_drawn_by_model_year():
 def test_a_plot_that_cannot_be_drawn_says_why(polk, draw, message):
     with pytest.raises(sc.ScrappageError, match=message):
         draw(polk)
+
+
+@pytest.mark.parametrize("oldest", [10, None])
+def test_the_legend_keeps_clear_of_the_survival_curve(oldest):
+    truth = sc.Curve("weibull", a=5 / 16**5, b=5)
+    models = ["weibull", "min-extreme-value-exponential"]
+    ax = sc.compare(sc.simulate(truth), models, max_age=oldest, reference=truth).plot()
+    ax.figure.draw_without_rendering()
+    points = ax.transData.transform(np.column_stack(line(ax, "weibull")))
+    assert not ax.get_legend().get_window_extent().count_contains(points)

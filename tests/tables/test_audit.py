@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import scrappage as sc
@@ -66,3 +67,15 @@ def test_known_imports_are_not_rises():
     assert cells(audit(factor), "break") == {(2005, 2010)}
     flows = CLEAN[added].head(1).drop(columns="age").rename(columns={"count": "imports"})
     assert audit(factor, flows=flows.assign(imports=0.3 * flows["imports"])).empty
+
+
+@pytest.mark.parametrize(("period", "warned"), [("current", False), ("all", True)])
+def test_an_easy_year_stands_beside_the_answer_only_if_no_drift_is_modelled(period, warned):
+    rows, counts = [], 1e6 * np.exp(-((np.arange(26) / 13) ** 3))
+    for year in range(2000, 2016):
+        rows += [(year - age, year, round(count)) for age, count in enumerate(counts)]
+        hazard = np.diff((np.arange(26) / (13 * 1.025 ** (year - 2000))) ** 3) * (0.5 if year >= 2012 else 1)
+        counts = np.append(1e6, counts[:-1] * np.exp(-hazard))
+    table = sc.read_table(pd.DataFrame(rows, columns=["model_year", "year", "count"]))
+    assert "disturbed census" in set(table.audit().findings["kind"])
+    assert ("breaks=2015" in sc.compare(table, ["weibull"], period=period).summary()) == warned

@@ -49,8 +49,12 @@ def _finish(ax: Axes, kind: str, last: int, low: float, high: float) -> None:
     if low < 0:
         ax.axhline(0, color=style.MUTED, linewidth=0.6, zorder=1)
     style.label_axes(ax, "Age (years)", _KINDS[kind][1], per_cent=True)
-    clear_of_the_rates = "lower right" if -low > high else "upper left"
-    style.legend(ax, clear_of_the_rates if kind == "scrappage" else "upper right")
+    if kind == "scrappage":
+        style.legend(ax, "lower right" if -low > high else "upper left")
+    else:
+        curves = [points for line in ax.lines if len(points := np.asarray(line.get_xydata())) > last]
+        stays_high = curves and np.median([np.interp(last / 2, *each.T) for each in curves]) > 0.75 * top
+        style.legend(ax, "lower left" if stays_high else "upper right")
 
 
 def _solid_rates(seen: pd.DataFrame) -> Array:

@@ -58,6 +58,9 @@ def class_label(key: Iterable[str]) -> str:
     return " / ".join(key)
 
 
+_DENSE = 8  # With up to so many combinations to a row, counting them is quicker than hashing.
+
+
 def _numbered(values: NDArray[Any]) -> tuple[Any, int]:
     """Codes for the values, and a bound on them. Years and other small whole numbers need no hashing."""
     if values.dtype.kind in "iuf" and len(values):
@@ -84,7 +87,9 @@ def joint_codes(columns: Iterable[Any], size: int) -> NDArray[np.int64]:
             codes, room = pd.factorize(codes)[0], size
         if count > 1:
             codes, room = codes * count + more, room * count
-    return pd.factorize(codes)[0]
+    if 0 < size <= room <= _DENSE * size and np.bincount(codes).max() == 1:
+        return np.arange(size)  # As in most tables, every cell is there once.
+    return pd.factorize(codes)[0] if room > 1 else codes
 
 
 def key_codes(frame: pd.DataFrame, columns: Sequence[str]) -> NDArray[np.int64]:

@@ -22,10 +22,12 @@ _HANDLED_BY_THE_FIT = ("filling", "rise", "imports")
 
 def _weighed(table: Contents, fit: Fit) -> Iterator[Finding]:
     """Each with its effect on the steps that were fitted, so that cells left out count for nothing."""
-    cells, parts = core(fit).cells, table.split() or {"": table}
+    cells, timeline, parts = core(fit).cells, core(fit).timeline, table.split() or {"": table}
     fitted = cohort_and_year(cells["model_year"], cells["year"])
     for label, finding in audit(table).found:
-        if finding.note.kind in _HANDLED_BY_THE_FIT:
+        # Where scrappage drifts, a hard or easy year is in the model, and the latest ones are the answer.
+        is_a_shock = finding.note.kind == "disturbed census" and not finding.miscount
+        if finding.note.kind in _HANDLED_BY_THE_FIT or (is_a_shock and timeline and timeline.drifts):
             continue
         if finding.effect is not None:
             steps = steps_between(parts[label].cells, table.calendar, parts[label].flows)
