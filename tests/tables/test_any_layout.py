@@ -100,7 +100,7 @@ def with_totals(random, cells):
                 total.assign(
                     kind="Atlantis"
                     if unnamed
-                    else random.choice(["Total", "Yhteensä"][: 1 + cells["kind"].str.isascii().all()])
+                    else random.choice(["Total", "Yhteensä"][: 1 + "".join(cells["kind"]).isascii()])
                 ),
             ]
         )
