@@ -4,8 +4,12 @@ from pathlib import Path
 import matplotlib
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 matplotlib.use("Agg")
+# The tests already run on every core, and more threads only wait on each other. Subprocesses inherit this.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+threadpool_limits(1)
 settings.register_profile("seeded", derandomize=True, max_examples=30, deadline=None, database=None)
 settings.load_profile("seeded")
 
