@@ -176,9 +176,8 @@ class Fit(Face[Estimate]):
         frame = curve_from(fit.shape).lifetimes()
         if fit.refined is not None:
             for name, measure in fit.shape.lifetime_measures().items():
-                frame.loc[name, ["lower", "upper"]] = fit.refined_limits(measure, measures.scaled, LEVEL)[
-                    :, 0
-                ]
+                limits = fit.refined_limits(measure, measures.scaled, LEVEL)
+                frame.loc[name, ["lower", "upper"]] = limits[:, 0]
         if fit.rivals is not None and has_only_limits(fit):
             frame[["estimate", "se"]] = np.nan
         return frame

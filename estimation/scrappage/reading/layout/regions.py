@@ -173,13 +173,9 @@ class _Scanner:
 
     def __init__(self, grid: Grid, rows: Indices, columns: Indices) -> None:
         kinds = grid.kinds_in(rows, columns)
-        rows = rows[(kinds != EMPTY).any(axis=1)]
-        self.grid, self.columns, self.rows, self.kinds = (
-            grid,
-            columns,
-            rows.tolist(),
-            grid.kinds_in(rows, columns),
-        )
+        if not (used := (kinds != EMPTY).any(axis=1)).all():
+            rows, kinds = rows[used], kinds[used]
+        self.grid, self.columns, self.rows, self.kinds = grid, columns, rows.tolist(), kinds
         filled = self.kinds != EMPTY
         self.size, self.first = filled.sum(axis=1), filled.argmax(axis=1)
         self._positions, self._run_ends = rows, dict[int, Indices]()

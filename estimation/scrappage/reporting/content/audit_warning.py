@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from scrappage.fitting.fit import Fit
 from scrappage.tables.audit import audit
 from scrappage.tables.contents import Contents
 from scrappage.tables.findings import MOVES_THE_ANSWER, Finding, effect_of, in_words, ranked
-from scrappage.tables.steps import cohort_and_year, steps_between
+from scrappage.tables.steps import Steps, cohort_and_year, steps_between
 from scrappage.tables.table import Table
 
 _MOST_NAMED = 3
@@ -24,15 +25,19 @@ def _weighed(table: Contents, fit: Fit) -> Iterator[Finding]:
     """Each with its effect on the steps that were fitted, so that cells left out count for nothing."""
     cells, timeline, parts = core(fit).cells, core(fit).timeline, table.split() or {"": table}
     fitted = cohort_and_year(cells["model_year"], cells["year"])
+
+    @cache
+    def steps_fitted(label: str) -> Steps:
+        steps = steps_between(parts[label].cells, table.calendar, parts[label].flows)
+        return steps.only(np.isin(cohort_and_year(steps.cohort, steps.end), fitted))
+
     for label, finding in audit(table).found:
         # Where scrappage drifts, a hard or easy year is in the model, and the latest ones are the answer.
         is_a_shock = finding.note.kind == "disturbed census" and not finding.miscount
         if finding.note.kind in _HANDLED_BY_THE_FIT or (is_a_shock and timeline and timeline.drifts):
             continue
         if finding.effect is not None:
-            steps = steps_between(parts[label].cells, table.calendar, parts[label].flows)
-            used = steps.only(np.isin(cohort_and_year(steps.cohort, steps.end), fitted))
-            finding = finding._replace(effect=effect_of(finding, used))
+            finding = finding._replace(effect=effect_of(finding, steps_fitted(label)))
         if finding.effect is None or abs(finding.effect) >= MOVES_THE_ANSWER:
             text = f"{label}: {finding.note.text}" if label else finding.note.text
             yield finding._replace(note=replace(finding.note, text=text))

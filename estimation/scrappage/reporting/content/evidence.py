@@ -92,9 +92,10 @@ def _allowed_for(fit: Fit) -> str:
     if (unseen := core(fit).unseen) is None:
         return ""
     doubts = ["the ages that were not seen"]
-    doubts += ["the choice of family"] * bool(len(unseen.rivals)) + ["a hard or easy year"] * bool(
-        unseen.shock
-    )
+    if len(unseen.rivals):
+        doubts.append("the choice of family")
+    if unseen.shock:
+        doubts.append("a hard or easy year")
     return f"Besides the parameters' errors, the intervals here and below allow for {' and '.join(doubts)}."
 
 
