@@ -1,7 +1,7 @@
 """A weighted average of curves, whose uncertainty includes their disagreement."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -23,6 +23,14 @@ def _ends_of_grid(weight: float, tail: float) -> tuple[Array, Array]:
         return grid, np.full(_GRID, weight)
     counts = np.insert(np.ones(2 * needed), needed, _GRID - 2 * needed)
     return np.concatenate([grid[:needed], [0.5], grid[-needed:]]), weight * counts
+
+
+def _weighted_quantiles(rows: Array, weights: Array, chances: Array) -> Array:
+    """NumPy's "inverted_cdf", several times faster for rows that are made of sorted runs."""
+    order = np.ascontiguousarray(rows).argsort(kind="stable")
+    reached, each = weights[order].cumsum(axis=1), np.arange(len(rows))
+    reached /= reached[:, -1:]
+    return rows[each, order[each, (reached < chances[:, None, None]).sum(axis=2)]]
 
 
 class _Closed(NamedTuple):
@@ -47,6 +55,7 @@ class AverageShape(Shape):
     members: tuple[Shape, ...]
     weights: Array
     closed_from: float | None = None  # From this age a further hazard ends any tail that would last for ever.
+    _bands: dict[tuple[str, float], dict[float, Array]] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, members: Sequence[Shape], weights: Array, **fields: Any) -> Self:
@@ -105,12 +114,17 @@ class AverageShape(Shape):
             value = measure(self).value
             error = np.sqrt(self.weights @ (errors**2 + (values - value) ** 2))
             pooled = np.vstack([np.where(np.isnan(spread), own, spread) for own, _, spread in each])
-            limits = np.quantile(
-                pooled, chances, axis=0, weights=np.concatenate(shares), method="inverted_cdf"
-            )
+            limits = _weighted_quantiles(pooled.T, np.concatenate(shares), chances)
         # A member with no finite value leaves the error unbounded, but the quantiles stand.
         error = np.where(np.isinf(values).any(axis=0) & np.isfinite(value), np.inf, error)
         return value, error, np.array([np.minimum(limits[0], value), np.maximum(limits[1], value)])
+
+    def band(self, name: str, ages: Array, level: float) -> Array:
+        """Each age's limits are kept, since a report both lists and draws them."""
+        known = self._bands.setdefault((name, level), {})
+        if (new := np.setdiff1d(ages, list(known))).size:
+            known.update(zip(new, super().band(name, new, level).T, strict=True))
+        return np.reshape([known[age] for age in ages], (-1, 2)).T
 
     def sample_log_survival(self, ages: Array, draws: int, seed: int) -> Array:
         member = np.searchsorted(np.cumsum(self.weights)[:-1], (np.arange(draws) + 0.5) / draws)

@@ -123,6 +123,7 @@ def never_scrapped(shape: HasSurvival) -> float:
     return left if power < 0.01 else 0.0
 
 
+@lru_cache(maxsize=128)  # It is usually the failing mean too, for each bound of each member of an average.
 def mean(shape: HasSurvival) -> Measured:
     left, power = _far_tail(shape)
     if power <= 1:
