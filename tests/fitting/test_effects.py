@@ -211,11 +211,11 @@ def test_import_growth_is_refused_unless_an_inflow_is_estimated(likelihood):
     assert fit.curve.net_inflow([4, 6, 9]) == pytest.approx(np.expm1(bump(np.array([4, 6, 9]))), rel=0.02)
 
 
-def test_the_penalised_hazard_takes_an_inflow():
-    fit = sc.fit(table_of(IMPORTING), "penalised-hazard", effects=sc.Inflow())
-    assert (
-        not fit.reliable and "cannot be separated" in fit.cautions[0]
-    )  # So free a hazard absorbs any inflow.
+@pytest.mark.parametrize("model", ["penalised-hazard", "spline"])
+def test_a_flexible_hazard_cannot_be_told_from_an_inflow(model):
+    """Each gives an interval for the median that misses the truth."""
+    fit = sc.fit(table_of(IMPORTING), model, effects=sc.Inflow())
+    assert not fit.reliable and "cannot be separated" in fit.cautions[0]
     assert fit.curve.net_inflow([6])[0] > 0
 
 

@@ -3,6 +3,7 @@
 import copyreg
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from math import exp, log
 from typing import Any
 
@@ -12,7 +13,17 @@ from scipy.special import loggamma
 from scrappage._errors import unknown
 from scrappage._types import Array
 from scrappage.curves import complex_step, flog
-from scrappage.curves.family import Family, Nest, Parameter, negative, non_negative, positive, real, share
+from scrappage.curves.family import (
+    Chart,
+    Family,
+    Nest,
+    Parameter,
+    negative,
+    non_negative,
+    positive,
+    real,
+    share,
+)
 from scrappage.curves.flexible import LIFE_TABLE, PENALISED, SPLINE
 
 FAMILIES: dict[str, Family] = {}
@@ -187,6 +198,18 @@ def _with_survivors(base: Family) -> Family:
     )
 
 
+_FASTEST = 10  # The ceiling of an exponential part's rate.
+
+
+def _share_at(age: float) -> Chart:
+    """p as a share of those left at this age. As a share of all, it makes a long curved valley with c."""
+
+    def moved(c: Array, p: Array, years: float) -> tuple[Array, Array]:
+        return c, p / (p + (1 - p) * np.exp(-c * years))
+
+    return Chart(partial(moved, years=age), partial(moved, years=-age), [(0, _FASTEST), (0, 1)])
+
+
 def _with_exponential(base: Family) -> Family:
     """A share 1 - p leaves at the constant rate c."""
     rates = (0.0, 0.005, 0.02, 0.05, 0.1, 0.2, 0.5, 1.5, 8.0)
@@ -205,7 +228,7 @@ def _with_exponential(base: Family) -> Family:
         base,
         name=f"{base.name}-exponential",
         formula=f"p S0(t) + (1 - p) exp(-c t), where S0 is {base.name}",
-        parameters=(*base.parameters, non_negative("c", 10), share("p")),
+        parameters=(*base.parameters, non_negative("c", _FASTEST), share("p")),
         log_survival=lambda t, *v: complex_step.log_mixture(v[-1], base.log_survival(t, *v[:-2]), -v[-2] * t),
         starts=lambda median, spread: [
             (*start, rate / median, p)
@@ -213,6 +236,7 @@ def _with_exponential(base: Family) -> Family:
             for start in base.starts(median, spread * (1 + p) / 2)
         ],
         nests=tuple(nests),
+        chart=lambda unseen, *_: _share_at(unseen) if unseen else None,
         equivalents=_wrapped_equivalents(base),
     )
 

@@ -61,7 +61,7 @@ class Nest(NamedTuple):
 
 
 class Chart(NamedTuple):
-    """Coordinates in which a family is easier to search than in its own parameters."""
+    """Coordinates in which a family is easier to search than in its own parameters, or its last few."""
 
     to_coordinates: Callable[..., Sequence[Array]]
     to_values: Callable[..., Sequence[Array]]
@@ -93,7 +93,8 @@ class Family:
     vintage: str = ""  # The parameter that has one value for each model year.
     first_age: int = 0  # No scrappage before this age, so younger cells cannot be scored.
     as_fitted: Callable[..., Array] | None = None  # The formula as its authors fitted it, if that may rise.
-    chart: Callable[[float, float], Chart] | None = None  # Given an age in mid-life, and the oldest seen.
+    # Given the age before which losses are not seen, an age in mid-life, and the oldest seen.
+    chart: Callable[[float, float, float], Chart | None] | None = None
     # For a family whose parameters follow the data: their names given the data, and the family given names.
     names_for: Callable[[Support], Sequence[str]] | None = None
     named: Callable[[Iterable[str]], "Family"] | None = None

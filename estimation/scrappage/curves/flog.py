@@ -83,7 +83,7 @@ def _member(
 
     parameters = (real("a", -100, 1e6), negative("b", -1e12, -1e-100), *(_SHAPES[shape] for shape in free))
     formula = f"1 / (1 + exp(-(a + b T))), T = {clock}"
-    chart = (lambda pivot, oldest: _chart(pivot, oldest, fixed, free)) if free else None
+    chart = (lambda _, pivot, oldest: _chart(pivot, oldest, fixed, free)) if free else None
     return Family(name, formula, parameters, log_survival, starts, "Mitchell", nests, slope="b", chart=chart)
 
 

@@ -56,7 +56,9 @@ def inseparable(fit: Estimate) -> Iterator[Note]:
     size, centre, spread = fit.solution.values[-len(INFLOW) :]  # The size is a change in ln(stock).
     end = max(centre + _INFLOW_REACH * spread, 0)
     median, _, lower, upper = fit.family_shape.lifetime(measures.median)
-    if abs(size) > 0.1 and end > median:
+    if fit.model.family.flexible:
+        reason = f"{fit.name} has no shape of its own by which to tell them apart"
+    elif abs(size) > 0.1 and end > median:
         reason = f"the inflow runs to about age {end:.0f}, by when most vehicles would be gone"
     elif abs(size) > 0.02 and any(parameter.name in fit.flags for parameter in INFLOW):
         reason = "the size or timing of the inflow is not fixed by the data"

@@ -17,8 +17,10 @@ Objective = Callable[[Array, Array], Local]
 
 ROUNDING = 1e-15
 _identity = cache(np.eye)
-_FEW_STEPS = 2
 _LEAST_DAMPING = 1e-13
+_SLIGHT_DAMPING = 1e-3  # Less hardly shortens a step.
+_FULL_EASING, _WARY = 0.1, 0.7  # Factors on the damping after a good step: at best, and just after a failure.
+_FEW_STEPS = 2
 _PATIENCE = 300  # Steps in which a start must be able to catch the best.
 
 
@@ -92,6 +94,7 @@ def descend(objective: Objective, starts: Array, problem: Problem, steps: int, r
     members: Array = _usable(local).nonzero()[0]
     x, local = starts[members], local if len(members) == count else _rows(local, members)
     caution, scale = np.full(len(members), 1e-6), np.zeros_like(x)
+    easing = np.full(len(members), _FULL_EASING)
     gained = 1e-300  # By the last step, if it went as predicted.
     for taken in range(steps + 1 if members.size else 0):
         # A parameter that loses its influence keeps some damping, or it would be flung to a limit.
@@ -99,7 +102,7 @@ def descend(objective: Objective, starts: Array, problem: Problem, steps: int, r
         trial, promised = _step(x, local, caution[:, None] * scale, lower, upper)
         gap = np.abs(promised)
         # A loose tolerance is to cut short a crawl along a ridge. In a bowl, a few steps reach the bottom.
-        tolerance = problem.tolerance if taken > _FEW_STEPS else TOLERANCE
+        tolerance = TOLERANCE if race and taken <= _FEW_STEPS else problem.tolerance
         going = gap > tolerance * np.abs(local.loss) + ROUNDING
         if race and taken and len(members) > 1:
             result.joined[members] = joined = _joined_the_best(x, local, promised)
@@ -110,8 +113,8 @@ def descend(objective: Objective, starts: Array, problem: Problem, steps: int, r
             result.x[members], result.loss[members], result.gap[members] = x, local.loss, gap
             if taken == steps or not going.any():
                 break
-            members, x, caution, scale, trial, promised = (
-                each[going] for each in (members, x, caution, scale, trial, promised)
+            members, x, caution, easing, scale, trial, promised = (
+                each[going] for each in (members, x, caution, easing, scale, trial, promised)
             )
             local = _rows(local, going)
         if race and len(members) == 1 and 0 < promised[0] < 1e-4 * local.loss[0] and caution[0] < 1e-6:
@@ -127,14 +130,16 @@ def descend(objective: Objective, starts: Array, problem: Problem, steps: int, r
         found = objective(trial, members)
         usable, gain = _usable(found), local.loss - found.loss
         if (usable & (gain > 0.6 * np.abs(promised))).all():
-            x, local, caution = trial, found, np.maximum(0.1 * caution, _LEAST_DAMPING)
-            gained = float(gain.min())
+            x, local, caution = trial, found, np.maximum(easing * caution, _LEAST_DAMPING)
+            gained, easing = float(gain.min()), np.maximum(_WARY * easing, _FULL_EASING)
             continue
         better, gained = usable & (gain > 0), 1e-300
-        factor = np.where(gain > 0.6 * promised, 0.2, np.where(gain > 0.25 * promised, 0.7, 3))
-        caution = np.where(
-            better, np.maximum(caution * factor, _LEAST_DAMPING), np.maximum(10 * caution, 1e-9)
-        )
+        factor = np.where(gain > 0.6 * promised, easing, np.where(gain > 0.25 * promised, 0.7, 3))
+        raised = np.maximum(np.where(caution < _SLIGHT_DAMPING, 100, 5) * caution, 1e-9)
+        caution = np.where(better, np.maximum(caution * factor, _LEAST_DAMPING), raised)
+        # Eased in full at once, the damping would be back where it failed, and every other step be wasted.
+        easing = np.where(better, np.maximum(_WARY * easing, _FULL_EASING), _WARY)
+        local = Local(*map(np.copy, local))  # The problem may remember it.
         for whole, part in zip((x, *local), (trial, *found), strict=True):
             whole[better] = part[better]
     return result

@@ -63,11 +63,21 @@ class Problem:
         self.scale = scale = scale_of(model.parameters, held)
         self.free, self.closed, self.lower, self.upper = scale.free, scale.closed, scale.lower, scale.upper
         self.size = int(self.free.sum())
-        self.spent = self.size - (prior.saved if prior else 0.0)  # The effective number of parameters.
         self._least = cells.likelihood.least_loss(self.pools.observed)
+        self._latest: tuple[bytes, Local] | None = None  # One search often starts where another ended.
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Problem, (self.model, self.cells, self.prior, self.tolerance)
+
+    def under(self, prior: Prior, tolerance: float) -> "Problem":
+        other = object.__new__(Problem)
+        vars(other).update(vars(self), prior=prior, tolerance=tolerance)
+        return other
+
+    @property
+    def spent(self) -> float:
+        """The effective number of parameters."""
+        return self.size - (self.prior.saved if self.prior else 0.0)
 
     def require_enough_cells(self) -> None:
         distinct = len(self.pools.weight)
@@ -137,6 +147,18 @@ class Problem:
         loss = (each - self._least) @ self.pools.weight
         return np.where(np.isnan(loss), np.inf, loss if self.prior is None else loss + self.prior.penalty(x))
 
+    def _misfit(self, x: Array, weight: Array, observed: Array, as_seen: bool = False) -> Local:
+        eta, slopes = self.eta_and_slopes(x)
+        each, score, information = self.cells.likelihood.terms(eta, observed)
+        if as_seen:
+            seen = (score - self.cells.likelihood.terms(eta - 1e-7, observed)[1]) / 1e-7
+            information = np.fmax(seen, 0.1 * information)
+        return Local(
+            np.vecdot(each - self._least, weight),
+            np.vecdot(slopes, (score * weight)[:, None, :]),
+            (slopes * (information * weight)[:, None, :]) @ slopes.transpose(0, 2, 1),
+        )
+
     def local(
         self, x: Array, weight: Array | None = None, observed: Array | None = None, as_seen: bool = False
     ) -> Local:
@@ -144,23 +166,23 @@ class Problem:
 
         `as_seen` takes each pool's curvature from its observation, and not from its expectation.
         """
-        if weight is None or observed is None:
-            weight, observed = self.pools.weight, self.pools.observed
-        eta, slopes = self.eta_and_slopes(x)
-        each, score, information = self.cells.likelihood.terms(eta, observed)
-        if as_seen:
-            seen = (score - self.cells.likelihood.terms(eta - 1e-7, observed)[1]) / 1e-7
-            information = np.fmax(seen, 0.1 * information)
-        loss = np.vecdot(each - self._least, weight)
-        gradient = np.vecdot(slopes, (score * weight)[:, None, :])
-        curvature = (slopes * (information * weight)[:, None, :]) @ slopes.transpose(0, 2, 1)
-        if self.prior is None:
-            return Local(loss, gradient, curvature)
+        if weight is not None and observed is not None:
+            found = self._misfit(x, weight, observed, as_seen)
+        elif as_seen:
+            found = self._misfit(x, self.pools.weight, self.pools.observed, as_seen)
+        else:
+            if (latest := self._latest) is None or latest[0] != x.tobytes():
+                self._latest = latest = x.tobytes(), self._misfit(x, self.pools.weight, self.pools.observed)
+            found = latest[1]
+        if (prior := self.prior) is None:
+            return found
         return Local(
-            loss + self.prior.penalty(x),
-            gradient + x @ self.prior.matrix,
-            curvature + self.prior.matrix,
+            found.loss + prior.penalty(x), found.gradient + x @ prior.matrix, found.information + prior.matrix
         )
+
+    def objective(self, x: Array, _: Array) -> Local:
+        """For `descend`."""
+        return self.local(x)
 
     def inverse_information(self, x: Array) -> Array:
         information = self.local(x[None]).information[0]
@@ -180,13 +202,15 @@ class ChartedProblem(Problem):
     """The same problem with the family's parameters in the coordinates of its chart."""
 
     def __init__(self, plain: Problem, chart: Chart) -> None:
-        vars(self).update(vars(plain))
-        self._plain, self._chart, self._own = plain, chart, len(chart.limits)
+        vars(self).update(vars(plain), _latest=None)
+        count = len(plain.model.family.parameters)
+        self._plain, self._chart, self._own = plain, chart, range(count - len(chart.limits), count)
         self.lower, self.upper = plain.lower.copy(), plain.upper.copy()
-        self.lower[: self._own], self.upper[: self._own] = np.transpose(chart.limits)
+        self.lower[self._own], self.upper[self._own] = np.transpose(chart.limits)
 
     def _converted(self, convert: Callable[..., Sequence[Array]], source: Array, target: Array) -> Array:
-        target[..., : self._own] = np.stack(convert(*(source[..., i] for i in range(self._own))), axis=-1)
+        for i, column in zip(self._own, convert(*[source[..., i] for i in self._own]), strict=True):
+            target[..., i] = column
         return target
 
     def working(self, values: Array) -> Array:

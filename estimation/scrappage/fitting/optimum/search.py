@@ -21,7 +21,7 @@ from scrappage.fitting.optimum.descent import (
     remaining_gain,
     with_observed_curvature,
 )
-from scrappage.fitting.optimum.problem import ChartedProblem, Problem
+from scrappage.fitting.optimum.problem import TOLERANCE, ChartedProblem, Problem
 from scrappage.fitting.optimum.solution import Solution
 
 # Multiples of the rough median and spread.
@@ -97,6 +97,8 @@ def embedded(nest: Nest, inner: Solution, problem: Problem) -> Array:
 def carried_over(earlier: Solution, problem: Problem) -> Array:
     """An optimum of the same family, on other cells or with other effects, as a point of `problem`."""
     named = dict(zip(earlier.problem.model.names, earlier.values.tolist(), strict=True))
+    if all(name in named for name in problem.model.names):
+        return problem.working(np.array([[named[name] for name in problem.model.names]]))
     own = problem.model.family.parameters
     if not all(p.name in named for p in own):
         return np.empty((0, len(problem.free)))
@@ -117,13 +119,7 @@ def _descend(problem: Problem, starts: Array, steps: int) -> Descent:
     # Batches are kept small enough for the derivatives of a model with many effects to fit in the cache.
     size = max(1, 400_000 // (len(problem.free) * len(problem.pools.points.age)))
     parts = [
-        descend(
-            lambda x, _: problem.local(x),
-            starts[i : i + size],
-            problem,
-            steps,
-            race=True,
-        )
+        descend(problem.objective, starts[i : i + size], problem, steps, race=True)
         for i in range(0, len(starts), size)
     ]
     return parts[0] if len(parts) == 1 else Descent(*map(np.concatenate, zip(*parts, strict=True)))
@@ -144,9 +140,9 @@ def _searched(problem: Problem) -> Problem:
     if chart is None or any(term.replaces for term in model.terms):
         return problem
     youngest, oldest = problem.cells.ages
-    return ChartedProblem(
-        problem, chart(float(np.clip(_rough_guess(problem.cells)[0], youngest + 0.5, 0.9 * oldest)), oldest)
-    )
+    pivot = float(np.clip(_rough_guess(problem.cells)[0], youngest + 0.5, 0.9 * oldest))
+    found = chart(youngest * problem.cells.conditional, pivot, oldest)
+    return ChartedProblem(problem, found) if found else problem
 
 
 def _moved(x: Array, source: Problem, target: Problem) -> Array:
@@ -215,9 +211,9 @@ def polished(problem: Problem, starts: Array) -> Solution:
             f"{problem.model.family.name} gives these counts no probability from any starting point. "
             f"Try another model, or a higher {option('min_age')}."
         )
-    leaders = np.where(joined & (loss > loss.min()), np.inf, loss).argsort()[
-        : 3 if problem.size < _SMALL else 1
-    ]
+    distinct = np.flatnonzero(~joined | (loss == loss.min()))
+    several = problem.size < _SMALL and problem.tolerance <= TOLERANCE
+    leaders = distinct[loss[distinct].argsort()][: 3 if several else 1]
     point, least, settled = _finished(searched, x[leaders])
     slack = 100 * problem.tolerance * abs(least)
     if searched is not problem and (at_start := problem.loss(starts)).min() < least - slack:
@@ -226,21 +222,31 @@ def polished(problem: Problem, starts: Array) -> Solution:
     return Solution(problem, _moved(point, searched, problem), least, settled)
 
 
+def _standing(problem: Problem, point: Array) -> tuple[float, float, bool]:
+    """The loss, what is left to gain, and whether that is nothing."""
+    local = problem.local(point[None])
+    loss, gap = float(local.loss[0]), remaining_gain(point[None], local, problem.lower, problem.upper)
+    return loss, gap, gap <= 100 * problem.tolerance * abs(loss) + 10 * ROUNDING
+
+
 def _finished(problem: Problem, x: Array) -> tuple[Array, float, bool]:
     """Alternate two kinds of curvature until nothing is left to gain."""
-    lower, upper, previous = problem.lower, problem.upper, np.inf
+    if len(x) == 1:
+        least, _, settled = _standing(problem, x[0])
+        if settled:
+            return x[0], least, True
     newton: Objective = lambda x, _: problem.local(x, as_seen=True)  # noqa: E731
     if problem.size < _SMALL:
-        newton = with_observed_curvature(problem.local, lower, upper)
+        newton = with_observed_curvature(problem.local, problem.lower, problem.upper)
+    previous = np.inf
     for attempt in range(_ATTEMPTS):
         if attempt:
             x = descend(newton, x, problem, 30, race=True).x
         x, loss, *_ = _descend(problem, x, 30)
-        point, least = x[loss.argmin()], float(loss.min())
-        gap = remaining_gain(point[None], problem.local(point[None]), lower, upper)
+        point = x[loss.argmin()]
+        least, gap, settled = _standing(problem, point)
         # On a ridge the quadratic model promises a gain that is not there, so ask the loss too.
-        slack = 100 * problem.tolerance * abs(least) + 10 * ROUNDING
-        if gap <= slack or previous - least <= 0.01 * _tolerance(problem, least):
+        if settled or previous - least <= 0.01 * _tolerance(problem, least):
             return point, least, True
         previous = least
     return point, least, gap <= _tolerance(problem, least)

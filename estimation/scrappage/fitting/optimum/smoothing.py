@@ -17,6 +17,7 @@ from scrappage.fitting.optimum.solution import Solution, pearson_squares
 _TAIL_FREEDOM = 2.0
 _FIRST_SCALE, _LEAST_SCALE = 0.3, 1e-3  # Of a bend in the log hazard.
 _ROUNDS = 30
+_ROUGH = 1e-5  # The tolerance within a round.
 
 
 def _bends(model: Model) -> Array:
@@ -34,7 +35,7 @@ def _bends(model: Model) -> Array:
 
 
 def smoothed(problem: Problem) -> Solution:
-    model, cells, bends = problem.model, problem.cells, _bends(problem.model)
+    cells, tolerance, bends = problem.cells, problem.tolerance, _bends(problem.model)
     guesses = search.first_guess(problem)
     x = guesses[[problem.loss(guesses).argmin()]]
     # The first guess may fit badly, and its residuals would then call for far too much smoothing.
@@ -43,8 +44,8 @@ def smoothed(problem: Problem) -> Solution:
     stiffness = np.full(len(bends), 1 / variance)
     for _ in range(_ROUNDS):
         penalty = dispersion * (bends.T * stiffness) @ bends
-        problem = Problem(model, cells, Prior(penalty, dispersion * penalty), problem.tolerance)
-        found = descend(lambda at, _, own=problem: own.local(at), x, problem, 4)  # type: ignore[misc]
+        problem = problem.under(Prior(penalty, dispersion * penalty), _ROUGH)
+        found = descend(problem.objective, x, problem, 30)
         x, inverse = found.x, problem.inverse_information(found.x[0])
         before, used = used, problem.size - float(np.vdot(inverse, penalty))
         if abs(used - before) < 0.01 and found.gap[0] < 0.01 * dispersion:
@@ -57,4 +58,4 @@ def smoothed(problem: Problem) -> Solution:
         dispersion = max(float(squares) / max(len(cells) - used, 1.0), 1e-15)
     # One more for the penalty's strength.
     prior = Prior(penalty, dispersion * penalty, max(problem.size - used - 1, 0.0))
-    return search.polished(Problem(model, cells, prior, problem.tolerance), x)
+    return search.polished(problem.under(prior, tolerance), x)

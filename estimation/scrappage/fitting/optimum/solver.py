@@ -114,24 +114,33 @@ class Solver:
         ages, _, exits = self._earlier.cells.outline
         return bool(exits[ages > self.cells.ages[1]].clip(0).sum() < _FEW_EXITS * exits.clip(0).sum())
 
+    def _is_start_enough(self, known: Array, problem: Problem) -> bool:
+        """Not if it is on a bound: it is then a nested family's optimum, and a better one may lie inside."""
+        if problem.model.terms:
+            return True
+        on_a_bound = problem.closed & problem.free & ((known <= problem.lower) | (known >= problem.upper))
+        return self._sees_the_same_life and (problem.model.family.flexible or not on_a_bound.any())
+
     def _search(self, name: str, problem: Problem) -> Solution:
         model = problem.model
         if model.family.penalised:
             return self._pooled(smoothed(problem))
-        if model.family.as_fitted and problem.cells.conditional and problem.pools.observed.min() <= 0:
-            return self._pooled(search.eased(problem))
         known = []
         if self._earlier is not None and name in self._earlier.solved:
             known.append(search.carried_over(self._earlier.solved[name], problem))
         elif self.effects and not model.family.vintage:
             known.append(search.carried_over(self.plain.solve(name), problem))
+        known = [each for each in known if len(each)]
+        # With rises allowed for, the loss has no wall, and a known optimum is start enough.
+        least = problem.pools.observed.min()
+        if model.family.as_fitted and problem.cells.conditional and (least == 0 or (least < 0 and not known)):
+            return self._pooled(search.eased(problem))
         if known or model.terms or model.family.flexible:
             # Each start costs far more with effects, and the known optimum is nearly always close.
             nested = [
                 each[len(each) // 2 :][:1] for each in self._nested_starts(problem, not model.family.flexible)
             ]
-            settled = (model.terms or self._sees_the_same_life) and any(map(len, known))
-            own_starts = 0 if settled else 1
+            own_starts = 0 if known and self._is_start_enough(known[0], problem) else 1
             return self._pooled(
                 search.thorough(problem, known + nested, keep=2 if model.inflow else own_starts)
             )
