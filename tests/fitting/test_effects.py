@@ -95,6 +95,14 @@ def test_mitchells_form_lets_vehicles_return(likelihood):
     assert fit.effects["estimate"].iloc[1] == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e12])
+def test_an_elasticity_is_the_same_in_any_unit(unit):
+    series = pd.Series({year: unit * (5 + np.sin(year)) for year in range(1940, 1990)}, name="income")
+    effects = sc.fit(sc.read_table("polk-1977"), "logistic", effects=sc.Covariates(series, "slope")).effects
+    assert effects.loc[1, ["estimate", "se"]].tolist() == pytest.approx([-0.06924, 0.08262], rel=1e-3)
+    assert effects["p_value"][1] == pytest.approx(effects["p_value"][0])
+
+
 def test_census_factors_are_recovered_and_widen_the_normal_curve():
     logs = 0.1 * (X - X.loc[2006:].mean())
     fit = sc.fit(

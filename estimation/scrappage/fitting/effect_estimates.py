@@ -1,6 +1,7 @@
 """A fit's effects in the terms that a reader wants: factors, per cent changes and elasticities."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,100 +12,84 @@ from scrappage._notes import Note
 from scrappage._types import Array
 from scrappage.curves import complex_step, measures
 from scrappage.curves.conditions import Conditions
-from scrappage.curves.model import Model, with_gradient
+from scrappage.curves.model import with_gradient
 from scrappage.curves.shape import FamilyShape, Shape, critical_value
 from scrappage.curves.terms import Term
 from scrappage.fitting.uncertainty.sandwich import Sandwich
 
 _COLUMNS = ["effect", "level", "measure", "estimate", "se", "lower", "upper", "p_value"]
+_FACTORS = {"lifetime": "lifetime factor", "durability": "inverse hazard factor"}
 
 
 class _Row(NamedTuple):
     effect: str
     level: str
     measure: str
-    value: float  # Zero for no effect.
-    gradient: Array
+    gradient: Array  # In the parameters.
     logged: bool = True  # Shown as exp(value)?
     tested: bool = True
+    value: float | None = None  # Zero for no effect. By default it is `gradient` times the parameters.
 
 
-def _what(term: Term) -> str:
-    return {"lifetime": "lifetime factor", "durability": "inverse hazard factor"}.get(
-        term.target, "hazard factor"
-    )
+def _survival_elasticity(curve: FamilyShape, term: Term, position: int) -> float:
+    """At the median life, for a coefficient of one. The step is a share of the covariate's own spread."""
+    name, normal = term.names[position], term.normal[position]
+    step = 1e-6 * np.abs(term.rows)[:, position].max()
+    age = np.array([min(measures.age_at(curve, 0.5), 100.0)])
+    gradient = curve.under(Conditions(scenario={name: normal + step})).log_survival_gradient(age)[1]
+    return gradient[0, curve.model.names.index(name)] * normal / step
 
 
-def _term_rows(term: Term, model: Model, curve: FamilyShape) -> Iterator[_Row]:
-    values = curve.values
-    pick = np.eye(len(values))[[model.names.index(name) for name in term.names]]
+def _term_rows(term: Term, curve: FamilyShape) -> Iterator[_Row]:
+    pick = np.eye(len(curve.values))[[curve.model.names.index(name) for name in term.names]]
+    what = _FACTORS.get(term.target, "hazard factor")
     if term.normal:
-        for name, normal, weights in zip(term.names, term.normal, pick, strict=True):
+        for position, (name, weights) in enumerate(zip(term.names, pick, strict=True)):
+            row = partial(_Row, "covariate", name)
             if term.target == "hazard":
-                yield _Row("covariate", name, "hazard factor for one unit more", weights @ values, weights)
-                yield _Row(
-                    "covariate",
-                    name,
-                    "elasticity of the hazard",
-                    normal * weights @ values,
-                    normal * weights,
-                    False,
-                )
-                continue
-            yield _Row(
-                "covariate",
-                name,
-                f"change in {term.target} for one unit more",
-                weights @ values,
-                weights,
-                False,
-            )
-            age = np.array([min(measures.age_at(curve, 0.5), 100.0)])
-            slope = curve.log_survival_gradient(age)[0]
-            moved = curve.under(Conditions(scenario={name: normal + 1e-4})).log_survival_gradient(age)
-            change, gradient = (
-                (moved[0] - slope)[0] * normal / 1e-4,
-                moved[1][0] @ weights * normal / 1e-4 * weights,
-            )
-            yield _Row(
-                "covariate", name, "elasticity of survival at the median life", change, gradient, False
-            )
+                yield row("hazard factor for one unit more", weights)
+                yield row("elasticity of the hazard", term.normal[position] * weights, logged=False)
+            else:
+                yield row(f"change in {term.target} for one unit more", weights, logged=False)
+                elasticity = _survival_elasticity(curve, term, position) * weights
+                yield row("elasticity of survival at the median life", elasticity, logged=False)
     elif term.axis == "model_year" and term.names[0].endswith("_per_decade"):
-        yield _Row("vintage", "per decade", _what(term), pick[0] @ values, pick[0])
+        yield _Row("vintage", "per decade", what, pick[0])
     elif not term.replaces:
         effect = {"year": "census", "model_year": "vintage", "class": "class"}[term.axis]
         # Years between two censuses share a row; the later census names it.
         rows = {
-            row if term.axis == "year" else level: (level, row)
-            for level, row in zip(term.levels, term.rows, strict=True)
+            own if term.axis == "year" else level: (level, own)
+            for level, own in zip(term.levels, term.rows, strict=True)
         }
-        for level, row in rows.values():
-            yield _Row(effect, str(level), _what(term), np.array(row) @ pick @ values, np.array(row) @ pick)
+        for level, own in rows.values():
+            yield _Row(effect, str(level), what, np.array(own) @ pick)
 
 
-def _inflow_rows(model: Model, curve: FamilyShape) -> Iterator[_Row]:
+def _inflow_rows(curve: FamilyShape) -> Iterator[_Row]:
+    model = curve.model
     total, gradient = with_gradient(model.log_inflow(np.array([1 / complex_step.STEP])), curve.values)
-    yield _Row("inflow", "all ages", "stock factor", total[0], gradient[0])
+    yield _Row("inflow", "all ages", "stock factor", gradient[0], value=total[0])
     for name, measure in (("inflow_age", "age at the peak"), ("inflow_spread", "spread in years")):
         weights = np.eye(len(model.names))[model.names.index(name)]
-        yield _Row("inflow", "timing", measure, weights @ curve.values, weights, False, False)
+        yield _Row("inflow", "timing", measure, weights, logged=False, tested=False)
 
 
 def effect_estimates(sandwich: Sandwich, curve: FamilyShape) -> pd.DataFrame:
-    model = curve.model
-    rows = [row for term in model.terms for row in _term_rows(term, model, curve)]
-    rows += _inflow_rows(model, curve) if model.inflow else []
+    rows = [row for term in curve.model.terms for row in _term_rows(term, curve)]
+    rows += _inflow_rows(curve) if curve.model.inflow else []
     records = []
     for row in rows:
+        value = row.gradient @ curve.values if row.value is None else row.value
         error, freedom = np.nan, np.inf
         if curve.uncertainty is not None:
             error = np.sqrt(abs(row.gradient @ curve.uncertainty.covariance @ row.gradient))
             freedom = sandwich.freedom_of(row.gradient[None])[0]
-        limits = row.value + critical_value(freedom, 0.95) * error * np.array([-1, 1])
+        limits = value + critical_value(freedom, 0.95) * error * np.array([-1, 1])
         with np.errstate(all="ignore"):
             lower, upper = np.exp(limits) if row.logged else limits
-            p_value = 2 * stdtr(freedom, -abs(row.value / error)) if row.tested else np.nan
-            estimate = np.exp(row.value) if row.logged else row.value
+            p_value = 2 * stdtr(freedom, -abs(value / error)) if row.tested else np.nan
+            estimate = np.exp(value) if row.logged else value
         records.append((*row[:3], estimate, error * (estimate if row.logged else 1), lower, upper, p_value))
     return pd.DataFrame(records, columns=_COLUMNS)
 
