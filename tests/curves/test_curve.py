@@ -145,3 +145,12 @@ def test_the_simulator_gives_expected_counts_or_seeded_binomial_ones():
 def test_conditions_of_the_wrong_type_get_a_message(conditions, message):
     with pytest.raises(sc.ScrappageError, match=message):
         sc.published("mitchell/lcv").given(**conditions)
+
+
+def test_a_simulated_fleet_keeps_the_model_year_that_was_chosen():
+    every_year = sc.published("greenspan-cohen/all")
+    first, last = (every_year.given(model_year=year) for year in (1960, 1979))
+    for curve, truths in ((every_year, (first, last)), (first, (first, first))):
+        table = sc.simulate(curve, model_years=[1960, 1979], years=[1972, 1991], cohort_size=1, seed=None)
+        left = table.to_frame().query("age == 12")["count"].tolist()
+        assert left == pytest.approx([truth.survival(12) for truth in truths])

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from scrappage._errors import ScrappageError
-from scrappage._face import Face
+from scrappage._face import Face, core
 from scrappage._files import PathLike
 from scrappage._notes import texts
 from scrappage._types import Array
@@ -318,6 +318,15 @@ def curve_from(shape: Shape) -> Curve:
     curve = Curve.__new__(Curve)
     Face.__init__(curve, shape)
     return curve
+
+
+def varies(curve: Curve) -> bool:
+    """Does each cohort have its own curve? Not once the user has chosen one model year for all."""
+    return core(curve).varies_by_model_year and core(curve).conditions.model_year is None
+
+
+def of_cohort(curve: Curve, model_year: int | None) -> Curve:
+    return curve.given(model_year=model_year) if varies(curve) else curve
 
 
 def _from_record(record: dict[str, Any]) -> Curve:

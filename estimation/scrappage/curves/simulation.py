@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from scrappage._errors import ScrappageError
-from scrappage._face import core
-from scrappage.curves.curve import Curve
+from scrappage.curves.curve import Curve, varies
 from scrappage.tables.contents import Contents
 from scrappage.tables.table import Table
 
@@ -59,12 +58,10 @@ def simulate(
         return np.maximum(1 + (spread if seed is not None else 0) * random.standard_normal(count), 0)
 
     ages = np.arange(censuses[-1] - cohorts[0] + 1)
-    if isinstance(curve, Curve) and not core(curve).varies_by_model_year:
-        curves = [curve]
+    if isinstance(curve, Curve):
+        curves = [curve.given(model_year=year) for year in cohorts] if varies(curve) else [curve]
     else:
-        curves = [
-            curve.given(model_year=m) if isinstance(curve, Curve) else curve(m) for m in cohorts.tolist()
-        ]
+        curves = list(map(curve, cohorts.tolist()))
     rates = np.array([each.scrappage_rate(ages) for each in curves])
     rates[:, 0] = [1 - each.survival(0) for each in curves]
     rates = rates * factor(shock, len(ages) + np.ptp(cohorts))[(cohorts - cohorts[0])[:, None] + ages]

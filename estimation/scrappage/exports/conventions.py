@@ -12,17 +12,9 @@ from scrappage._errors import ScrappageError, unknown
 from scrappage._notes import Note, caution
 from scrappage._types import Array
 from scrappage._words import quoted
-from scrappage.curves.curve import Curve
+from scrappage.curves.curve import Curve, of_cohort, varies
 from scrappage.curves.tabulated import TABLE, TAILS
-from scrappage.forecasting.cohorts import (
-    NO_CLASS,
-    Curves,
-    by_class,
-    curve_notes,
-    held_fixed,
-    of_cohort,
-    varies,
-)
+from scrappage.forecasting.cohorts import NO_CLASS, Curves, by_class, curve_notes, held_fixed
 from scrappage.forecasting.inputs import whole_number
 
 TIMINGS = {"census": 0.0, "mid-year": 0.5, "full-year": 1.0}  # Years past the whole age at which S is read.

@@ -10,8 +10,8 @@ from flodym import LifetimeModel
 from scrappage._errors import ScrappageError
 from scrappage._types import Array
 from scrappage._words import quoted
-from scrappage.curves.curve import Curve
-from scrappage.forecasting.cohorts import NO_CLASS, of_cohort
+from scrappage.curves.curve import Curve, of_cohort
+from scrappage.forecasting.cohorts import NO_CLASS
 
 
 class _Rebuilt(type(LifetimeModel)):  # type: ignore[misc]

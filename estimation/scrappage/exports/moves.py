@@ -10,9 +10,9 @@ from scrappage._errors import ScrappageError, unknown
 from scrappage._face import core
 from scrappage._notes import Note, caution
 from scrappage._types import Array
+from scrappage.curves.curve import of_cohort, varies
 from scrappage.exports.conventions import TIMINGS, Made, Reading, Years, one_or_many, years_listed
 from scrappage.forecasting.accounting import shares, with_open_age
-from scrappage.forecasting.cohorts import of_cohort, varies
 from scrappage.forecasting.inputs import is_number
 from scrappage.forecasting.projection import Projection
 

@@ -11,11 +11,11 @@ from scrappage._errors import ScrappageError, unknown
 from scrappage._face import core
 from scrappage._notes import Note, caution
 from scrappage._words import quoted
-from scrappage.curves.curve import Curve
+from scrappage.curves.curve import Curve, of_cohort, varies
 from scrappage.curves.mileage import label_of, mileage_from
 from scrappage.curves.tabulated import TableShape
 from scrappage.exports.conventions import Made, Reading, one_or_many, years_listed
-from scrappage.forecasting.cohorts import NO_CLASS, of_cohort, varies
+from scrappage.forecasting.cohorts import NO_CLASS
 from scrappage.forecasting.inputs import whole_number
 
 _OMEGA_TEMPLATE = "input_template_name:,consumer.{}_fixed_by_age,input_template_version:,0.2\n"

@@ -12,7 +12,7 @@ from scrappage._face import core
 from scrappage._notes import Note, caution
 from scrappage._types import Array
 from scrappage._words import quoted
-from scrappage.curves.curve import Curve, curve_from
+from scrappage.curves.curve import Curve, curve_from, of_cohort, varies
 from scrappage.forecasting.accounting import Rates
 
 Curves = Curve | Mapping[str, Curve]
@@ -30,15 +30,6 @@ def _checked(curve: Any) -> Curve:
 
 def _open_classes(curve: Curve) -> tuple[str, ...]:
     return curve.classes if core(curve).conditions.vehicle_class is None else ()
-
-
-def varies(curve: Curve) -> bool:
-    """Does each cohort have its own curve? Not once the user has chosen one model year for all."""
-    return core(curve).varies_by_model_year and core(curve).conditions.model_year is None
-
-
-def of_cohort(curve: Curve, model_year: int | None) -> Curve:
-    return curve.given(model_year=model_year) if varies(curve) else curve
 
 
 def by_class(curves: Curves, labels: Sequence[str] | None = None) -> dict[str, Curve]:

@@ -12,9 +12,9 @@ from scrappage._face import core
 from scrappage._notes import Note
 from scrappage._types import Array
 from scrappage.curves import measures
-from scrappage.curves.curve import Curve
+from scrappage.curves.curve import Curve, of_cohort
 from scrappage.forecasting.accounting import Ledger, Rates
-from scrappage.forecasting.cohorts import NO_CLASS, Curves, by_class, held_fixed, of_cohort, rates_of
+from scrappage.forecasting.cohorts import NO_CLASS, Curves, by_class, held_fixed, rates_of
 from scrappage.forecasting.filling import INFLOW_CONTINUES, entry_pattern
 from scrappage.forecasting.inputs import whole_number
 from scrappage.forecasting.opening_stock import OPEN_GROUP_SPAN, opening_stock

@@ -14,10 +14,11 @@ from scrappage._face import Face
 from scrappage._notes import Note, caution, texts
 from scrappage._types import Array
 from scrappage._words import amount, listed, spans
+from scrappage.curves.curve import of_cohort
 from scrappage.curves.mileage import Mileage
 from scrappage.curves.shape import tails
 from scrappage.forecasting.accounting import Ledger, mean_age, shares, weighted_sum, with_open_age
-from scrappage.forecasting.cohorts import curve_notes, of_cohort
+from scrappage.forecasting.cohorts import curve_notes
 from scrappage.forecasting.fleet import Fleet
 from scrappage.forecasting.inputs import whole_number
 

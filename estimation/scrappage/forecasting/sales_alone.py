@@ -12,7 +12,8 @@ from scrappage._errors import ScrappageError
 from scrappage._notes import Note, caution
 from scrappage._types import Array
 from scrappage._words import quoted, spans
-from scrappage.forecasting.cohorts import NO_CLASS, of_cohort
+from scrappage.curves.curve import of_cohort
+from scrappage.forecasting.cohorts import NO_CLASS
 from scrappage.forecasting.fleet import Fleet
 from scrappage.forecasting.inputs import as_frame, is_number
 from scrappage.reading.series import read_series
