@@ -14,9 +14,10 @@ from scrappage._words import quoted
 from scrappage.curves.curve import Curve, of_cohort, varies
 from scrappage.curves.mileage import label_of, mileage_from
 from scrappage.curves.tabulated import TableShape
-from scrappage.exports.conventions import Made, Reading, one_or_many, years_listed
+from scrappage.exports.conventions import Made, Reading, years_listed
 from scrappage.forecasting.cohorts import NO_CLASS
 from scrappage.forecasting.inputs import whole_number
+from scrappage.tables.selection import as_list
 
 _OMEGA_TEMPLATE = "input_template_name:,consumer.{}_fixed_by_age,input_template_version:,0.2\n"
 _OMEGA_CLASSES = [
@@ -79,7 +80,7 @@ def _market_classes(curves: Mapping[str, Curve], given: MarketClasses) -> tuple[
         given = only.vehicle_class
     text = "The one curve serves all nine market classes of OMEGA's sample run."
     notes = [] if given else [Note("market-classes", text, "market_classes")]
-    return dict.fromkeys(one_or_many(given or _OMEGA_CLASSES), next(iter(curves))), notes
+    return dict.fromkeys(as_list(given or _OMEGA_CLASSES), next(iter(curves))), notes
 
 
 def _own_years(curves: Mapping[str, Curve]) -> Iterable[int]:

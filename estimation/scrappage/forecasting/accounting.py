@@ -26,6 +26,11 @@ class Rates(NamedTuple):
         return self.surviving * np.cumprod(1 + self.inflow, axis=-1)
 
 
+def stacked(classes: Iterable[Rates]) -> Rates:
+    """With a class axis, after any axis of draws."""
+    return Rates._make(np.stack(each, axis=-3) for each in zip(*classes, strict=True))
+
+
 class Year(NamedTuple):
     """One year of a forecast, before its scrappage and sales are settled."""
 
@@ -75,20 +80,6 @@ def roll(opening: Array, rates: Rates, decide: Callable[[Year], tuple[Array, Arr
         for account, flow in zip(ledger[1:], (entries, exits, inflow), strict=True):
             account[..., position] = flow.sum(axis=-1)
     return ledger
-
-
-def weighted_sum(ledgers: Iterable[tuple[float, Ledger]]) -> Ledger:
-    """Ledgers that end in the same year, added over the years that they share."""
-    total = None
-    for weight, ledger in ledgers:
-        part = Ledger._make(weight * account for account in ledger)
-        if total is not None:
-            n = min(total.sales.shape[-1], part.sales.shape[-1])
-            flows = (a[..., -n:] + b[..., -n:] for a, b in zip(total[1:], part[1:], strict=True))
-            part = Ledger(total.stock[..., -n:, :] + part.stock[..., -n:, :], *flows)
-        total = part
-    assert total is not None
-    return total
 
 
 def scaled_exits(stock: Array, expected: Array, total: float, year: int) -> Array:

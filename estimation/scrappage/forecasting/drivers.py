@@ -16,8 +16,8 @@ from scrappage._words import amount, spans
 from scrappage.curves.mileage import label_of, mileage_from
 from scrappage.forecasting.accounting import Ledger, Rates, Year, roll
 from scrappage.forecasting.cohorts import Curves
-from scrappage.forecasting.fleet import DRAWS, Fleet, fleets_from_sales, fleets_of
-from scrappage.forecasting.inputs import Yearly, amounts_in, as_frame, as_yearly, is_number
+from scrappage.forecasting.fleet import Fleet, fleets_from_sales, fleets_of
+from scrappage.forecasting.inputs import Yearly, amounts_in, as_frame, as_yearly, is_number, years_given
 from scrappage.forecasting.projection import Part, Projection, assemble
 from scrappage.forecasting.sales_alone import earlier_sales_missing, sales_by_class
 from scrappage.forecasting.scaling import Scaled
@@ -133,10 +133,8 @@ def _what_bands_hold(part: Part) -> Iterator[Note]:
     if outlook is not None and start < outlook.year - 1:
         begins, remedy = "Sales begin", "Start from a census if there is one."
         if part.fleet.counted:
-            begins, remedy = (
-                "The table ends",
-                f"Use a later census, or fit the curve to the censuses up to {start}.",
-            )
+            begins = "The table ends"
+            remedy = f"Use a later census, or fit the curve to the censuses up to {start}."
         yield caution(
             "census-before-outlook",
             f"{begins} in {start}, but the curve's outlook starts in {outlook.year}, and the years "
@@ -159,17 +157,12 @@ def _what_bands_hold(part: Part) -> Iterator[Note]:
         )
 
 
-def _sales_option() -> str:
-    return either("sales=", "--future-sales")
-
-
 def _drawn(fleet: Fleet, drive: Driver, seed: int) -> Ledger:
     ledger = fleet.with_first_year(drive(fleet.drawn_rates(seed)))
-    # An averaged curve's draws come sorted by member, which would tie separate curves together.
-    order = np.random.default_rng(seed).permutation(DRAWS)
-    if core(fleet.curve).outlook is not None:
-        # A hard year tends to be hard for every class, so their futures are paired from best to worst.
-        order = np.argsort(np.nancumsum(ledger.scrappage, axis=-1).sum(axis=-1))
+    if core(fleet.curve).outlook is None:
+        return ledger
+    # A hard year tends to be hard for every class, so their futures are paired from best to worst.
+    order = np.argsort(np.nancumsum(ledger.scrappage, axis=-1).sum(axis=-1))
     return Ledger._make(account[order] for account in ledger)
 
 
@@ -218,21 +211,12 @@ def _by_sales_alone(fleet: Fleet) -> Planned:
 
 def _by_sales(fleet: Fleet, given: Given) -> Planned:
     (source, share, _), future = given, fleet.years[1:]
-    past = [] if isinstance(source, float) else sorted(set(source.dropna().index) - set(future))
-    years = [*(year for year in past if year < future.start), *future]
+    years = [*(year for year in years_given(source, ()) if year < future.start), *future]
     sold = pd.Series(share * amounts_in(source, "sales", years), index=years)
-    notes = []
-    if share < 1:
-        notes.append(
-            Note(
-                "shared-among-classes",
-                f"Sales are shared among classes as in their latest cohorts: {share:.1%}.",
-            )
-        )
+    notes = _shared("Sales are shared among classes as in their latest cohorts", share)
     if sold.any():
         notes += _unit_check("sales", sold[sold > 0].mean(), fleet.recent_sales)
-    entries, remarks = _entries(fleet, {**fleet.known_sales, **sold})
-    return entries, notes + remarks
+    return _entries(fleet, sold.to_dict(), notes)
 
 
 def _by_recent_sales(fleet: Fleet) -> Planned:
@@ -241,24 +225,23 @@ def _by_recent_sales(fleet: Fleet) -> Planned:
     if assumed and (assumed[0] < fleet.years[0] - LAST_FILLING_AGE or not len(fleet.recent_ages)):
         raise ScrappageError(
             f"The {fleet.years[0]} census{fleet.of_label} has no recent complete cohort from which to assume "
-            f"future sales. Give {_sales_option()} (0 to follow only the cohorts listed) or "
-            f"{option('total_stock')}."
+            f"future sales. Give {either('sales=', '--future-sales')} (0 to follow only the cohorts listed) "
+            f"or {option('total_stock')}."
         )
     notes = []
     if assumed:
-        notes.append(
-            Note(
-                "sales-assumed",
-                f"No sales or target stock were given, so sales for {spans(assumed)} are held at "
-                f"{amount(fleet.recent_sales)} a year, the mean of model years "
-                f"{spans(fleet.years[0] - fleet.recent_ages)}.",
-            )
+        text = (
+            f"No sales or target stock were given, so sales for {spans(assumed)} are held at "
+            f"{amount(fleet.recent_sales)} a year, the mean of model years "
+            f"{spans(fleet.years[0] - fleet.recent_ages)}."
         )
-    entries, remarks = _entries(fleet, {**fleet.known_sales, **dict.fromkeys(assumed, fleet.recent_sales)})
-    return entries, notes + remarks
+        notes.append(Note("sales-assumed", text))
+    return _entries(fleet, dict.fromkeys(assumed, fleet.recent_sales), notes)
 
 
-def _entries(fleet: Fleet, sales: Mapping[int, float]) -> Planned:
+def _entries(fleet: Fleet, given: Mapping[int, float], notes: list[Note]) -> Planned:
+    """From the sales `given`, and the table's own for other model years. It adds to `notes`."""
+    sales = {**fleet.known_sales, **given}
     census, ages = fleet.years[0], np.arange(len(fleet.opening))
     # A cohort at 1% of its size says little about the rest, and one at 90% says much: weigh its own count
     # against recent cohorts by how full it is (Benktander's rule for claims reserves).
@@ -272,26 +255,18 @@ def _entries(fleet: Fleet, sales: Mapping[int, float]) -> Planned:
         late = census + 1 - np.array(_uncounted(fleet), dtype=int)
         entries[1, late] = size[1, late] * fleet.filled[late]
 
-    notes = []
     if absent := [year for year in _uncounted(fleet) if year not in sizes]:
-        notes.append(
-            caution(
-                "cohorts-left-out",
-                f"Model years {spans(absent)} have neither counts nor sales, and are left out.",
-            )
-        )
+        text = f"Model years {spans(absent)} have neither counts nor sales, and are left out."
+        notes.append(caution("cohorts-left-out", text))
     checked = [age for age in fleet.recent_ages if sales.get(census - age, 0) > 0]
     if checked:
         ratio = fleet.implied_sales[checked].sum() / sum(sales[census - age] for age in checked)
         if not 0.85 < ratio < 1.15:
-            notes.append(
-                caution(
-                    "sales-mismatch",
-                    f"The latest cohorts hold {ratio:.2f} times what their sales and the curve give. New "
-                    "cohorts follow sales and the curve, so check that sales and counts cover the same "
-                    "vehicles.",
-                )
+            text = (
+                f"The latest cohorts hold {ratio:.2f} times what their sales and the curve give. New cohorts "
+                "follow sales and the curve, so check that sales and counts cover the same vehicles."
             )
+            notes.append(caution("sales-mismatch", text))
     return entries, notes
 
 
@@ -306,14 +281,7 @@ def _as_planned(entries: Array, year: Year) -> tuple[Array, Array]:
 def _by_target(fleet: Fleet, given: Given) -> tuple[Driver, list[Note]]:
     source, share, _ = given
     target = share * amounts_in(source, "total_stock", fleet.years[1:])
-    notes = []
-    if share < 1:
-        notes.append(
-            Note(
-                "shared-among-classes",
-                f"The target is shared among classes as at the last census: {share:.1%}.",
-            )
-        )
+    notes = _shared("The target is shared among classes as at the last census", share)
     if len(target):
         notes += _unit_check("total_stock", target[0], fleet.opening.sum())
     return partial(roll, fleet.opening, decide=partial(_to_target, fleet, target)), notes
@@ -334,6 +302,10 @@ def gap_to_target(fleet: Fleet, target: float, year: Year, surviving: Array) -> 
             "Raise the target, check its unit, or use a curve with faster scrappage."
         )
     return np.maximum(target - surviving, 0.0)
+
+
+def _shared(how: str, share: float) -> list[Note]:
+    return [Note("shared-among-classes", f"{how}: {share:.1%}.")] if share < 1 else []
 
 
 def _unit_check(name: str, given: float, own: float) -> list[Note]:

@@ -31,12 +31,8 @@ def entry_pattern(table: Contents, curve: Curve, year: int, ages: int) -> Entry:
     inflow = np.array(curve.net_inflow(np.arange(ages)), dtype=float)
     notes = [INFLOW_CONTINUES] if inflow.any() else []
     if table.flows is not None:
-        notes.append(
-            Note(
-                "flows-end",
-                "The table's known imports and exports end at the last census; they are not projected.",
-            )
-        )
+        text = "The table's known imports and exports end at the last census; they are not projected."
+        notes.append(Note("flows-end", text))
     cells = table.cells[table.cells["age"] >= 0]
     steps = steps_between(cells, table.calendar, table.flows)
     if (steps.age <= LAST_FILLING_AGE).any():

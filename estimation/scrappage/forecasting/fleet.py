@@ -13,7 +13,7 @@ from scrappage._notes import Note
 from scrappage._types import Array
 from scrappage.curves import measures
 from scrappage.curves.curve import Curve, of_cohort
-from scrappage.forecasting.accounting import Ledger, Rates
+from scrappage.forecasting.accounting import Ledger, Rates, stacked
 from scrappage.forecasting.cohorts import NO_CLASS, Curves, by_class, held_fixed, rates_of
 from scrappage.forecasting.filling import INFLOW_CONTINUES, entry_pattern
 from scrappage.forecasting.inputs import whole_number
@@ -23,7 +23,8 @@ from scrappage.tables.contents import Contents
 
 _LONGEST = 200  # Years; anything longer is a mistyped year.
 _RECENT_COHORTS = 5
-DRAWS = 500
+_FEWEST_AGES = 6  # Room for the ages at which cohorts fill.
+_DRAWS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +75,10 @@ class Fleet:
         return newest.outlook is not None or not np.isnan(lower)
 
     def drawn_rates(self, seed: int) -> Rates:
-        return rates_of(self.curve, self.years, self.rates.inflow[0], DRAWS, seed)
+        rates = rates_of(self.curve, self.years, self.rates.inflow[0], _DRAWS, seed)
+        # An averaged curve's draws come sorted by member, which would tie separate curves together.
+        order = np.random.default_rng(seed).permutation(_DRAWS)
+        return Rates(rates.scrapped[order], rates.surviving[order], rates.inflow)
 
     def with_first_year(self, ledger: Ledger) -> Ledger:
         """Without a census, the first year's vehicles are that year's sales, and so a flow."""
@@ -87,7 +91,7 @@ class Fleet:
 
 def fleets_of(source: Any, curves: Curves, to: int, fixed: bool = True) -> list[Fleet]:
     """One Fleet for each class. All have the same ages. Unless `fixed`, each follows its curve's outlook."""
-    table, to = core(read_table(source)), whole_number("to", to, 1, 9999)
+    table = core(read_table(source))
     if table.holds_rates:
         raise ScrappageError(
             "This table holds survival rates, and a projection starts from counts. "
@@ -101,16 +105,18 @@ def fleets_of(source: Any, curves: Curves, to: int, fixed: bool = True) -> list[
     tables = table.split() or {NO_CLASS: table}
     keys = table.keys() if table.class_columns else [()]
     chosen = _curves_of(curves, list(tables), fixed)
-    latest = max(table.years("year"))
-    if not latest <= to <= latest + _LONGEST:
-        raise ScrappageError(
-            f"Cannot project to {to}: the last census is {latest}. Give {latest} to {latest + _LONGEST}."
-        )
-    ages = to - _oldest_model_year(table) + 2
+    to = _checked_end(to, max(table.years("year")), "the last census is")
+    ages = max(to - _oldest_model_year(table) + 2, _FEWEST_AGES)
     return [
-        _fleet(label, dict(zip(table.class_columns, key, strict=True)), part, chosen[label], to, max(ages, 6))
+        _fleet(label, dict(zip(table.class_columns, key, strict=True)), part, chosen[label], to, ages)
         for (label, part), key in zip(tables.items(), keys, strict=True)
     ]
+
+
+def _checked_end(to: int, first: int, start: str) -> int:
+    if not first <= (to := whole_number("to", to, 1, 9999)) <= first + _LONGEST:
+        raise ScrappageError(f"Cannot project to {to}: {start} {first}. Give {first} to {first + _LONGEST}.")
+    return to
 
 
 def _curves_of(curves: Curves, labels: list[str], fixed: bool) -> dict[str, Curve]:
@@ -119,13 +125,9 @@ def _curves_of(curves: Curves, labels: list[str], fixed: bool) -> dict[str, Curv
 
 def fleets_from_sales(sales: pd.DataFrame, curves: Curves, to: int, fixed: bool) -> list[Fleet]:
     """One Fleet for each column of `sales`, holding only its first year's vehicles."""
-    first, to = int(sales.index[0]), whole_number("to", to, 1, 9999)
-    if not first <= to <= first + _LONGEST:
-        raise ScrappageError(
-            f"Cannot project to {to}: sales begin in {first}. Give {first} to {first + _LONGEST}."
-        )
-    years, fleets = range(first, to + 1), []
-    ages = np.arange(max(len(years) + 1, 6))
+    first, fleets = int(sales.index[0]), []
+    years = range(first, _checked_end(to, first, "sales begin in") + 1)
+    ages = np.arange(max(len(years) + 1, _FEWEST_AGES))
     for label, curve in _curves_of(curves, list(sales), fixed).items():
         rates, newest = rates_of(curve, years, curve.net_inflow(ages)), ages == 0
         opening = newest * sales.loc[first, label] * rates.registered[0]
@@ -147,23 +149,13 @@ def _oldest_model_year(table: Contents) -> int:
 
 def _fleet(label: str, key: dict[str, str], table: Contents, curve: Curve, to: int, ages: int) -> Fleet:
     years = range(max(table.years("year")), to + 1)
-    opening, covered, notes = opening_stock(table, curve, years[0], ages)
-    entry = entry_pattern(table, curve, years[0], ages)
-    sales = pd.Series(dtype=float) if table.sales is None else table.sales.set_index("model_year")["sales"]
-    rates = rates_of(curve, years, entry.inflow)
-    return Fleet(
-        label,
-        key,
-        curve,
-        years,
-        opening,
-        covered,
-        entry.filled,
-        rates,
-        sales.dropna(),
-        tuple(notes),
-        entry.notes,
-    )
+    sales = pd.Series(dtype=float)
+    if table.sales is not None:
+        sales = table.sales.set_index("model_year")["sales"].dropna().sort_index()
+    opening, covered, notes = opening_stock(table, sales, curve, years[0], ages)
+    filled, inflow, entry_notes = entry_pattern(table, curve, years[0], ages)
+    rates = rates_of(curve, years, inflow)
+    return Fleet(label, key, curve, years, opening, covered, filled, rates, sales, tuple(notes), entry_notes)
 
 
 def together(fleets: list[Fleet]) -> tuple[Array, Rates, Array]:
@@ -173,11 +165,8 @@ def together(fleets: list[Fleet]) -> tuple[Array, Rates, Array]:
         raise ScrappageError(
             f"The classes must end at the same census, but end: {ends}. Exclude later years."
         )
-    return (
-        np.stack([fleet.opening for fleet in fleets]),
-        Rates._make(map(np.stack, zip(*(fleet.rates for fleet in fleets), strict=True))),
-        np.stack([fleet.registering for fleet in fleets]),
-    )
+    opening, registering = np.stack([(fleet.opening, fleet.registering) for fleet in fleets], axis=1)
+    return opening, stacked(fleet.rates for fleet in fleets), registering
 
 
 def recent_shares(fleets: list[Fleet]) -> Array:

@@ -58,6 +58,11 @@ def as_yearly(source: Any, name: str) -> Yearly:
     return frame[[name]] if name in frame else frame.set_axis([name], axis=1)
 
 
+def years_given(source: Yearly, otherwise: Iterable[int]) -> list[int]:
+    """Those that have a value. One number serves the years `otherwise`."""
+    return list(otherwise) if isinstance(source, float) else sorted(set(source.dropna().index))
+
+
 def amounts_in(source: Yearly, name: str, years: Sequence[int]) -> Array:
     """A quantity that cannot be negative, for each of `years`."""
     values = np.full(len(years), source) if isinstance(source, float) else values_in(source, years)[name]

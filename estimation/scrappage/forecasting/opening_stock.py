@@ -1,6 +1,7 @@
 """The last census as one count for each age, with bands, open groups and gaps shared out."""
 
 import numpy as np
+import pandas as pd
 
 from scrappage._caller import option
 from scrappage._errors import ScrappageError
@@ -14,7 +15,9 @@ from scrappage.tables.contents import Contents
 OPEN_GROUP_SPAN = 30  # An open group is spread over at most this many model years.
 
 
-def opening_stock(table: Contents, curve: Curve, year: int, ages: int) -> tuple[Array, Array, list[Note]]:
+def opening_stock(
+    table: Contents, sales: pd.Series, curve: Curve, year: int, ages: int
+) -> tuple[Array, Array, list[Note]]:
     """Counts by age, which of those ages the census covers, and notes."""
     stock, covered, notes = np.zeros(ages), np.zeros(ages, dtype=bool), []
     cells = table.cells
@@ -31,25 +34,19 @@ def opening_stock(table: Contents, curve: Curve, year: int, ages: int) -> tuple[
     for group in sorted(groups, key=lambda group: -group["last_model_year"]):
         first, newest, count = float(group["first_model_year"]), int(group["last_model_year"]), group["count"]
         youngest = max(year - newest, 0)
-        members = np.arange(
-            youngest, youngest + OPEN_GROUP_SPAN if np.isnan(first) else year - int(first) + 1
-        )
-        if np.isnan(first) and not youngest:
-            weights = _whole_fleet(table, curve, year - members, members)
-        elif np.isnan(first):
+        beyond = youngest + OPEN_GROUP_SPAN if np.isnan(first) else year - int(first) + 1
+        members = np.arange(youngest, beyond)
+        if np.isnan(first) and youngest:
             weights = _tapering(count, stock[youngest - 1], carried[members])
         else:
-            weights = _band(table, curve, year - members, members)
+            sizes = _cohort_sizes(sales, year - members, whole_fleet=np.isnan(first))
+            weights = sizes * np.exp(log_survival(curve, year - members, members))
         stock[members] += count * weights / weights.sum()
         covered[members] = True
         spread += [year_range(first, newest)] if count else []
     if spread:
-        notes.append(
-            Note(
-                "bands-spread",
-                f"The counts for {listed(spread)} are spread over single model years, as estimates.",
-            )
-        )
+        text = f"The counts for {listed(spread)} are spread over single model years, as estimates."
+        notes.append(Note("bands-spread", text))
 
     youngest, oldest = np.flatnonzero(covered)[[0, -1]]
     gaps = np.flatnonzero(~covered[youngest:oldest]) + youngest
@@ -62,12 +59,8 @@ def opening_stock(table: Contents, curve: Curve, year: int, ages: int) -> tuple[
         (dropped, "are left out, though an earlier census has them"),
     ):
         if len(missing):
-            notes.append(
-                Note(
-                    "uncounted-cohorts",
-                    f"Model years {spans(year - missing)} have no count in {year} and {fate}.",
-                )
-            )
+            text = f"Model years {spans(year - missing)} have no count in {year} and {fate}."
+            notes.append(Note("uncounted-cohorts", text))
     return stock, covered, notes
 
 
@@ -93,21 +86,13 @@ def _tapering(count: float, neighbour: float, carried: Array) -> Array:
     return weights if weights.any() else np.ones(len(weights))
 
 
-def _whole_fleet(table: Contents, curve: Curve, model_years: Array, ages: Array) -> Array:
-    """Weights within a total: survival times sales. A year without sales is given the nearest year's."""
-    if table.sales is None or not (known := table.sales.dropna(subset="sales"))["sales"].any():
+def _cohort_sizes(sales: pd.Series, model_years: Array, whole_fleet: bool) -> Array:
+    """A band uses sales if it has them all. A total needs some, and a year without has the nearest year's."""
+    if not whole_fleet:
+        own = sales.reindex(model_years).to_numpy()
+        return own if (own > 0).all() else np.ones(len(own))
+    if not sales.any():
         raise ScrappageError(
             f"A total does not say how old its vehicles are. Give past sales with {option('sales')}."
         )
-    sales = np.interp(model_years, *known.sort_values("model_year")[["model_year", "sales"]].to_numpy().T)
-    return sales * np.exp(log_survival(curve, model_years, ages))
-
-
-def _band(table: Contents, curve: Curve, model_years: Array, ages: Array) -> Array:
-    """Weights within a band: survival, times sales where the table has them all."""
-    weights = np.exp(log_survival(curve, model_years, ages))
-    if table.sales is not None:
-        sales = table.sales.set_index("model_year")["sales"].reindex(model_years).to_numpy()
-        if (sales > 0).all():
-            return weights * sales
-    return weights
+    return np.interp(model_years, sales.index, sales)

@@ -17,10 +17,11 @@ from scrappage._words import amount, listed, spans
 from scrappage.curves.curve import of_cohort
 from scrappage.curves.mileage import Mileage
 from scrappage.curves.shape import tails
-from scrappage.forecasting.accounting import Ledger, mean_age, shares, weighted_sum, with_open_age
+from scrappage.forecasting.accounting import Ledger, mean_age, shares, with_open_age
 from scrappage.forecasting.cohorts import curve_notes
 from scrappage.forecasting.fleet import Fleet
 from scrappage.forecasting.inputs import whole_number
+from scrappage.tables.selection import as_list
 
 _WORTH_A_NOTE = 0.02  # The share of a fleet beyond the data that earns a note.
 _ODD_FACTOR = 2  # Real years seldom scrap this many times their usual number, or so small a share of it.
@@ -45,15 +46,16 @@ class Sum(NamedTuple):
         return yearly_totals(self.ledger) | distance
 
 
-def _added(ledgers: Iterable[tuple[Part, Ledger]]) -> Sum:
-    """One class at a time, since each one's draws take much memory."""
-    total, driven = list[Ledger](), list[Ledger]()
-    for part, ledger in ledgers:
-        total = [weighted_sum((1.0, each) for each in (*total, ledger))]
+def _added(ledgers: Iterable[tuple[Part, Ledger]], years: int) -> Sum:
+    """Over so many last `years`. One class at a time, since each one's draws take much memory."""
+    total, distance = Ledger._make(np.zeros(len(Ledger._fields))), None
+    for part, (stock, *flows) in ledgers:
+        own = Ledger(stock[..., -years:, :], *(flow[..., -years:] for flow in flows))
+        total = Ledger._make(map(np.add, total, own))
         if part.mileage:
-            own = ledger._replace(stock=ledger.stock * part.mileage.by_age(ledger.stock.shape[-1]))
-            driven = [weighted_sum((1.0, each) for each in (*driven, own))]
-    return Sum(total[0], driven[0].stock if driven else None)
+            driven = own.stock * part.mileage.by_age(stock.shape[-1])
+            distance = driven if distance is None else distance + driven
+    return Sum(total, distance)
 
 
 class View(NamedTuple):
@@ -82,18 +84,16 @@ class Run:
     def views(self, by_class: bool) -> Iterator[View]:
         """Each class, or their sum."""
         for parts in [[part] for part in self.parts] if by_class else [self.parts]:
+            key, years = (parts[0].fleet.key, parts[0].fleet.years) if by_class else ({}, self.years)
             draws, factor = None, parts[0].factor
             if all(part.draws for part in parts):
-                draws = _added((part, part.draws()) for part in parts if part.draws)
-            key, years = (parts[0].fleet.key, parts[0].fleet.years) if by_class else ({}, self.years)
+                draws = _added(((part, part.draws()) for part in parts if part.draws), len(years))
             if factor is not None and any(part.factor is not factor for part in parts):
                 factor = np.full(len(years), np.nan)  # Each class has its own.
-            yield View(key, years, _added((part, part.ledger) for part in parts), draws, factor)
+            yield View(key, years, _added(((part, part.ledger) for part in parts), len(years)), draws, factor)
 
     def checked_years(self, years: int | Iterable[int] | None) -> list[int]:
-        wanted = (
-            [self.years[-1]] if years is None else list(years) if isinstance(years, Iterable) else [years]
-        )
+        wanted = as_list(self.years[-1] if years is None else years)
         if not wanted or any(year not in self.years for year in wanted):
             raise ScrappageError(
                 f"The projection covers {spans(self.years)}; got {listed(wanted) or 'no year'}. "
@@ -102,7 +102,7 @@ class Run:
         return sorted({int(year) for year in wanted})
 
     def headline(self) -> str:
-        stock = weighted_sum((1.0, part.ledger) for part in self.parts).stock
+        stock = np.sum([part.ledger.stock[-len(self.years) :] for part in self.parts], axis=0)
         first, last = (
             f"{amount(stock[row].sum())} in {self.years[row]}"
             + (f" (mean age {mean_age(stock[row]):.1f})" if stock[row, 1:].any() else "")
@@ -261,15 +261,11 @@ def yearly_totals(ledger: Ledger) -> dict[str, Array]:
 
 
 def _banded(name: str, values: Array, draws: Array | None, level: float) -> dict[str, Array]:
-    chances = tails(level)
-    lower, upper = (
-        np.full((2, *values.shape), np.nan) if draws is None else np.quantile(draws, chances, axis=0)
-    )
-    return {
-        name: values,
-        f"{name}_lower": np.minimum(lower, values),
-        f"{name}_upper": np.maximum(upper, values),
-    }
+    chances, limits = tails(level), np.full((2, *values.shape), np.nan)
+    if draws is not None:
+        limits = np.quantile(draws, chances, axis=0)
+    lower, upper = np.minimum(limits[0], values), np.maximum(limits[1], values)
+    return {name: values, f"{name}_lower": lower, f"{name}_upper": upper}
 
 
 def tidy(fleet: Fleet, stock: Array) -> pd.DataFrame:
@@ -332,13 +328,13 @@ def assemble(
         )
         for note in dict.fromkeys(remarks):
             classes_with.setdefault(note, []).append(fleet.label)
-    named = (
-        note
-        if len(labels) == len(parts)
-        else replace(note, text=f"{listed(labels, separator='; ')}: {note.text}")
-        for note, labels in sorted(classes_with.items(), key=lambda item: len(item[1]) < len(parts))
-    )
-    return Projection(Run(tuple(parts), (*notes, *named)))
+    shared = [note for note, labels in classes_with.items() if len(labels) == len(parts)]
+    named = [
+        replace(note, text=f"{listed(labels, separator='; ')}: {note.text}")
+        for note, labels in classes_with.items()
+        if len(labels) < len(parts)
+    ]
+    return Projection(Run(tuple(parts), (*notes, *shared, *named)))
 
 
 def assemble_joint(fleets: Sequence[Fleet], ledger: Ledger, notes: Sequence[Note] = ()) -> Projection:

@@ -31,11 +31,8 @@ _OLDEST = 120
 def _by_column(source: Any) -> tuple[pd.DataFrame, bool]:
     """Numbers by year with a column for each series, and whether the columns are known to be classes."""
     frame = as_frame(source, "sales")
-    if (
-        not {"year", "model_year"} & set(frame)
-        and frame.index.equals(pd.RangeIndex(len(frame)))
-        and len(frame)
-    ):
+    numbered_rows = len(frame) and frame.index.equals(pd.RangeIndex(len(frame)))
+    if numbered_rows and not {"year", "model_year"} & set(frame):
         frame = read_series(frame)  # Its years are under some other heading.
     frame = by_year(frame)
     numbers = frame.apply(pd.to_numeric, errors="coerce").astype(float)
@@ -106,9 +103,8 @@ def earlier_sales_missing(fleet: Fleet, sold: Array) -> Iterator[Note]:
     lacking = missing / (missing + np.convolve(sold, left)[: len(sold)] + 1e-300)
     text = f"The fleet holds no vehicle sold before {first}. Had sales been as high before then, the stock "
     if lacking[-1] > _COMPLETE:
-        yield caution(
-            "earlier-sales-missing", f"{text}of {fleet.years[-1]} would lack {lacking[-1]:.0%}.", "sales"
-        )
+        text += f"of {fleet.years[-1]} would lack {lacking[-1]:.0%}."
     else:
         year = first + int(np.flatnonzero(lacking > _COMPLETE).max(initial=-1)) + 1
-        yield caution("earlier-sales-missing", f"{text}is too low by over 1% until {year}.", "sales")
+        text += f"is too low by over 1% until {year}."
+    yield caution("earlier-sales-missing", text, "sales")

@@ -9,9 +9,9 @@ import pandas as pd
 from scrappage._errors import ScrappageError
 from scrappage._types import Array
 from scrappage._words import amount, spans
-from scrappage.forecasting.accounting import Ledger, Rates, Year, roll, scrappage_factor
-from scrappage.forecasting.fleet import DRAWS, Fleet, together
-from scrappage.forecasting.inputs import Yearly, amounts_in
+from scrappage.forecasting.accounting import Ledger, Rates, Year, roll, scrappage_factor, stacked
+from scrappage.forecasting.fleet import Fleet, together
+from scrappage.forecasting.inputs import Yearly, amounts_in, years_given
 from scrappage.forecasting.projection import Part
 
 _ROUNDING = 1e-9
@@ -29,13 +29,10 @@ class Scaled:
     @cached_property
     def _target(self) -> pd.Series:
         """For the years that have one."""
-        years = list(self.fleets[0].years[1:])
-        if not isinstance(self.source, float):
-            years = sorted(set(years) & set(self.source.dropna().index))
-        if not years and len(self.fleets[0].years) > 1:
-            raise ScrappageError(
-                f"total_stock has none of the years {spans(self.fleets[0].years[1:])}. Add some."
-            )
+        future = self.fleets[0].years[1:]
+        years = [year for year in years_given(self.source, future) if year in future]
+        if future and not years:
+            raise ScrappageError(f"total_stock has none of the years {spans(future)}. Add some.")
         return pd.Series(amounts_in(self.source, "total_stock", years), years, dtype=float)
 
     def parts(self) -> list[Part]:
@@ -49,15 +46,7 @@ class Scaled:
 
     @cached_property
     def _draws(self) -> Ledger:
-        scrapped, surviving = [], []
-        for fleet, seed in zip(self.fleets, self.seeds, strict=True):
-            # An averaged curve's draws come sorted by member, which would tie separate curves together.
-            rates, order = fleet.drawn_rates(seed), np.random.default_rng(seed).permutation(DRAWS)
-            scrapped.append(rates.scrapped[order])
-            surviving.append(rates.surviving[order])
-        return self._roll(
-            Rates(np.stack(scrapped, 1), np.stack(surviving, 1), together(self.fleets)[1].inflow)
-        )
+        return self._roll(stacked(map(Fleet.drawn_rates, self.fleets, self.seeds)))
 
     def _draws_of(self, position: int) -> Ledger:
         return self.fleets[position].with_first_year(Ledger._make(each[:, position] for each in self._draws))
@@ -67,10 +56,8 @@ class Scaled:
 
     def _decide(self, factors: Array | None, year: Year) -> tuple[Array, Array]:
         """A drawn curve may miss the target; the estimate, whose `factors` are recorded, may not."""
-        entries, date = (
-            np.stack([own[year.position] for own in self.entries]),
-            self.fleets[0].years[year.position],
-        )
+        entries = np.stack([own[year.position] for own in self.entries])
+        date = self.fleets[0].years[year.position]
         if date not in self._target:
             return year.expected, entries
         # Each vehicle weighs as much as it would add to the stock. Growth in a curve's table is not scaled.

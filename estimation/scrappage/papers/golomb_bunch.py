@@ -15,7 +15,7 @@ from scrappage._types import Array
 from scrappage._words import amount, plural
 from scrappage.curves.published import paper_table, published
 from scrappage.curves.shape import tails
-from scrappage.forecasting.accounting import Ledger, Year, mean_age, roll, scaled_exits, shares, weighted_sum
+from scrappage.forecasting.accounting import Ledger, Year, mean_age, roll, scaled_exits, shares
 from scrappage.forecasting.cohorts import Curves
 from scrappage.forecasting.fleet import Fleet, fleets_of, recent_shares, together
 from scrappage.forecasting.projection import Projection, as_html, assemble_joint, tidy, yearly_totals
@@ -166,7 +166,8 @@ def faps(
         except ScrappageError as error:
             raise ScrappageError(f"On the path {future.name}: {error}") from error
     text = f"Cars are scrapped once older than {k['oldest_age']:g}, the oldest_age in coefficients."
-    mean = weighted_sum((future.probability, ledger) for future, ledger in paths)
+    weighted = ([future.probability * account for account in ledger] for future, ledger in paths)
+    mean = Ledger._make(map(sum, zip(*weighted, strict=True)))
     expected = assemble_joint(fleets, mean, [Note("tail-cut", text, "coefficients")])
     return FleetDistribution(fleets, paths, expected)
 

@@ -19,7 +19,7 @@ from scrappage.forecasting.accounting import Year, roll
 from scrappage.forecasting.cohorts import Curves
 from scrappage.forecasting.drivers import gap_to_target, project
 from scrappage.forecasting.fleet import Fleet, fleets_of
-from scrappage.forecasting.inputs import amounts_in, as_yearly, is_number
+from scrappage.forecasting.inputs import amounts_in, as_yearly, is_number, years_given
 from scrappage.forecasting.projection import Part, Projection, assemble
 from scrappage.papers.checks import Check, worst
 from scrappage.papers.forecast import Forecast
@@ -118,7 +118,7 @@ def _own_mileage(source: Any) -> Mileage:
 
 def _trended(total_stock: Any, years: range) -> tuple[pd.Series, list[Note]]:
     given = as_yearly(total_stock, "total_stock")
-    known = list(years) if isinstance(given, float) else sorted(set(given.dropna().index))
+    known = years_given(given, years)
     values = pd.Series(amounts_in(given, "total_stock", known), index=known)
     target = values.reindex(years)
     if not (missing := target.index[target.isna()]).size:
