@@ -176,7 +176,7 @@ def test_moves_for_2035_from_the_abs_files(shared_data, tmp_path, max_age):
     ("source", "name", "options", "message"),
     [
         (WEIBULL, "omeg", {}, "Did you mean 'omega'"),
-        (WEIBULL, "gcam", {"tail": "cut"}, "Unknown gcam option 'tail='"),
+        (WEIBULL, "gcam", {"tail": "cut"}, "gcam format takes no tail=. Its options are: model_years="),
         (WEIBULL, "odym", {}, "needs years"),
         (WEIBULL, "schedule", {"timing": "noon"}, "Unknown timing"),
         (WEIBULL, "schedule", {"path": "cars.txt"}, r"\.csv or \.xlsx"),

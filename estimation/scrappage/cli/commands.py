@@ -122,9 +122,8 @@ def export(
     """
     from scrappage.cli import forecasting
 
-    given = (
-        shared.arguments() | own.arguments() | options.without_none(mileage=parsing.number_or_file(mileage))
-    )
+    distances = options.without_none(mileage=parsing.number_or_file(mileage))
+    given = shared.arguments() | own.arguments() | distances
     forecasting.run_export(curve, format, given, rates, shared.output, json)
 
 

@@ -10,9 +10,8 @@ from scrappage._progress import working
 from scrappage.cli.options import Exporting, Outputs, Projecting, Reading, flags_given, needs
 from scrappage.cli.outputs import Files, print_blocks, print_json, print_notes
 from scrappage.cli.parsing import number_or_file
-from scrappage.curves.lookup import curve_files, curves_by_class
-from scrappage.exports.export import PROJECTION_FORMATS, as_csv
-from scrappage.jobs.export import check_format, export
+from scrappage.curves.lookup import curve_files, curves_by_class, split_class
+from scrappage.exports.export import as_csv, checked_format
 from scrappage.jobs.project import project, read_sales
 from scrappage.jobs.read import expanded, read
 from scrappage.reporting.content.distance import lifetime_distances
@@ -29,8 +28,10 @@ def run_export(
     files = Files(curve_files([*names, str(options.get("mileage", ""))]))
     needs(["--format workbook"] * (format == "workbook"), output, "--output FILE.xlsx")
     path = files.promise(output, _SUFFIXES)
-    made, notes = export(names, format, rates, **options)
-    content = None if path else as_csv(core(made))
+    curves: Any = curves_by_class(names, rates)
+    by_class = len(curves) > 1 or split_class(names[0])[0]
+    made = sc.export(curves if by_class else next(iter(curves.values())), format, **options)
+    notes, content = core(made).notes, None if path else as_csv(core(made))
     print_notes(notes)
     if path:
         files.save({path: made})
@@ -47,7 +48,7 @@ def run_project(
     needs(flags_given(exporting) + flags_given(ahead, "format"), exporting.output, "--output FILE")
     about_a_table = flags_given(reading, *(name for name in vars(reading) if name not in _WITHOUT_A_TABLE))
     needs(about_a_table, reading.table, "a TABLE")
-    check_format(format, PROJECTION_FORMATS, exporting.arguments())
+    checked_format("projection", format, exporting.arguments())
     inputs = expanded(*reading.inputs(), ahead.future_sales, ahead.total_stock)
     files = Files([*inputs, *curve_files([*names, mileage or ""])], outputs)
     path, curves = files.promise(exporting.output, _SUFFIXES), curves_by_class(names, reading.rates)

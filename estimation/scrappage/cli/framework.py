@@ -24,9 +24,8 @@ def _named(parameter: inspect.Parameter) -> inspect.Parameter:
     """Spell the flag as messages do, so that the two cannot differ."""
     if isinstance(declared := parameter.default, typer.models.OptionInfo):
         with speaking_in({}):
-            declared.param_decls = list(
-                dict.fromkeys([option(parameter.name), *(declared.param_decls or ())])
-            )
+            spelt = option(parameter.name)
+        declared.param_decls = list(dict.fromkeys([spelt, *(declared.param_decls or ())]))
     return parameter.replace(kind=parameter.KEYWORD_ONLY)
 
 

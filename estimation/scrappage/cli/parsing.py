@@ -43,10 +43,9 @@ def years(flag: str, text: str | None) -> list[int] | None:
         return None
     found: list[int] = []
     for part in text.split(","):
-        match = re.fullmatch(r"\s*(\d{1,4})(?:-(\d{1,4}))?\s*", part)
-        if not match or int(match[2] or match[1]) < int(match[1]):
+        if not (isinstance(ends := period(part), tuple) and ends[0] <= ends[1]):
             raise ScrappageError(f"{flag} takes years such as 2035, 2030,2035 or 2020-2050; got {text!r}.")
-        found += range(int(match[1]), int(match[2] or match[1]) + 1)
+        found += range(ends[0], ends[1] + 1)
     return found
 
 

@@ -55,10 +55,8 @@ class Lifetime(rv_continuous):
         **options: Any,
     ) -> Any:
         """SciPy integrates the density, which lacks the shares scrapped at age 0 and at a cut."""
-        low, high = (
-            (-np.inf if lb is None else (lb - loc) / scale),
-            (np.inf if ub is None else (ub - loc) / scale),
-        )
+        low = -np.inf if lb is None else (lb - loc) / scale
+        high = np.inf if ub is None else (ub - loc) / scale
         start, end = max(low, self.a), min(high, self.b)
         masses = [
             (0.0, 1 - self.curve.survival(0)),

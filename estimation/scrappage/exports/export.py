@@ -1,7 +1,7 @@
 """`export`: a curve or a projection in the form that another tool expects."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from inspect import signature
 from pathlib import Path
@@ -62,6 +62,22 @@ CURVE_FORMATS = {
 PROJECTION_FORMATS = {"stock": Format(_stock), "totals": Format(_totals), "moves": Format(moves.moves)}
 
 
+def checked_format(what: str, format: str, given: Collection[str]) -> Format:
+    """Of a "curve" or a "projection", once the options `given` are found neither stray nor lacking."""
+    formats = PROJECTION_FORMATS if what == "projection" else CURVE_FORMATS
+    if not isinstance(format, str) or format not in formats:
+        raise unknown(f"format for a {what}", format, formats)
+    options = formats[format].options
+    if strangers := [name for name in given if name not in options]:
+        own = ", ".join(map(option, options)) or "none"
+        raise ScrappageError(f"The {format} format takes no {option(strangers[0])}. Its options are: {own}.")
+    if missing := [name for name, required in options.items() if required and name not in given]:
+        years = either("years=range(2020, 2051)", "--years 2020-2050")
+        example = years if missing[0] == "years" else option(missing[0], "FILE")
+        raise ScrappageError(f"The {format} format needs {option(missing[0])}, such as {example}.")
+    return formats[format]
+
+
 def as_csv(made: Made) -> bytes:
     if made.sheet is None:
         raise ScrappageError(
@@ -114,9 +130,8 @@ class Export(Face[Made]):
             content = as_csv(made)
         else:
             name = "sourceTypeAgeDistribution" if self.format == "moves" else self.format
-            content = workbook_bytes(
-                {name: made.sheet, "notes": pd.DataFrame({"note": self.notes})}, styled=False
-            )
+            notes = pd.DataFrame({"note": self.notes})
+            content = workbook_bytes({name: made.sheet, "notes": notes}, styled=False)
         write_bytes(path, content)
 
     def __repr__(self) -> str:
@@ -152,17 +167,8 @@ def export(
         [1.0, 0.9, 0.81]
     """
     source = load_curve(source) if isinstance(source, str | os.PathLike) else source
-    what = "projection" if isinstance(source, Projection) else "curve"
-    formats = PROJECTION_FORMATS if what == "projection" else CURVE_FORMATS
-    if not isinstance(format, str) or format not in formats:
-        raise unknown(f"format for a {what}", format, formats)
-    chosen, options = formats[format], {name: value for name, value in options.items() if value is not None}
-    if strangers := [name for name in options if name not in chosen.options]:
-        raise unknown(f"{format} option", option(strangers[0]), map(option, chosen.options))
-    if missing := [name for name, required in chosen.options.items() if required and name not in options]:
-        years = either("years=range(2020, 2051)", "--years 2020-2050")
-        example = years if missing[0] == "years" else option(missing[0], "FILE")
-        raise ScrappageError(f"The {format} format needs {missing[0]}, such as {example}.")
+    options = {name: value for name, value in options.items() if value is not None}
+    chosen = checked_format("projection" if isinstance(source, Projection) else "curve", format, options)
     shared = {name: options.pop(name) for name in chosen.reading if name in options}
     made = chosen.make(source if isinstance(source, Projection) else Reading(source, **shared), **options)
     result = Export(replace(made, format=format))

@@ -93,10 +93,8 @@ def _projection(years: Sequence[int], left: Array, driven: Array | None, keep: b
             before, older = stock.sum(), np.append(_SALES, stock[:-1])
             if keep:
                 by_age[-1], older[-1] = f"({by_age[-1]}+{letters[-1]}{n - 1})", older[-1] + stock[-1]
-            by_age, stock = (
-                [f"{cell}*Schedule!$C${age + 2}" for age, cell in enumerate(by_age)],
-                older * staying,
-            )
+            by_age = [f"{cell}*Schedule!$C${age + 2}" for age, cell in enumerate(by_age)]
+            stock = older * staying
             cells = [Cell(year, f"A{n - 1}+1"), Cell(_SALES, f"B{n - 1}*(1+sales_growth)", _WHOLE)]
             retired = Cell(before + _SALES - stock.sum(), f"C{n - 1}+B{n}-C{n}", _WHOLE)
         span, distance = f"{letters[0]}{n}:{letters[-1]}{n}", Cell("")
@@ -120,7 +118,9 @@ def workbook(reading: Reading, *, years: Iterable[int] | None = None, mileage: A
     formula, left, driven = _formula_of(curve), reading.survival(curve, ages), None
     label, notes = next(iter(reading.curves)) or label_of(core(curve)), reading.notes()
 
-    about = f"S(t) = {core(curve).model.family.formula}" if formula else ""
+    about = "This curve has no plain formula, so its values are inputs, in column E of the sheet Schedule."
+    if formula:
+        about = f"S(t) = {core(curve).model.family.formula}"
     named = [
         Named(f"param_{name}", Cell(value, "", "General"), f"The formula's {name}")
         for name, value in curve.parameters.items()
@@ -141,10 +141,6 @@ def workbook(reading: Reading, *, years: Iterable[int] | None = None, mileage: A
         )
         named.append(Named("lifetime_distance", life, f"Survival times mileage, over ages {first} to {last}"))
         notes += distances.filled_in()
-    if not formula:
-        about = (
-            "This curve has no plain formula, so its values are inputs, in column E of the sheet Schedule."
-        )
     usage = (
         "The shaded cells are inputs. The projection starts from the fleet that steady sales would leave: "
         "type your own stock by age over its first row, and your own sales over its second column."
