@@ -13,6 +13,7 @@ from scrappage._types import Array
 from scrappage.curves.family import Family
 from scrappage.curves.terms import FUTURE_RULES, Term
 from scrappage.fitting.observations.cells import Cells
+from scrappage.tables.selection import as_list
 from scrappage.tables.yearly import checked_covariates
 
 
@@ -166,35 +167,20 @@ def _lifetime(family: Family) -> str:
     return "durability" if family.anchored else "lifetime"
 
 
-def _vintage(effect: Vintage | None, family: Family, cells: Cells) -> Term:
-    years = np.unique(cells["model_year"])
-    if effect is None or effect.form == "fixed":
-        rule = {"future": (effect and effect.future) or "mean", "last": effect.last if effect else 10}
-        if family.vintage:
-            names = [f"{family.vintage}_{year}" for year in years]
-            return _term(
-                family.vintage, "model_year", names, years.tolist(), np.eye(len(years)), replaces=True, **rule
-            )
-        # The reference is the model year with the most scrappage seen.
-        seen = cells.likelihood.evidence(cells.columns)
-        others = (
-            np.arange(len(years)) != np.bincount(np.searchsorted(years, cells["model_year"]), seen).argmax()
-        )
-        names = [f"{_lifetime(family)}_{year}" for year in years[others]]
-        return _term(
-            _lifetime(family), "model_year", names, years.tolist(), np.eye(len(years))[:, others], **rule
-        )
-    decades = (years[:, None] - round(years.mean())) / 10
-    name = f"{_lifetime(family)}_per_decade"
-    return _term(
-        _lifetime(family),
-        "model_year",
-        [name],
-        years.tolist(),
-        decades,
-        future=effect.future or "last",
-        last=effect.last,
-    )
+def _vintage(effect: Vintage, family: Family, cells: Cells) -> Term:
+    years, position = np.unique(cells["model_year"], return_inverse=True)
+    target, trend = _lifetime(family), effect.form == "trend"
+    rule: dict[str, Any] = {"future": effect.future or ("last" if trend else "mean"), "last": effect.last}
+    if trend:
+        decades = (years[:, None] - round(years.mean())) / 10
+        return _term(target, "model_year", [f"{target}_per_decade"], years.tolist(), decades, **rule)
+    own = np.ones(len(years), dtype=bool)
+    if family.vintage:
+        target, rule["replaces"] = family.vintage, True
+    else:  # The reference is the model year with the most scrappage seen.
+        own[np.bincount(position, cells.likelihood.evidence(cells.columns)).argmax()] = False
+    names = [f"{target}_{year}" for year in years[own]]
+    return _term(target, "model_year", names, years.tolist(), np.eye(len(years))[:, own], **rule)
 
 
 def _years_seen(cells: Cells, from_age: int = 0) -> tuple[Array, Array]:
@@ -205,10 +191,9 @@ def _years_seen(cells: Cells, from_age: int = 0) -> tuple[Array, Array]:
             f"No vehicles in the table are aged {from_age} or over. Start the effect at a lower age."
         )
     first = cells["model_year"] + cells.start_ages
-    years = np.arange(
-        (cells.parts["model_year"] if cells.parts and cells.has_bands else first).min() + 1,
-        cells["year"].max() + 1,
-    )
+    if cells.parts and cells.has_bands:
+        first = cells.parts["model_year"]
+    years = np.arange(first.min() + 1, cells["year"].max() + 1)
     censuses = np.unique(cells["year"])
     return years, censuses[np.searchsorted(censuses, years)]
 
@@ -266,34 +251,25 @@ def _classes(effect: Classes, family: Family, cells: Cells, taken: Sequence[str]
             f"A class effect needs a table with two or more classes. Drop it, or drop {option('where')}."
         )
     exposure = np.bincount(cells["class"], cells["weight"], len(cells.classes))
-    identity, largest = np.eye(len(cells.classes)), int(exposure.argmax())
+    every, largest = np.arange(len(cells.classes)), int(exposure.argmax())
     if not effect.pooled and not exposure.all():
         raise ScrappageError(
             f"The class {cells.classes[int(exposure.argmin())]!r} has no cells to fit. Leave it out, or "
             "pool the classes."
         )
+
+    def term(target: str, own: Array, replaces: bool) -> Term:
+        names = [f"{target}[{cells.classes[position]}]" for position in own]
+        rows = np.eye(len(cells.classes))[:, own]
+        return _term(target, "class", names, cells.classes, rows, replaces=replaces, usual=largest)
+
     if effect.separate == "lifetime":
-        own = np.arange(len(exposure)) != (-1 if effect.pooled else largest)
-        names = [
-            f"{_lifetime(family)}[{label}]" for label, kept in zip(cells.classes, own, strict=True) if kept
-        ]
-        return [_term(_lifetime(family), "class", names, cells.classes, identity[:, own], usual=largest)]
+        return [term(_lifetime(family), every if effect.pooled else every[every != largest], replaces=False)]
     available = [parameter.name for parameter in family.parameters if parameter.name not in taken]
-    chosen = available if effect.separate == "all" else np.atleast_1d(effect.separate).tolist()
+    chosen = available if effect.separate == "all" else as_list(effect.separate)
     for name in chosen:
         _check_choice(f"parameter of {family.name} to separate", name, available)
-    return [
-        _term(
-            name,
-            "class",
-            [f"{name}[{label}]" for label in cells.classes],
-            cells.classes,
-            identity,
-            replaces=True,
-            usual=largest,
-        )
-        for name in chosen
-    ]
+    return [term(name, every, replaces=True) for name in chosen]
 
 
 def build_terms(effects: Sequence[Effect], family: Family, cells: Cells) -> tuple[Term, ...]:
@@ -311,7 +287,7 @@ def build_terms(effects: Sequence[Effect], family: Family, cells: Cells) -> tupl
             "separated from age. Add censuses, or drop the effect."
         )
     if Vintage in by_kind or (family.vintage and cohorts_apart and cells.dated and not cells.has_bands):
-        terms.append(_vintage(by_kind.get(Vintage), family, cells))
+        terms.append(_vintage(by_kind.get(Vintage, Vintage("fixed")), family, cells))
     detrend = bool(terms)
     if Classes in by_kind:
         terms += _classes(by_kind[Classes], family, cells, [term.target for term in terms])
