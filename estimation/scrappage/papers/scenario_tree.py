@@ -137,6 +137,12 @@ def read_tree(source: PathLike | Mapping[str, Any] | ScenarioTree) -> ScenarioTr
         pending += [(*path, child) for child in reversed(children[path[-1].name])]
         if not children[path[-1].name]:
             futures.append(Future(path))
+        if len(futures) > MOST_PATHS:
+            leaves = [name for name in nodes if not children[name]]
+            raise ScrappageError(
+                f"The tree has too many paths: over {MOST_PATHS:,}, ending at {quoted(leaves)}. "
+                "Merge branches, or branch less often."
+            )
     return ScenarioTree(tuple(futures))
 
 
@@ -191,7 +197,7 @@ def _children(nodes: dict[str, Node]) -> dict[str | None, list[Node]]:
                 raise ScrappageError(f"The parent {parent!r} of node {node.name!r} is missing. Add it.")
             children[parent].append(node)
     try:
-        order = list(TopologicalSorter({name: node.parents for name, node in nodes.items()}).static_order())
+        TopologicalSorter({name: node.parents for name, node in nodes.items()}).prepare()
     except CycleError as error:
         cycle = listed(error.args[1], 12, " > ")
         raise ScrappageError(f"The tree has a cycle: {cycle}. No node may descend from itself.") from error
@@ -202,13 +208,4 @@ def _children(nodes: dict[str, Node]) -> dict[str | None, list[Node]]:
             raise ScrappageError(f"The probabilities of {place} ({names}) sum to {total:.7g}, not 1.")
         if early := [node.name for node in branches if parent is not None and node.year < nodes[parent].year]:
             raise ScrappageError(f"Node {early[0]!r} is dated before its parent {parent!r}. Change its year.")
-    reaching: dict[str, int] = {}
-    for name in order:
-        reaching[name] = sum(reaching[parent] for parent in nodes[name].parents) or 1
-    leaves = [name for name in nodes if not children[name]]
-    if sum(reaching[name] for name in leaves) > MOST_PATHS:
-        raise ScrappageError(
-            f"The tree has too many paths: over {MOST_PATHS:,}, ending at {quoted(leaves)}. "
-            "Merge branches, or branch less often."
-        )
     return children

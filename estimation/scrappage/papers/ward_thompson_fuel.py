@@ -20,7 +20,7 @@ from scrappage.forecasting.cohorts import Curves
 from scrappage.forecasting.drivers import gap_to_target, project
 from scrappage.forecasting.fleet import Fleet, fleets_of
 from scrappage.forecasting.inputs import amounts_in, as_yearly, is_number, years_given
-from scrappage.forecasting.projection import Part, Projection, assemble
+from scrappage.forecasting.projection import Part, Projection, Run, assemble
 from scrappage.papers.checks import Check, worst
 from scrappage.papers.forecast import Forecast
 from scrappage.reading.read import read_table
@@ -86,20 +86,19 @@ def ward_thompson(
 
     target, notes = _trended(total_stock, fleet.years[1:])
     if growth is None:
-        projection = project(table, curve, to=to, total_stock=target)
-        projection = Projection(replace(core(projection), notes=(*notes, *core(projection).notes)))
+        run = core(project(table, curve, to=to, total_stock=target))
     else:
         if not all(is_number(ratio) and ratio > 0 for ratio in growth) or len(growth) > 5:
             raise ScrappageError("growth must be up to five positive ratios, such as (1.386, 1.022).")
         ledger = roll(fleet.opening, fleet.rates, partial(_by_ratios, fleet, target.to_numpy(), list(growth)))
-        projection = assemble([Part(replace(fleet, entry_notes=()), ledger)], notes)
+        run = core(assemble([Part(replace(fleet, entry_notes=()), ledger)]))
 
     if mileage is None:
         mileage = paper_table("ward-thompson-table-6").set_index("age")["mileage"]
     if fuel_economy is None:
         fuel_economy = paper_table("ward-thompson-table-7").set_index("model_year")["city"]
-    run, driven = core(projection), _own_mileage(mileage)
-    projection = Projection(replace(run, parts=(run.parts[0]._replace(mileage=driven),)))
+    driven = run.parts[0]._replace(mileage=_own_mileage(mileage))
+    projection = Projection(Run((driven,), (*notes, *run.notes)))
     stock = projection.to_frame()
     economy = _held(fuel_economy, "fuel_economy", stock["model_year"])
     if not economy.all():
