@@ -238,7 +238,8 @@ class Curve(Face[Shape]):
 
         Returns:
             The estimate, se, lower and upper, over the ages that `mileage` lists; and `beyond`, what older
-                vehicles would add if they drove as far as the oldest listed.
+                vehicles would add if they drove as far as the oldest listed. A mileage without age 0 is
+                taken to begin a vehicle's life at age 1, as NHTSA's does, so nothing is added for age 0.
 
         Examples:
             >>> import scrappage as sc

@@ -34,7 +34,7 @@ _ODOMETER = 3  # Figures that rise at every age, to so many times the first, are
 @dataclass(frozen=True, eq=False)
 class Mileage:
     source: str
-    classes: Mapping[str, pd.Series]  # Indexed by every age from the first listed to the last.
+    classes: Mapping[str, pd.Series]  # Indexed by every age from 0, or else from 1, to the last listed.
     first_year: int | None = None  # From which it applies, if the source says.
 
     def of(self, *labels: str) -> "Mileage":
