@@ -34,11 +34,7 @@ _NUMBERS = re.compile(r"\[\n[-+\d.e,\s]+\]")  # A list of numbers, one to a line
 
 
 def to_record(curve: Shape) -> dict[str, Any]:
-    record: dict[str, Any] = {
-        "format": FORMAT,
-        "version": 1,
-        "family": curve.family,
-    }
+    record: dict[str, Any] = {"format": FORMAT, "version": 1, "family": curve.family}
     if isinstance(curve, AverageShape):
         pairs = zip(curve.weights.tolist(), curve.members, strict=True)
         record["members"] = [{"weight": weight, "curve": to_record(member)} for weight, member in pairs]
@@ -138,25 +134,20 @@ def _uncertainty(record: Mapping[str, Any] | None, model: Model) -> Uncertainty 
 def _outlook(record: Mapping[str, Any]) -> Outlook:
     state = np.array(record["state"], dtype=float)
     _require(state.ndim == 2 and len(state) == len(PARTS) and state.size, "the outlook has the wrong size")
-    shapes = {"errors": state.shape, "innovations": state.shape, "blips": state.shape[1:]}
-    patterns = [
-        np.array(record[name] or np.zeros((0, *shape)), dtype=float) for name, shape in shapes.items()
-    ]
-    _require([each.shape[1:] for each in patterns] == list(shapes.values()), "the outlook has the wrong size")
-    (errors, innovations, blips), arrays = patterns, (state, *patterns)
-    _require(
-        all((np.abs(each) < _GREATEST_FIGURE).all() for each in arrays), "the outlook's figures are not valid"
-    )
+    patterns: dict[str, Any] = {}
+    for name, shape in {"errors": state.shape, "innovations": state.shape, "blips": state.shape[1:]}.items():
+        patterns[name] = np.array(record[name] or np.zeros((0, *shape)), dtype=float)
+        _require(patterns[name].shape[1:] == shape, "the outlook has the wrong size")
+    within = all((np.abs(each) < _GREATEST_FIGURE).all() for each in (state, *patterns.values()))
+    _require(within, "the outlook's figures are not valid")
     year, first_age, freedom = record["year"], record["first_age"], record["degrees_of_freedom"]
-    shares = [record[name] for name in ("damping", "persistence", "likeness")]
+    shares = {name: record[name] for name in ("damping", "persistence", "likeness")}
     whole = type(year) is int and type(first_age) is int and 0 < year < 10_000 and first_age > 0
     _require(
-        whole and 0 < freedom < np.inf and all(0 <= share <= 1 for share in shares),
+        whole and 0 < freedom < np.inf and all(0 <= share <= 1 for share in shares.values()),
         "the outlook's settings are not valid",
     )
-    return Outlook(
-        year, first_age, state, errors, innovations, blips, shares[0], shares[1], shares[2], freedom
-    )
+    return Outlook(year, first_age, state, degrees_of_freedom=freedom, **patterns, **shares)
 
 
 def _unseen(record: Mapping[str, Any] | None) -> Unseen | None:

@@ -104,12 +104,8 @@ def named_curves(source: Any, rates: str | None = None) -> dict[str, Curve]:
     """Curves by label, from Curves, published names and files: one, a list, or a mapping from labels."""
     found: list[tuple[str, Curve]] = []
     if isinstance(source, Curve):
-        found = [
-            (
-                source.provenance.get("source" if source.family == TABLE else "published", source.family),
-                source,
-            )
-        ]
+        origin = "source" if source.family == TABLE else "published"
+        found = [(source.provenance.get(origin, source.family), source)]
     elif isinstance(source, str | os.PathLike):
         found = _curves_named(source, rates)
     elif isinstance(source, Mapping):

@@ -148,10 +148,8 @@ def published(name: str) -> Curve:
     """
     curves = _catalogue()
     if not isinstance(name, str) or name not in curves:
-        paper = str(name).split("/")[0]
-        if any(key.startswith(f"{paper}/") for key in curves):
-            raise unknown("published curve", name, (key for key in curves if key.startswith(paper)))
-        raise unknown("published curve", name, sorted(curves, key=lambda key: key[-1].isdigit()))
+        same_paper = [key for key in curves if key.startswith(f"{str(name).split('/')[0]}/")]
+        raise unknown("published curve", name, same_paper or sorted(curves, key=lambda k: k[-1].isdigit()))
     return curves[name]
 
 

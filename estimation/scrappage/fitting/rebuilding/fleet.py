@@ -103,11 +103,8 @@ class Fleet:
     @cached_property
     def _patterns(self) -> Parts:
         priors, count = self.priors, len(self.years)
-        passing, knots, spread = (
-            lasting(count, priors.swings_last),
-            np.arange(len(KNOTS)),
-            priors.shape_spread,
-        )
+        passing = lasting(count, priors.swings_last)
+        knots, spread = np.arange(len(KNOTS)), priors.shape_spread
         alike = np.exp(-(((knots - knots[:, None]) / priors.shape_reach) ** 2) / 2)
         rough = patterns(priors.roughness**2 * lasting(_ROUGH_TO, priors.swings_last))
         growth = trend(count, priors.growth_spread, priors.trends_last)

@@ -118,9 +118,6 @@ def _check_totals(figures: Figures) -> None:
 def growth_of(figures: Figures) -> Growth:
     """How far cohorts exceed their sales: the mark of used imports."""
     counts = figures.of(COUNT)
-    ratios = (
-        pd.Series(counts.value / figures.sales_between(counts.first, counts.last))
-        .groupby(counts.oldest)
-        .median()
-    )
+    of_sales = pd.Series(counts.value / figures.sales_between(counts.first, counts.last))
+    ratios = of_sales.groupby(counts.oldest).median()
     return Growth(0, float(ratios.max()), int(ratios.idxmax()), 0) if (ratios > 1).any() else NO_GROWTH

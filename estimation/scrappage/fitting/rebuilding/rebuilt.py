@@ -26,9 +26,7 @@ _STILL_MANY = 15  # An age at which every fleet has some vehicles left.
 _RECENT = 5  # Years, on which the rates of today mostly rest.
 _MANY_IMPORTS = 0.25  # The log of the factor by which they grow a cohort. Fewer are left to a caution.
 _OLDEST_FIGURE = 55  # A figure for older vehicles alone is of a few classics.
-_CLEARLY_LIKELIER = (
-    8.0  # In twice the log of the odds, for an account of the figures that is not the usual one.
-)
+_CLEARLY_LIKELIER = 8.0  # In twice the log of the odds, for an unusual account of the figures.
 _MISFIT = 3.0  # Times the least noise.
 _CLEAR, _MATERIAL = 2.3, 0.02  # The standard deviations, and the share, by which today's median must differ.
 _SEEN = 0.995  # Of the vehicles, at the ages that count as seen.
@@ -48,9 +46,8 @@ def _years_shown(figures: Figures) -> Years:
 def _first_cohort(figures: Figures) -> float:
     """As bands show it that are empty, though too young to have died out."""
     counts = figures.of(COUNT)
-    empty = (counts.last < counts.last[counts.value > 0].min(initial=np.inf)) & (
-        counts.youngest <= _STILL_MANY
-    )
+    oldest_seen = counts.last[counts.value > 0].min(initial=np.inf)
+    empty = (counts.last < oldest_seen) & (counts.youngest <= _STILL_MANY)
     return float(counts.last[empty].max(initial=-np.inf)) + 1
 
 
@@ -149,7 +146,6 @@ class Rebuilt:
     @cached_property
     def drifts(self) -> bool:
         """Whether the last year's underlying rates clearly differ from those of all years together."""
-
         last = self.fleet.period[1]
 
         def change(parts: Parts) -> Array:
@@ -224,10 +220,8 @@ class Rebuilt:
         error = np.linalg.norm(doubts, axis=0)
         columns = np.exp(value) * [np.ones(len(error)), error, np.exp(-1.96 * error), np.exp(1.96 * error)]
         frame = pd.DataFrame(columns.T, pd.Index(years, name="year"), ["estimate", "se", "lower", "upper"])
-        left = replace(fleet, flows=None).cells(parts._replace(sizes=0 * parts.sizes), hazards_of(parts))[0][
-            0
-        ]
-        standing = medians(-np.diff(np.log(left), prepend=0))
+        left, _ = replace(fleet, flows=None).cells(parts._replace(sizes=0 * parts.sizes), hazards_of(parts))
+        standing = medians(-np.diff(np.log(left[0]), prepend=0))
         return frame.assign(standing=pd.Series(standing, fleet.censuses))
 
     @cached_property
