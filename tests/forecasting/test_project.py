@@ -255,3 +255,9 @@ def test_mistakes_get_a_message(options, message):
 
 def test_sales_in_another_unit_are_remarked_on():
     assert "Check the unit of sales" in sc.project("polk-1977", WEIBULL, to=1980, sales=1e7).notes[0]
+
+
+def test_curves_may_be_keyed_by_classes_that_are_numbers():
+    sales = {"21": {2000: 100, 2001: 0}, "31": {2000: 10, 2001: 0}}
+    curves = {21: sc.Curve("life-table", q1=0.1), 31: sc.Curve("life-table", q1=0.5)}
+    assert sc.project(None, curves, to=2001, sales=sales).totals()["stock"][2001] == pytest.approx(95)

@@ -81,7 +81,8 @@ def project(
     else:
         fleets = fleets_of(table, curve, to, fixed)
     # Classes cut from one curve share its errors, and so its draws. Separate curves are independent.
-    sources = [id(curve[fleet.label] if isinstance(curve, Mapping) else curve) for fleet in fleets]
+    separate = {str(label): id(own) for label, own in curve.items()} if isinstance(curve, Mapping) else {}
+    sources = [separate.get(fleet.label) for fleet in fleets]
     seeds = list(map(sources.index, sources))
 
     targets = []
