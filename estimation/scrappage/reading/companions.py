@@ -14,7 +14,6 @@ from scrappage._notes import Note
 from scrappage._words import listed, plural, quoted
 from scrappage.reading.cube import Cube
 from scrappage.reading.formats.sources import contents_of, sources_in
-from scrappage.reading.layout.regions import NotATable
 from scrappage.reading.locate import search, several_tables
 from scrappage.reading.meaning.axes import find_axes, holds_years
 from scrappage.reading.meaning.entries import class_columns, read_axis, season_months, to_entries
@@ -22,6 +21,7 @@ from scrappage.reading.meaning.reasons import KEPT
 from scrappage.reading.request import Request
 from scrappage.reading.text.periods import FIRST_YEAR, parse_label
 from scrappage.reading.text.vocabulary import is_total, plain, role_of
+from scrappage.reading.unsettled import NotATable
 from scrappage.tables.selection import class_label, loose, match_name
 
 

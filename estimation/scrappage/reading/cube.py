@@ -70,7 +70,6 @@ class Origin:
     sheet: str
     address: Callable[[int, int], str]  # Of the value in a row and column,
     text: Callable[[int, int], str]  # and what is written there.
-    size: int  # Its rows of figures.
     extent: str = ""  # On its sheet, as in A6:K25.
     preamble: tuple[str, ...] = ()  # The short lines at the top of its sheet.
     headings_above: Callable[[int], Sequence[str]] = lambda column: ()
@@ -157,7 +156,7 @@ def cube_of(
         labels = (f"{each.name}={as_text(each.labels[each.codes[row]])}" for each in dimensions)
         return f"the value for {', '.join(labels)} in {file}"
 
-    origin = Origin(file, sheet, address, lambda row, _: as_text(cells[codes[row]]), len(codes))
+    origin = Origin(file, sheet, address, lambda row, _: as_text(cells[codes[row]]))
     values, marked, unreadable, _, notes = amounts
     holds = "survival" if role_of(measure) == "survival" else "count"
     rows = np.arange(len(codes))

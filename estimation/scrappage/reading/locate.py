@@ -16,7 +16,7 @@ from scrappage.reading.layout.unpivot import give_roles, unfold
 from scrappage.reading.request import Request
 from scrappage.reading.text.vocabulary import is_derived
 from scrappage.reading.thresholds import FEWEST_ROWS, MOST_NEGATIVE, MOSTLY_PASSED_OVER
-from scrappage.reading.unsettled import Choice, Unsettled
+from scrappage.reading.unsettled import Choice, NotATable, Unsettled
 
 Reading = TypeVar("Reading")
 
@@ -28,8 +28,7 @@ class _Refusal(NamedTuple):
     @property
     def weight(self) -> tuple[bool, int]:
         """The greatest is the one to report: a faulty table before other figures, then the longest."""
-        is_table = not isinstance(self.error, Unsettled) or self.error.is_table
-        return is_table, len(self.block.body) if self.block else 0
+        return not isinstance(self.error, NotATable), len(self.block.body) if self.block else 0
 
 
 def _tables(content: Grid | Cube, request: Request) -> Iterator[Block | Cube]:

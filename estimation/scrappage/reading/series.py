@@ -15,13 +15,13 @@ from scrappage._notes import Note, texts
 from scrappage._words import listed
 from scrappage.reading.cube import Cube, Dimension
 from scrappage.reading.formats.sources import contents_of, sources_in
-from scrappage.reading.layout.regions import NotATable
 from scrappage.reading.locate import search, several_tables
 from scrappage.reading.meaning.axes import holds_years
 from scrappage.reading.meaning.entries import class_values, read_axis, season_months
 from scrappage.reading.meaning.reasons import KEPT
 from scrappage.reading.request import Request
 from scrappage.reading.text.vocabulary import ANNOTATION, mentions
+from scrappage.reading.unsettled import NotATable
 from scrappage.tables.selection import as_list, class_label, find_name, find_values, key_codes, loose
 
 

@@ -17,7 +17,6 @@ from scrappage.reading.cube import Cube
 from scrappage.reading.formats.large import read_snapshot
 from scrappage.reading.formats.sources import contents_of
 from scrappage.reading.layout.grid import Grid
-from scrappage.reading.layout.regions import NotATable
 from scrappage.reading.locate import search, several_tables
 from scrappage.reading.meaning import screening
 from scrappage.reading.meaning.axes import find_axes
@@ -32,7 +31,7 @@ from scrappage.reading.measures import with_measures
 from scrappage.reading.readings import options_found, with_readings
 from scrappage.reading.request import Request, column_option
 from scrappage.reading.thresholds import ROWS_TRIED
-from scrappage.reading.unsettled import Unsettled
+from scrappage.reading.unsettled import NotATable, Unsettled
 from scrappage.tables.contents import MEASURES, Contents
 from scrappage.tables.selection import loose, match_name
 

@@ -11,10 +11,13 @@ Choice = Mapping[str, Any]  # Arguments of `read_table`.
 class Unsettled(ScrappageError):
     """The source can be read in more than one way, or in a way that needs the user's word."""
 
-    def __init__(self, message: str, choices: Sequence[Choice] = (), is_table: bool = True) -> None:
-        """If not `is_table`, these figures may be something else, and another block the table."""
+    def __init__(self, message: str, choices: Sequence[Choice] = ()) -> None:
         super().__init__(message)
-        self.choices, self.is_table = choices, is_table
+        self.choices = choices
+
+
+class NotATable(Unsettled):
+    """These figures are not what is sought. Another block on the sheet may be."""
 
 
 def role_choice(role: str, name: str | list[str]) -> Choice:

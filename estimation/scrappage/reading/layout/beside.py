@@ -40,7 +40,7 @@ def _is_a_class(block: Block, column: Column, labels: list[Column]) -> bool:
     )
 
 
-def _ask_about_imports(block: Block, columns: list[Column], sales: Column) -> None:
+def _ask_about_imports(columns: list[Column], sales: Column) -> None:
     """Beside totals, imports are either used vehicles that add to the sales, or a part of the sales."""
     imports = [c for c in columns if c.is_numeric and c is not sales and mentions(vocabulary.IMPORTS, c.name)]
     timed = [c for c in columns if c.role in vocabulary.TIME_ROLES]
@@ -71,7 +71,7 @@ def columns_beside(
         elif one_class and (named or len(offered) == 1):
             beside[role] = [[each] for each in offered]
             if role == "sales" and not (named or across):
-                _ask_about_imports(block, columns, offered[0])
+                _ask_about_imports(columns, offered[0])
         elif values and (pairs := _paired(values, offered)):
             beside[role] = [pairs]
         else:

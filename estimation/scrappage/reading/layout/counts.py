@@ -19,7 +19,7 @@ from scrappage.reading.thresholds import (
     FEWEST_TO_JUDGE,
     ROWS_TO_A_LABEL,
 )
-from scrappage.reading.unsettled import Unsettled, role_choice
+from scrappage.reading.unsettled import NotATable, Unsettled, role_choice
 from scrappage.tables.contents import MEASURES
 from scrappage.tables.selection import joint_codes
 
@@ -162,12 +162,11 @@ def _by_the_values(
         *(c.shown for c in possible),
         *([numeric] if len(numeric) > 1 else []),
     ]
-    raise Unsettled(
+    raise NotATable(
         f"Found no column of counts in {block.grid.name}, among "
         f"{quoted((c.shown for c in axes + free), 12)}. Name it with {column_option('count')}; if each row "
         f"is one vehicle, use {column_option('count', ONE_A_ROW)}.",
         [role_choice("count", name) for name in names],
-        is_table=False,
     )
 
 

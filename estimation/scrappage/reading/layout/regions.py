@@ -1,7 +1,7 @@
 """Finding the tables on a sheet: their titles, headers, section rows and bodies."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -33,14 +33,6 @@ from scrappage.reading.thresholds import (
     STRAY_GAP,
     TOP_ROWS,
 )
-from scrappage.reading.unsettled import Choice, Unsettled
-
-
-class NotATable(Unsettled):
-    """This block is not what is sought. Another on the sheet may be."""
-
-    def __init__(self, message: str, choices: Sequence[Choice] = ()) -> None:
-        super().__init__(message, choices, is_table=False)
 
 
 @dataclass

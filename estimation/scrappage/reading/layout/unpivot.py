@@ -16,7 +16,7 @@ from scrappage.reading.layout.beside import Beside, columns_beside
 from scrappage.reading.layout.counts import unused_numbers
 from scrappage.reading.layout.grid import Grid
 from scrappage.reading.layout.headers import Column, Header, label_codes, read_header
-from scrappage.reading.layout.regions import Block, NotATable, check_no_rows_lost
+from scrappage.reading.layout.regions import Block, check_no_rows_lost
 from scrappage.reading.layout.value_columns import BESIDE_COUNTS, columns_across, columns_down
 from scrappage.reading.request import ONE_A_ROW, column_option
 from scrappage.reading.text import vocabulary
@@ -25,6 +25,7 @@ from scrappage.reading.text.numbers import read_amounts
 from scrappage.reading.text.periods import parse_label
 from scrappage.reading.text.vocabulary import TIME_ROLES, mentions, role_of
 from scrappage.reading.thresholds import HEADING_ROWS, MOST_SECTION_ROWS, TITLE_CELLS, TITLE_ROWS
+from scrappage.reading.unsettled import NotATable
 from scrappage.tables.contents import MEASURES
 from scrappage.tables.selection import as_list, loose, renumbered
 
@@ -122,7 +123,7 @@ def _origin_of(block: Block) -> Origin:
         rows = range(max(top - HEADING_ROWS, 0), top)
         return [grid.text(row, column) for row in rows if grid.kinds[row, column] == TEXT]
 
-    about = len(block.body), block.extent, preamble, headings_above, grid.guessed_encoding
+    about = block.extent, preamble, headings_above, grid.guessed_encoding
     return Origin(grid.file, grid.sheet, grid.place, grid.text, *about)
 
 

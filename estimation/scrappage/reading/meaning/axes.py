@@ -11,7 +11,6 @@ from scrappage._caller import option
 from scrappage._notes import Note
 from scrappage._words import listed
 from scrappage.reading.cube import Cube, Dimension
-from scrappage.reading.layout.regions import NotATable
 from scrappage.reading.meaning.dates import NOT_THE_CENSUS, spell_out_years
 from scrappage.reading.request import ANY_YEAR, column_option
 from scrappage.reading.text import vocabulary
@@ -19,7 +18,7 @@ from scrappage.reading.text.cells import LABEL, kind_of
 from scrappage.reading.text.periods import EMBEDDED_YEAR, Span, month_of, parse_label
 from scrappage.reading.text.vocabulary import TIME_ROLES, is_derived, mentions, plain
 from scrappage.reading.thresholds import LEAST_AGES, MOST_TOO_EARLY, OTHER_LABELS
-from scrappage.reading.unsettled import Choice, Unsettled, role_choice
+from scrappage.reading.unsettled import Choice, NotATable, Unsettled, role_choice
 
 _THE_CENSUS = re.compile(r"census|as (at|of)|end of|stand\b|stichtag|\bam \d|reference|snapshot")
 _RANGE = re.compile(r"\d{4}\s*(-|to|bis)\s*\d{4}")
@@ -102,9 +101,13 @@ def _mend_roles(dimensions: list[Dimension]) -> None:
             dimension.role = None
 
 
+def as_chosen(dimensions: list[Dimension]) -> list[Dimension]:
+    """Those whose role the user gave, or else all."""
+    return [d for d in dimensions if d.chosen] or dimensions
+
+
 def _having(role: str, dimensions: list[Dimension]) -> list[Dimension]:
-    found = [d for d in dimensions if d.role == role]
-    return [d for d in found if d.chosen] or found
+    return as_chosen([d for d in dimensions if d.role == role])
 
 
 def _unplaced_years(cube: Cube) -> list[Dimension]:
@@ -141,7 +144,7 @@ def find_axes(cube: Cube, year_given: bool, one_of_several: bool = False) -> Axe
     years = _unplaced_years(cube)
     unplaced = (d for d in dimensions if d.role in (None, "time") and _holds_ages(d, cube.titles))
     age = max(_having("age", dimensions) or unplaced, key=lambda d: len(d.labels), default=None)
-    model_year = _only("model_year", _having("model_year", dimensions), name)
+    model_year = the_only("model_year", _having("model_year", dimensions), name)
     year = _finest(_having("year", dimensions), name)
     if model_year and not year:
         year = _finest([d for d in years if d.role] or years[:1], name)
@@ -173,7 +176,8 @@ def find_axes(cube: Cube, year_given: bool, one_of_several: bool = False) -> Axe
     return Axes(model_year, year, age, season, [d for d in rest if d not in summed], summed)
 
 
-def _only(role: str, found: list[Dimension], name: str) -> Dimension | None:
+def the_only(role: str, found: list[Dimension], name: str) -> Dimension | None:
+    """Asks the user to choose, if there are several."""
     if len(found) > 1:
         names, what = " and ".join(d.worded for d in found), role.replace("_", " ")
         text = f"In {name}, {names} could each be the {what}. Use {column_option(role)}."
@@ -189,7 +193,7 @@ def _finest(found: list[Dimension], name: str) -> Dimension | None:
         return len(spans), any(span.month for span in spans)
 
     found = sorted((d for d in found if _sampled_spans(d)), key=fineness, reverse=True)
-    return _only("year", found[:1] + [d for d in found[1:] if not _follows(d, found[0])], name)
+    return the_only("year", found[:1] + [d for d in found[1:] if not _follows(d, found[0])], name)
 
 
 def _low(dimension: Dimension) -> NDArray[np.float64]:

@@ -8,14 +8,14 @@ import numpy as np
 from scrappage._types import Array
 from scrappage._words import quoted
 from scrappage.reading.cube import Cube, Dimension
-from scrappage.reading.meaning.axes import holds_years
+from scrappage.reading.meaning.axes import as_chosen, holds_years, the_only
 from scrappage.reading.request import ONE_A_ROW, Request, column_option
 from scrappage.reading.text import vocabulary
 from scrappage.reading.text.cells import MARK, Cell, as_text, kind_of
 from scrappage.reading.text.periods import parse_label
 from scrappage.reading.text.vocabulary import is_headed, mentions, plain
 from scrappage.reading.thresholds import LONGEST_LICENCE, NO_DATES
-from scrappage.reading.unsettled import Unsettled, role_choice
+from scrappage.reading.unsettled import Unsettled
 from scrappage.tables.selection import loose
 
 _DAY_OR_MONTH = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?\d{4}")
@@ -100,8 +100,7 @@ def gone_by_flag(flag: Dimension) -> Array:
 
 def _flag_in(cube: Cube) -> Dimension | None:
     flags = [d for d in cube.dimensions if d.role == "scrapped" or is_headed(_FLAG, d.name)]
-    flags = [d for d in flags if d.chosen] or flags
-    worded = (d for d in flags if len(d.labels) <= _MOST_STATES and any(d.labels))
+    worded = (d for d in as_chosen(flags) if len(d.labels) <= _MOST_STATES and any(d.labels))
     return next((d for d in worded if any(each is not None for each in flag_says(d))), None)
 
 
@@ -129,24 +128,19 @@ def is_of_lives(cube: Cube, request: Request) -> bool:
 
 
 def dates_in(cube: Cube) -> Dates:
-    def one(role: str, found: list[Dimension]) -> list[Dimension]:
-        found = [each for each in found if each.chosen] or found
-        if len(found) > 1:
-            names = " and ".join(each.worded for each in found)
-            text = f"In {cube.origin.name}, {names} could each be {role}. Use {column_option(role)}."
-            raise Unsettled(text, [role_choice(role, each.shown) for each in found])
-        return found
-
+    name = cube.origin.name
     having = {role: [d for d in cube.dimensions if d.role == role] for role in vocabulary.RECORD_ROLES}
     others = [d for d in cube.dimensions if d.role not in having and holds_years(d)]
     entering = having["first_seen"] or [d for d in others if is_headed(vocabulary.ENTERING, d.name)]
     built = [d for d in others if d.role == "model_year"]
     # Beside a model year, a full date of first registration is the better origin.
     built = [d for d in built if d.chosen] or [d for d in built if months_of(d.sample)[1].any()] or built
-    if not (origin := one("model_year", built or entering or others)):
-        raise Unsettled(f"Found no date of entry in {cube.origin.name}. Use {column_option('model_year')}.")
-    exited = [each for each in having["exited"] if each.chosen] or having["exited"]
+    if not (origin := the_only("model_year", as_chosen(built or entering or others), name)):
+        raise Unsettled(f"Found no date of entry in {name}. Use {column_option('model_year')}.")
+    exited, last_seen = as_chosen(having["exited"]), as_chosen(having["last_seen"])
+    first_seen = as_chosen([d for d in entering if d is not origin])
+    the_only("last_seen", last_seen, name)
+    the_only("first_seen", first_seen, name)
     # A vehicle that leaves in a way that the user did not choose is seen no more.
-    last_seen = one("last_seen", having["last_seen"]) + [d for d in having["exited"] if d not in exited]
-    first_seen = one("first_seen", [each for each in entering if each not in origin])
-    return Dates(origin[0], first_seen, exited, last_seen, _flag_in(cube))
+    last_seen = last_seen + [d for d in having["exited"] if d not in exited]
+    return Dates(origin, first_seen, exited, last_seen, _flag_in(cube))
