@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from scrappage._errors import ScrappageError
 from scrappage._notes import Note
 from scrappage.reading.text.cells import NUMBER, Cell, Indices, as_text, column_letters, kind_of
-from scrappage.reading.text.numbers import Amounts
-from scrappage.reading.text.vocabulary import END_ROLES, role_of
+from scrappage.reading.text.vocabulary import END_ROLES
 from scrappage.reading.thresholds import LABELS_SAMPLED
 from scrappage.tables.tidy_csv import FROM_RECORDS
 
@@ -37,7 +36,7 @@ class Dimension:
         """Its labels; or enough of very many, from first to last, to tell what they are."""
         return self.labels[:: len(self.labels) // LABELS_SAMPLED + 1]
 
-    def of_rows(self, rows: Indices | NDArray[np.bool_]) -> "Dimension":
+    def of_rows(self, rows: Indices | NDArray[np.bool_] | slice) -> "Dimension":
         codes, used = pd.factorize(self.codes[rows])
         return replace(self, labels=[self.labels[code] for code in used], codes=codes)
 
@@ -119,10 +118,8 @@ class Cube:
     def refuse(self, faulty: Indices, fault: str) -> None:
         """Name the first of the values at the positions `faulty`, if there are any."""
         if len(faulty):
-            text, place = (
-                self.origin.text(self.rows[faulty[0]], self.columns[faulty[0]]),
-                self.place(faulty[0]),
-            )
+            at = self.rows[faulty[0]], self.columns[faulty[0]]
+            text, place = self.origin.text(*at), self.origin.address(*at)
             raise ScrappageError(f"{text[:40]!r} is {fault}: {place}. Correct it, or leave the cell empty.")
 
     def of_rows(self, rows: Indices) -> "Cube":
@@ -139,37 +136,3 @@ class Cube:
     def copy(self) -> "Cube":
         """Reading changes roles and adds notes, so each attempt has its own."""
         return replace(self, dimensions=[replace(each) for each in self.dimensions], notes=list(self.notes))
-
-
-def cube_of(
-    file: str,
-    sheet: str,
-    dimensions: list[Dimension],
-    cells: Sequence[Cell],
-    amounts: Amounts,
-    codes: Indices,
-    measure: str,
-) -> Cube:
-    """For a source that is no sheet of cells. `codes` point to each value among `cells` and `amounts`."""
-
-    def address(row: int, _: int) -> str:
-        labels = (f"{each.name}={as_text(each.labels[each.codes[row]])}" for each in dimensions)
-        return f"the value for {', '.join(labels)} in {file}"
-
-    origin = Origin(file, sheet, address, lambda row, _: as_text(cells[codes[row]]))
-    values, marked, unreadable, _, notes = amounts
-    holds = "survival" if role_of(measure) == "survival" else "count"
-    rows = np.arange(len(codes))
-    return Cube(
-        origin,
-        [],
-        dimensions,
-        rows,
-        np.zeros_like(rows),
-        values[codes],
-        marked[codes],
-        unreadable[codes],
-        measure,
-        holds,
-        notes=list(notes),
-    )

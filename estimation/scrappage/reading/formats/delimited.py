@@ -34,13 +34,8 @@ def text_grid(file: File, request: Request) -> Grid:
             f"{name} is a web page, XML or PDF. Download it as CSV, JSON-stat or a workbook."
         )
     lines = io.TextIOWrapper(io.BytesIO(file.data), encoding.name, errors=encoding.errors, newline="")
-    delimiter, guessed = _delimiter(sample), encoding.name if encoding.guessed else None
-    about: dict[str, Any] = {
-        "sheet": file.member,
-        "delimiter": delimiter,
-        "guessed_encoding": guessed,
-        "notes": encoding.notes,
-    }
+    delimiter, notes = _delimiter(sample), encoding.notes
+    about = {"sheet": file.member, "delimiter": delimiter, "encoding": encoding.guess, "notes": notes}
     if (frame := _long_rectangle(file.data, encoding, delimiter)) is not None:
         return grid_from_columns(frame, name, **about)
     try:
@@ -57,17 +52,9 @@ def _long_rectangle(data: bytes, encoding: Encoding, delimiter: str) -> pd.DataF
     """pandas splits a long file several times faster, if each line is a row and the first is the widest."""
     first_line = data[: data.find(b"\n")]
     height = np.count_nonzero(np.frombuffer(data, np.uint8)[:-1] == ord("\n")) + 1
-    plain = (
-        encoding == Encoding("utf-8-sig")
-        and delimiter != " "
-        and b"\\" not in first_line
-        and b"\0" not in data
-    )
-    if (
-        not plain
-        or len(data) < _LONG_BYTES
-        or height * (first_line.count(delimiter.encode()) + 1) > MAX_CELLS
-    ):
+    plain = encoding == Encoding("utf-8-sig") and delimiter != " " and b"\\" not in first_line
+    cells = height * (first_line.count(delimiter.encode()) + 1)
+    if not plain or b"\0" in data or len(data) < _LONG_BYTES or cells > MAX_CELLS:
         return None
     literal: dict[str, Any] = {"na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
     try:

@@ -13,18 +13,22 @@ from scrappage.reading.thresholds import FOREIGN_WORDS, WORD_REPEATS
 _WESTERN = "cp1252"
 _OTHER_SCRIPTS = ["cp1251", "koi8_r", "cp1253", "cp932", "euc_jp", "gb18030", "big5", "cp949"]
 _NAMES = {_WESTERN: "Windows-1252", "cp1251": "Windows-1251", "cp932": "Shift JIS", "cp949": "EUC-KR"}
+_REPLACEMENT = "\ufffd".encode()  # What decoding puts for a stray byte; a file may hold some already.
 _WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][\x40-\x7b\x7d-\xff]*")  # A second byte may be a Latin letter's.
 
 
 class Encoding(NamedTuple):
     name: str
     notes: tuple[Note, ...] = ()
-    guessed: bool = False
+    guess: str | None = None  # The name again, if nothing but the letters tell it.
 
     @property
     def errors(self) -> str:
         """Stray bytes in UTF-8 are kept, to be read as Western European."""
         return "surrogateescape" if self.name == "utf-8-sig" else "replace"
+
+    def decode(self, data: bytes) -> str:
+        return data.decode(self.name, self.errors).lstrip("\ufeff")
 
 
 def _code_page(words: list[bytes]) -> str:
@@ -60,11 +64,7 @@ def encoding_of(data: bytes, file: str, given: str | None = None) -> Encoding:
             return Encoding(name)
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", head)) > 1 + len(head) / 100:  # Text has few control codes.
         raise ScrappageError(f"{file} is neither text nor a workbook. Give CSV, xlsx, xls, ods or Parquet.")
-    if (
-        data.isascii()
-        or "\ufffd" not in (text := data.decode(errors="replace"))
-        or text.count("\ufffd") == data.count(b"\xef\xbf\xbd")
-    ):
+    if data.isascii() or (text := data.decode(errors="replace")).count("\ufffd") == data.count(_REPLACEMENT):
         return Encoding("utf-8-sig")
     if len(text) - len(text.encode("ascii", "ignore")) >= 2 * text.count("\ufffd"):
         note = f"{file} is UTF-8 but for some bytes, which are read as Western European."
@@ -76,8 +76,4 @@ def encoding_of(data: bytes, file: str, given: str | None = None) -> Encoding:
         f"{file} is not Unicode and is read as {_NAMES.get(name, name.upper())}, as in "
         f"{words[0][:40].decode(name, 'ignore')!r}. If names look wrong, give {option('encoding')}."
     )
-    return Encoding(name, (Note("encoding", note, "encoding"),), guessed=True)
-
-
-def decoded(data: bytes, encoding: Encoding) -> str:
-    return data.decode(encoding.name, encoding.errors).lstrip("\ufeff")
+    return Encoding(name, (Note("encoding", note, "encoding"),), guess=name)

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from scrappage._errors import ScrappageError
 from scrappage.reading.cube import Cube
-from scrappage.reading.formats.encoding import decoded, encoding_of
+from scrappage.reading.formats.encoding import encoding_of
 from scrappage.reading.formats.limits import File
-from scrappage.reading.formats.statistical import check_cells, dimension_of, statistical_cube
-from scrappage.reading.layout.grid import CellCodes, as_objects
+from scrappage.reading.formats.statistical import check_cells, dimension_of, read_as, statistical_cube
+from scrappage.reading.layout.grid import as_objects
 from scrappage.reading.request import Request
 from scrappage.tables.selection import find_name
 
@@ -21,8 +20,7 @@ _DEEPEST = 4  # A collection's datasets are three levels down.
 
 
 def claims(file: File) -> bool:
-    head = file.data[:400].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
-    return re.match(rb'\s*[{\[]\s*["{\[]', head) is not None
+    return re.match(rb'\s*[{\[]\s*["{\[]', file.start(400)) is not None
 
 
 def _datasets(node: Any, name: str = "", depth: int = 0) -> Iterator[tuple[str, Mapping[str, Any]]]:
@@ -46,7 +44,7 @@ def _units(category: Mapping[str, Any], codes: list[str]) -> list[str]:
     return [str(unit.get("base") or unit.get("label", "")) for unit in units]
 
 
-def _cube(file: File, sheet: str, dataset: Mapping[str, Any]) -> Cube:
+def _cube(file: File, dataset: Mapping[str, Any]) -> Cube:
     described = dataset["dimension"]
     layout = dataset if "id" in dataset else described  # Version 1 keeps it among the dimensions.
     names, sizes, values = layout["id"], layout["size"], dataset["value"]
@@ -72,28 +70,16 @@ def _cube(file: File, sheet: str, dataset: Mapping[str, Any]) -> Cube:
         )
         for name, own, positions in zip(names, categories, np.unravel_index(places, sizes), strict=True)
     ]
-    coder = CellCodes(from_file=True)
-    codes = coder(as_objects(".." if value is None else value for value in values))
-    titles = [str(dataset.get("label", ""))]
-    return statistical_cube(file, sheet, dimensions, list(coder.numbers), codes.astype(int), titles)
+    cells = as_objects(".." if value is None else value for value in values)
+    return statistical_cube(file, dimensions, cells, [str(dataset.get("label", ""))])
 
 
 def read(file: File, request: Request) -> Iterator[Cube]:
-    try:
-        datasets = dict(
-            _datasets(json.loads(decoded(file.data, encoding_of(file.data, file.name, request.encoding))))
-        )
-        if not datasets:
+    with read_as("JSON-stat", file):
+        text = encoding_of(file.data, file.name, request.encoding).decode(file.data)
+        if not (datasets := dict(_datasets(json.loads(text)))):
             raise ValueError("it has no dataset with dimensions and values")
         several = len(datasets) > 1
-        for name in (
-            [find_name("sheet", request.sheet, list(datasets))] if several and request.sheet else datasets
-        ):
-            yield _cube(file, name if several else file.member, datasets[name])
-    except ScrappageError:
-        raise
-    except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError) as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:100]
-        raise ScrappageError(
-            f"Cannot read {file.name} as JSON-stat: {cause}. Download it again, as JSON-stat or CSV."
-        ) from error
+        names = list(datasets)
+        for name in [find_name("sheet", request.sheet, names)] if several and request.sheet else names:
+            yield _cube(file._replace(member=name) if several else file, datasets[name])

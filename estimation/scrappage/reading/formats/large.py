@@ -13,13 +13,14 @@ import pandas as pd
 
 from scrappage._errors import ScrappageError
 from scrappage._notes import Note
-from scrappage.reading.cube import Cube, Dimension, cube_of
+from scrappage.reading.cube import Cube, Dimension
 from scrappage.reading.formats.dataframe import grid_from_frame, plain_values
 from scrappage.reading.formats.delimited import text_grid
 from scrappage.reading.formats.encoding import Encoding, encoding_of
 from scrappage.reading.formats.limits import File
 from scrappage.reading.formats.sources import BUNDLED, claimed, existing_file
-from scrappage.reading.layout.grid import CellCodes, Grid, check_size, window
+from scrappage.reading.formats.statistical import cube_of
+from scrappage.reading.layout.grid import Grid, check_size, coded, window
 from scrappage.reading.layout.regions import find_blocks
 from scrappage.reading.layout.unpivot import unfold
 from scrappage.reading.meaning.axes import Axes, find_axes, spans_of
@@ -27,7 +28,6 @@ from scrappage.reading.meaning.record_columns import by_month, dates_in, is_of_l
 from scrappage.reading.meaning.selecting import counted_by, unused_names, with_selection
 from scrappage.reading.request import Request
 from scrappage.reading.text.cells import STRAY_BYTES, cleaned
-from scrappage.reading.text.numbers import read_amounts
 from scrappage.reading.text.vocabulary import is_subset, is_total, may_end_a_life
 from scrappage.reading.thresholds import LABELS_SAMPLED, MOST_ROWS_LOADED, ROWS_TO_A_LABEL
 from scrappage.tables.selection import as_list, loose
@@ -37,10 +37,6 @@ _SAMPLE_BYTES = 400_000
 _SAMPLE_ROWS = 5_000
 _CHUNK_BYTES = 1 << 22
 _MEMORY = "600MB"
-
-
-def _identifier(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'
 
 
 def read_snapshot(source: Any, request: Request, seen: list[Grid | Cube]) -> Cube | Grid | None:
@@ -108,7 +104,7 @@ class _Snapshot:
         self.parameters: dict[str, Any] = {"path": glob.escape(str(path.resolve()))}
         if head is None:
             self.relation = "read_parquet($path, hive_partitioning = false)"
-            rows = connection.execute(f"SELECT * FROM {self.relation} LIMIT {_SAMPLE_ROWS}", self.parameters)
+            rows = self._run(f"FROM {self.relation} LIMIT {_SAMPLE_ROWS}")
             self.names = [column[0] for column in rows.description]
             self.types = [str(column[1]).upper() for column in rows.description]
             self.sample = grid_from_frame(rows.df(), path.name)
@@ -116,22 +112,23 @@ class _Snapshot:
             self.sample = text_grid(head._replace(data=head.data[: head.data.rfind(b"\n") + 1]), request)
             self.names = [f"c{index}" for index in range(self.sample.codes.shape[1])]
             self.types = ["VARCHAR"] * len(self.names)
-            self.parameters |= {
-                "delimiter": self.sample.delimiter,
-                "columns": dict.fromkeys(self.names, "VARCHAR"),
-            }
+            columns = dict.fromkeys(self.names, "VARCHAR")
+            self.parameters |= {"delimiter": self.sample.delimiter, "columns": columns}
             self.relation = (
                 "read_csv($path, delim = $delimiter, columns = $columns, header = true, auto_detect = false, "
                 "quote = '\"', escape = '\"', hive_partitioning = false)"
             )
 
+    def _run(self, query: str, **more: Any) -> Any:
+        return self.connection.execute(query, self.parameters | more)
+
+    def _length(self) -> int:
+        return self._run(f"SELECT count(*) FROM {self.relation}").fetchone()[0]
+
     def recode(self, copy: Path) -> bool:
         """Read from a copy in UTF-8, if the file is not. Its first odd letter may be far down."""
-        found = (
-            encoding_of(chunk, self.path.name, self.request.encoding)
-            for chunk in _chunks(self.path)
-            if not chunk.isascii()
-        )
+        foreign = (chunk for chunk in _chunks(self.path) if not chunk.isascii())
+        found = (encoding_of(chunk, self.path.name, self.request.encoding) for chunk in foreign)
         encoding = next((each for each in found if each != Encoding("utf-8-sig")), None)
         if encoding is None:
             return False
@@ -139,8 +136,7 @@ class _Snapshot:
             for chunk in _chunks(self.path):
                 text = chunk.decode(encoding.name, encoding.errors)
                 file.write((text.translate(STRAY_BYTES) if encoding.errors != "replace" else text).encode())
-        guessed = encoding.name if encoding.guessed else None
-        self.sample = replace(self.sample, notes=encoding.notes, guessed_encoding=guessed)
+        self.sample = replace(self.sample, notes=encoding.notes, encoding=encoding.guess)
         self.parameters["path"] = glob.escape(str(copy))
         return True
 
@@ -150,10 +146,8 @@ class _Snapshot:
         named = {loose(each) for own in self.request.roles.values() for each in as_list(own)}
         for column in np.flatnonzero(~grid.codes[1:].any(axis=0)).tolist():
             if may_end_a_life(heading := grid.text(0, column)) or loose(heading) in named:
-                query = (
-                    f"FROM {self.relation} WHERE {self._column(column)} IS NOT NULL LIMIT {LABELS_SAMPLED}"
-                )
-                grid = grid.with_rows(self.connection.execute(query, self.parameters).df())
+                query = f"FROM {self.relation} WHERE {self._column(column)} IS NOT NULL"
+                grid = grid.with_rows(self._run(f"{query} LIMIT {LABELS_SAMPLED}").df())
         return grid
 
     def read(self) -> Cube | Grid | None:
@@ -169,10 +163,8 @@ class _Snapshot:
                 return self._records(sample) if is_of_lives(sample, self.request) else self._vehicles(sample)
         if not self.sample.frame_depth:
             return None
-        (rows,) = self.connection.execute(f"SELECT count(*) FROM {self.relation}", self.parameters).fetchone()
-        check_size(rows, len(self.names), self.path.name)
-        whole = self.connection.execute(f"FROM {self.relation}", self.parameters).df()
-        return grid_from_frame(whole, self.path.name)
+        check_size(self._length(), len(self.names), self.path.name)
+        return grid_from_frame(self._run(f"FROM {self.relation}").df(), self.path.name)
 
     def _carries_labels_down(self, sample: Cube) -> bool:
         """Whether a label is written only where it changes, so that a row cannot be read by itself."""
@@ -180,7 +172,7 @@ class _Snapshot:
         return any(not cells[:, each.column].all() and "" not in each.labels for each in sample.dimensions)
 
     def _column(self, position: int) -> str:
-        return _identifier(self.names[position])
+        return '"' + self.names[position].replace('"', '""') + '"'
 
     def _expression(self, dimension: Dimension, axes: Axes) -> str:
         """A column as it is grouped. A vehicle's own date is cut to its year, which keeps the groups few."""
@@ -201,38 +193,28 @@ class _Snapshot:
         """Like the sample's, from the labels of `kept` and then the values."""
         dimensions = []
         for position, dimension in enumerate(kept):
-            coder = CellCodes(from_file=not self.sample.frame_depth)
-            codes, used = pd.factorize(coder(plain_values(rows.iloc[:, position])))
-            cells = list(coder.numbers)
-            dimensions.append(replace(dimension, labels=[cells[code] for code in used], codes=codes))
-        coder = CellCodes(from_file=True)
-        codes = coder(rows.iloc[:, -1]).astype(int)
-        cells = list(coder.numbers)
-        amounts = read_amounts(cells, self.sample.delimiter, self.request.decimal)
-        whole = cube_of(self.path.name, "", dimensions, cells, amounts, codes, sample.measure)
-        about_the_layout = [note for note in sample.notes if note.kind != "decimal-mark"]
-        return replace(
-            whole,
-            origin=replace(whole.origin, encoding=sample.origin.encoding),
-            holds=sample.holds,
-            notes=about_the_layout + whole.notes,
-            count_column=sample.count_column,
-        )
+            codes, cells = coded(plain_values(rows.iloc[:, position]), from_file=not self.sample.frame_depth)
+            dimensions.append(replace(dimension, labels=cells, codes=codes).of_rows(slice(None)))
+        file, values = File(b"", self.path.name), rows.iloc[:, -1]
+        cube = cube_of(file, dimensions, values, self.sample.delimiter, self.request.decimal)
+        cube.origin = replace(cube.origin, encoding=sample.origin.encoding)
+        cube.notes[:0] = [note for note in sample.notes if note.kind != "decimal-mark"]
+        return replace(cube, measure=sample.measure, holds=sample.holds, count_column=sample.count_column)
 
     def _vehicles(self, sample: Cube) -> Cube:
         axes = find_axes(with_selection(sample, self.request), self.request.year is not None)
         kept = counted_by(sample, axes, self.request)
         keys = ", ".join(f"{self._expression(each, axes)} AS k{i}" for i, each in enumerate(kept))
         query = f"SELECT {keys}, count(*) FROM {self.relation} GROUP BY ALL ORDER BY ALL"
-        cube = self._cube(sample, kept, self.connection.execute(query, self.parameters).df())
+        cube = self._cube(sample, kept, self._run(query).df())
         cube.unused = unused_names(sample, kept)
         return cube
 
     def _month(self, dimension: Dimension) -> tuple[str, str]:
         """A column of dates cut to months, and the join that this needs. Each date is parsed once."""
         day = rf"regexp_replace(CAST({self._column(dimension.column)} AS VARCHAR), '[T ]\d+:\d\d.*', '')"
-        days = self.connection.execute(f"SELECT DISTINCT {day} AS _day FROM {self.relation}", self.parameters)
-        months, name = days.df(), f"months{dimension.column}"
+        months = self._run(f"SELECT DISTINCT {day} AS _day FROM {self.relation}").df()
+        name = f"months{dimension.column}"
         self.connection.register(name, months.assign(_month=by_month(list(map(cleaned, months["_day"])))))
         return f"{name}._month", f"LEFT JOIN {name} ON {name}._day = {day}"
 
@@ -240,30 +222,22 @@ class _Snapshot:
         columns = dates_in(sample)
         dates = columns.dated
         kept = [d for d in sample.dimensions if d in dates or d is columns.flag or self.request.names(d.name)]
-        keys, joins = zip(
-            *(self._month(each) if each in dates else (self._column(each.column), "") for each in kept),
-            strict=True,
-        )
-        query = (
-            f"SELECT {', '.join(keys)}, count(*) FROM {self.relation} AS records {' '.join(joins)} "
-            "GROUP BY ALL ORDER BY ALL"
-        )
-        return self._cube(sample, kept, self.connection.execute(query, self.parameters).df())
+        grouped = [self._month(each) if each in dates else (self._column(each.column), "") for each in kept]
+        keys, joins = ", ".join(key for key, _ in grouped), " ".join(join for _, join in grouped)
+        query = f"SELECT {keys}, count(*) FROM {self.relation} AS records {joins} GROUP BY ALL ORDER BY ALL"
+        return self._cube(sample, kept, self._run(query).df())
 
     def _counts(self, sample: Cube) -> Cube:
         """Rows as they stand, so that totals are judged by their values as in a small file."""
-        (rows,) = self.connection.execute(f"SELECT count(*) FROM {self.relation}", self.parameters).fetchone()
-        if rows > MOST_ROWS_LOADED:
+        if (rows := self._length()) > MOST_ROWS_LOADED:
             return self._added_up(sample, rows)
-        columns = ", ".join(
-            map(self._column, [*(each.column for each in sample.dimensions), sample.columns[0]])
-        )
-        loaded = self.connection.execute(f"SELECT {columns} FROM {self.relation}", self.parameters).df()
+        columns = [*(each.column for each in sample.dimensions), sample.columns[0]]
+        loaded = self._run(f"SELECT {', '.join(map(self._column, columns))} FROM {self.relation}").df()
         return self._cube(sample, sample.dimensions, loaded)
 
     def _added_up(self, sample: Cube, rows: int) -> Cube:
         """Of a class column that is to be added up, only what is labelled a total or a part stays apart."""
-        request, parameters = self.request, dict(self.parameters)
+        request, apart = self.request, {}
         axes = find_axes(with_selection(sample, request), request.year is not None)
         asked = counted_by(sample, axes, request)
         # A doubtful column, such as one of numbers, is a class only if its labels recur.
@@ -276,19 +250,13 @@ class _Snapshot:
         for each in kept:
             key = f"CAST({self._expression(each, axes)} AS VARCHAR)"
             if request.by is not None and each not in asked:
-                labels = self.connection.execute(
-                    f"SELECT DISTINCT {key} FROM {self.relation}", self.parameters
-                )
-                apart = [
-                    text for (text,) in labels.fetchall() if text and (is_total(text) or is_subset(text))
-                ]
-                parameters[name := f"apart{each.column}"] = apart
+                name = f"apart{each.column}"
+                labels = self._run(f"SELECT DISTINCT {key} FROM {self.relation}").fetchall()
+                apart[name] = [text for (text,) in labels if text and (is_total(text) or is_subset(text))]
                 key = f"CASE WHEN list_contains(${name}::VARCHAR[], {key}) THEN {key} ELSE 'parts' END"
             keys.append(key)
         columns = f"{', '.join(keys)}, count(*) AS n, {self._column(sample.columns[0])}"
-        groups = self.connection.execute(
-            f"SELECT {columns} FROM {self.relation} GROUP BY ALL ORDER BY ALL", parameters
-        ).df()
+        groups = self._run(f"SELECT {columns} FROM {self.relation} GROUP BY ALL ORDER BY ALL", **apart).df()
         cube = self._cube(sample, kept, groups)
         cube.values, cube.is_added_up = cube.values * groups["n"].to_numpy(), True
         text = (

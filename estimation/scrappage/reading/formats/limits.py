@@ -16,6 +16,10 @@ class File(NamedTuple):
     name: str
     member: str = ""  # Its own name, if it is one file of the archive `name`.
 
+    def start(self, size: int) -> bytes:
+        """Its first bytes, as ASCII even if it is UTF-16 or has a byte-order mark."""
+        return self.data[:size].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+
 
 def check_bytes(size: int, limit: int, name: str) -> None:
     if size > limit:

@@ -10,10 +10,10 @@ import numpy as np
 
 from scrappage._errors import ScrappageError
 from scrappage.reading.cube import Cube
-from scrappage.reading.formats.encoding import Encoding, decoded, encoding_of
+from scrappage.reading.formats.encoding import Encoding, encoding_of
 from scrappage.reading.formats.limits import File
-from scrappage.reading.formats.statistical import check_cells, dimension_of, statistical_cube
-from scrappage.reading.layout.grid import CellCodes, as_objects
+from scrappage.reading.formats.statistical import check_cells, dimension_of, read_as, statistical_cube
+from scrappage.reading.layout.grid import as_objects
 from scrappage.reading.request import Request
 from scrappage.reading.text.cells import Indices
 
@@ -21,16 +21,13 @@ from scrappage.reading.text.cells import Indices
 _STATEMENT = re.compile(r'\s*+([A-Z0-9-]++)(\[[\w-]*+\])?((?:"[^"]*+"|[^"=;])*+)=')
 _VALUE = re.compile(r'(?:"[^"]*+"|[^";])*+')
 _TOKEN = re.compile(r'"[^"]*+"|[^\s,;"]++')
+_OPENING = re.compile(rb"\s*(CHARSET|AXIS-VERSION|CODEPAGE|LANGUAGES?|CREATION-DATE|DECIMALS|MATRIX)\s*=")
 
 Keywords = dict[tuple[str, ...], list[str]]  # By the keyword, and any variable that it is about.
 
 
 def claims(file: File) -> bool:
-    head = file.data[:200].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
-    return (
-        re.match(rb"\s*(CHARSET|AXIS-VERSION|CODEPAGE|LANGUAGES?|CREATION-DATE|DECIMALS|MATRIX)\s*=", head)
-        is not None
-    )
+    return _OPENING.match(file.start(200)) is not None
 
 
 def _strings(text: str) -> list[str]:
@@ -99,19 +96,16 @@ def _cube(file: File, text: str) -> Cube:
         )
         for name, own, places in zip(names, labels, positions, strict=True)
     ]
-    coder = CellCodes(from_file=True)
     # A dash is nil, and dots are unknown.
-    codes = coder(as_objects("0" if token == "-" else token for token in tokens))
+    values = as_objects("0" if token == "-" else token for token in tokens)
     unit, *titles = ("".join(keywords.get((key,), "")) for key in ("UNITS", "TITLE", "REFPERIOD"))
-    return statistical_cube(
-        file, file.member, dimensions, list(coder.numbers), codes.astype(int), titles, unit
-    )
+    return statistical_cube(file, dimensions, values, titles, unit)
 
 
 def _encoding(file: File, request: Request) -> Encoding:
     """Its own word is taken only if it is not Unicode, since editors change the one and leave the other."""
     found = encoding_of(file.data, file.name, request.encoding)
-    if found.guessed and (declared := re.search(rb'CODEPAGE\s*=\s*"([\w-]+)"', file.data[:2000])):
+    if found.guess and (declared := re.search(rb'CODEPAGE\s*=\s*"([\w-]+)"', file.data[:2000])):
         with suppress(ScrappageError, LookupError):
             name = codecs.lookup(declared[1].decode()).name
             return encoding_of(file.data, file.name, "cp1252" if name == "iso8859-1" else name)
@@ -120,12 +114,7 @@ def _encoding(file: File, request: Request) -> Encoding:
 
 def read(file: File, request: Request) -> Iterator[Cube]:
     encoding = _encoding(file, request)
-    try:
-        cube = _cube(file, decoded(file.data, encoding))
-    except ScrappageError:
-        raise
-    except (ValueError, KeyError, IndexError, TypeError) as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:100]
-        raise ScrappageError(f"Cannot read {file.name} as PC-Axis: {cause}. Download it again.") from error
+    with read_as("PC-Axis", file):
+        cube = _cube(file, encoding.decode(file.data))
     cube.notes += encoding.notes
     yield cube

@@ -20,7 +20,7 @@ _CODE_AND_LABEL = re.compile(r"([\w@$.-]+): ?(.*)")
 
 
 def claims(file: File) -> bool:
-    header = file.data[:8000].replace(b"\0", b"").lstrip(b'\xef\xbb\xbf\xff\xfe"').partition(b"\n")[0]
+    header = file.start(8000).lstrip(b'"').partition(b"\n")[0]
     return header.startswith((b"DATAFLOW", b"STRUCTURE")) and b"OBS_VALUE" in header
 
 
@@ -53,12 +53,11 @@ def read(file: File, request: Request) -> Iterator[Cube]:
     value, names_follow = heads.index("OBS_VALUE"), "STRUCTURE_NAME" in heads
     columns = [column for column in range(value) if not _ABOUT_THE_FILE.fullmatch(heads[column])]
     dimensions = [_dimension(grid, rows, column, names_follow) for column in columns[:: 1 + names_follow]]
-    codes, distinct = pd.factorize(grid.codes[rows, value])
-    cells = [grid.cells[code] or ".." for code in distinct]
+    values = np.array(["..", *grid.cells[1:]], object)[grid.codes[rows, value]]  # An empty one is unknown.
     titles = [grid.text(rows[0], heads.index("STRUCTURE_NAME"))] if names_follow else []
     # With semicolons between the cells, the decimal mark may be a comma.
     cube = statistical_cube(
-        file, file.member, dimensions, cells, codes, titles, delimiter=";" if grid.delimiter == ";" else None
+        file, dimensions, values, titles, delimiter=";" if grid.delimiter == ";" else None
     )
     if "UNIT_MULT" in heads:  # Powers of ten. One unit for all is left as published.
         powers = [_split(grid.text(row, heads.index("UNIT_MULT")))[0] for row in rows]

@@ -112,11 +112,8 @@ def _unpacked(file: File, request: Request) -> Iterator[Grid | Cube]:
             continue  # A description of the other files.
         for each in _read(member, request):
             # The workbooks of one archive are told apart by their own names.
-            yield (
-                replace(each, sheet=name)
-                if isinstance(each, Grid) and name in books and len(books) > 1
-                else each
-            )
+            one_of_several = name in books and len(books) > 1
+            yield replace(each, sheet=name) if one_of_several and isinstance(each, Grid) else each
 
 
 def contents_of(source: Any, request: Request, frame_name: str = "a data frame") -> Iterator[Grid | Cube]:

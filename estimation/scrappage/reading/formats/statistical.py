@@ -1,13 +1,17 @@
-"""What the formats of statistical offices share: dimensions with codes beside their labels."""
+"""Cubes from sources that name their own dimensions, as statistical offices do, with codes beside labels."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
 
 from scrappage._errors import ScrappageError
-from scrappage.reading.cube import Cube, Dimension, cube_of
+from scrappage.reading.cube import Cube, Dimension, Origin
 from scrappage.reading.formats.limits import File
-from scrappage.reading.layout.grid import MAX_CELLS
-from scrappage.reading.text.cells import Cell, Indices, cleaned
+from scrappage.reading.layout.grid import MAX_CELLS, coded
+from scrappage.reading.text.cells import Indices, as_text, cleaned
 from scrappage.reading.text.numbers import read_amounts
 from scrappage.reading.text.periods import parse_label
 from scrappage.reading.text.vocabulary import SURELY_PERCENT, TIME_ROLES, is_total, plain, role_of
@@ -39,10 +43,9 @@ def dimension_of(
         ]
         if len(worded) > sum(parse_label(label) is not None for label in shown):
             shown = list(codes)
-    shown = [
-        "Total" if each in _TOTAL_CODES and not is_total(label) else label
-        for each, label in zip(codes, shown, strict=True)
-    ]
+    for position, each in enumerate(codes):
+        if each in _TOTAL_CODES and not is_total(shown[position]):
+            shown[position] = "Total"
     # Two categories may have one label, as two towns may have one name.
     uses = Counter(shown)
     shown = [
@@ -64,26 +67,45 @@ def check_cells(size: int, file: File) -> None:
         raise ScrappageError(f"{file.name} has {size:,} cells; the limit is {MAX_CELLS:,}. Download a part.")
 
 
+@contextmanager
+def read_as(kind: str, file: File) -> Iterator[None]:
+    """Whatever goes wrong inside is reported as a fault in the file."""
+    try:
+        yield
+    except ScrappageError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:100]
+        advice = f"Download it again, as {kind} or CSV."
+        raise ScrappageError(f"Cannot read {file.name} as {kind}: {cause}. {advice}") from error
+
+
+def cube_of(
+    file: File, dimensions: list[Dimension], values: Any, delimiter: str | None, decimal: str | None
+) -> Cube:
+    """`values` are as the source writes them."""
+    codes, cells = coded(values)
+
+    def address(row: int, _: int) -> str:
+        labels = (f"{each.name}={as_text(each.labels[each.codes[row]])}" for each in dimensions)
+        return f"the value for {', '.join(labels)} in {file.name}"
+
+    origin = Origin(file.name, file.member, address, lambda row, _: as_text(cells[codes[row]]))
+    read, rows = read_amounts(cells, delimiter, decimal), np.arange(len(codes))
+    figures = read.values[codes], read.marked[codes], read.unreadable[codes]
+    return Cube(origin, [], dimensions, rows, 0 * rows, *figures, "value", "count", notes=list(read.notes))
+
+
 def statistical_cube(
     file: File,
-    sheet: str,
     dimensions: list[Dimension],
-    cells: Sequence[Cell],
-    codes: Indices,
+    values: Any,
     titles: list[str],
     unit: str = "",
     delimiter: str | None = None,
 ) -> Cube:
     constant = [text for each in dimensions if len(each.labels) == 1 for text in each.texts]
-    cube = cube_of(
-        file.name,
-        sheet,
-        dimensions,
-        cells,
-        read_amounts(cells, delimiter, None if delimiter else "."),
-        codes,
-        "value",
-    )
+    cube = cube_of(file, dimensions, values, delimiter, None if delimiter else ".")
     cube.titles = [str(cleaned(title)) for title in titles if title]
     cube.is_percent = any(SURELY_PERCENT.search(plain(text)) for text in (unit, *constant))
     return cube

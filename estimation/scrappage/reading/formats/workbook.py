@@ -41,14 +41,11 @@ def read(file: File, request: Request) -> Iterator[Grid]:
             names = book.sheet_names
             for name in names if request.sheet is None else [find_name("sheet", request.sheet, names)]:
                 place = f"{file.name}, sheet {name}"
-                notes = (
-                    _check_xlsx(archive.open(parts[name]), place, names) if archive and name in parts else ()
-                )
+                part = archive.open(parts[name]) if archive and name in parts else None
+                notes = _check_xlsx(part, place, names) if part else ()
                 rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
                 # True and False would be taken for 1 and 0.
-                rows = [
-                    [str(cell) if cell is True or cell is False else cell for cell in row] for row in rows
-                ]
+                rows = [[str(cell) if type(cell) is bool else cell for cell in row] for row in rows]
                 yield grid_from_rows([rows], file.name, sheet=name, notes=notes)
     except (CalamineError, ElementTree.ParseError, KeyError) as error:
         raise OSError(error) from error  # To be reported as any damaged file is.

@@ -43,7 +43,7 @@ class Grid:
     sheet: str = ""
     delimiter: str | None = None
     frame_depth: int = 0  # Header rows, if the grid was made from a data frame.
-    guessed_encoding: str | None = None
+    encoding: str | None = None  # If it was guessed.
     notes: tuple[Note, ...] = ()
 
     @property
@@ -144,13 +144,19 @@ class CellCodes:
         self.numbers: dict[Cell, int] = {"": 0}
 
     def __call__(self, values: Any) -> NDArray[np.int32]:
-        coded = isinstance(values, pd.Categorical)
-        slots, distinct = (values.codes, values.categories) if coded else pd.factorize(values)
+        has_codes = isinstance(values, pd.Categorical)
+        slots, distinct = (values.codes, values.categories) if has_codes else pd.factorize(values)
         cells, numbers = np.asarray(distinct, object).tolist(), self.numbers
         if not _all_clean(cells):
             cells = list(map(cleaned, cells))
             cells = [unguard(c) if self.from_file and isinstance(c, str) else c for c in cells]
         return np.array([numbers.setdefault(cell, len(numbers)) for cell in cells] + [0], np.int32)[slots]
+
+
+def coded(values: Any, from_file: bool = True) -> tuple[Indices, list[Cell]]:
+    """Each value's position among the distinct cells, and those cells."""
+    coder = CellCodes(from_file)
+    return coder(values).astype(np.intp), list(coder.numbers)
 
 
 def as_objects(values: Iterable[Any]) -> NDArray[np.object_]:

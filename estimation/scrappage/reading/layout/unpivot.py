@@ -123,7 +123,7 @@ def _origin_of(block: Block) -> Origin:
         rows = range(max(top - HEADING_ROWS, 0), top)
         return [grid.text(row, column) for row in rows if grid.kinds[row, column] == TEXT]
 
-    about = block.extent, preamble, headings_above, grid.guessed_encoding
+    about = block.extent, preamble, headings_above, grid.encoding
     return Origin(grid.file, grid.sheet, grid.place, grid.text, *about)
 
 
