@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from scrappage._notes import Note
 from scrappage.reading.text.cells import NUMBER, Cell, Indices, as_text, column_letters, kind_of
 from scrappage.reading.text.vocabulary import END_ROLES
 from scrappage.reading.thresholds import LABELS_SAMPLED
+from scrappage.tables.selection import joint_codes
 from scrappage.tables.tidy_csv import FROM_RECORDS
 
 
@@ -123,15 +125,21 @@ class Cube:
             raise ScrappageError(f"{text[:40]!r} is {fault}: {place}. Correct it, or leave the cell empty.")
 
     def of_rows(self, rows: Indices) -> "Cube":
-        arrays = {
-            name: getattr(self, name)[rows] for name in ("rows", "columns", "values", "marked", "unreadable")
-        }
-        return replace(
-            self,
-            dimensions=[dimension.of_rows(rows) for dimension in self.dimensions],
-            beside={name: values[rows] for name, values in self.beside.items()},
-            **arrays,
-        )
+        names = ("rows", "columns", "values", "marked", "unreadable")
+        arrays = {name: getattr(self, name)[rows] for name in names}
+        dimensions = [dimension.of_rows(rows) for dimension in self.dimensions]
+        beside = {name: values[rows] for name, values in self.beside.items()}
+        return replace(self, dimensions=dimensions, beside=beside, **arrays)
+
+    def by_group(self, dimensions: list[Dimension]) -> tuple["Cube", Indices]:
+        """One value for each combination of labels on `dimensions`, and the group of each of its own."""
+        group = joint_codes((each.codes for each in dimensions), len(self.values))
+        return replace(self, dimensions=dimensions).of_rows(np.unique(group, return_index=True)[1]), group
+
+    def holding(self, holds: str, values: NDArray[np.float64], **changes: Any) -> "Cube":
+        """With other values, all of them sound, in place of those that were read."""
+        none = np.zeros(len(values), bool)
+        return replace(self, holds=holds, values=values, marked=none, unreadable=none, **changes)
 
     def copy(self) -> "Cube":
         """Reading changes roles and adds notes, so each attempt has its own."""

@@ -74,9 +74,7 @@ def search(
         for table in _tables(content, request):
             block = table if isinstance(table, Block) else None
             try:
-                cube = (
-                    table if isinstance(table, Cube) else unfold(table, request.roles, request.decimal, want)
-                )
+                cube = table if isinstance(table, Cube) else unfold(table, request, want)
                 found[cube] = read(cube)
                 blocks += [block] if block else []
             except ScrappageError as error:
@@ -89,11 +87,8 @@ def search(
         choices = worst.choices if isinstance(worst, Unsettled) else ()
         raise Unsettled(f"{worst}{hint}", [*choices, *(_choice_of(cube, len(sheets) > 1) for cube in found)])
 
-    passed = [
-        (each.block.place, each.block.total)
-        for each in refusals
-        if each.block and each.weight[1] >= FEWEST_ROWS
-    ]
+    refused = (each.block for each in refusals if each.block)
+    passed = [(block.place, block.total) for block in refused if len(block.body) >= FEWEST_ROWS]
     if want != "series" and (counts := {one: found[one] for one in found if not _is_derived(one)}):
         passed = [(one.origin.place, np.nansum(one.values)) for one in found if one not in counts] + passed
         found = counts

@@ -21,7 +21,9 @@ def _as_measure(table: Contents, kind: str) -> pd.DataFrame:
     year = table.cells["model_year"]
     singles = table.cells.assign(first_model_year=year.astype(float), last_model_year=year)
     frames = [each for each in (singles, table.groups) if each is not None and len(each)]
-    frame = pd.concat(frames).rename(columns={"count": kind})[[*_SPAN, kind, *table.class_columns]]
+    frame = pd.concat(frames, ignore_index=True).rename(columns={"count": kind})[
+        [*_SPAN, kind, *table.class_columns]
+    ]
     return frame.astype(dict.fromkeys(table.class_columns, object))
 
 
@@ -74,16 +76,14 @@ def with_bands(table: Contents, bands: Any) -> Contents:
         )
     if table.groups is None or table.holds_totals:
         raise ScrappageError(f"{table.source} has no bands. Leave out {option('bands')}.")
-    restated = _restated(_as_measure(table, "count").reset_index(drop=True), table.class_columns, ages)
+    labelled = _as_measure(table, "count")
+    restated = _restated(labelled, table.class_columns, ages)
     text = f"As given, the bands begin at ages {listed(ages, 30)}, whatever their labels say."
-    notes = (
-        *(note for note in table.notes if note.kind != "band-ends"),
-        Note("bands-restated", text, "bands"),
-    )
+    others = (note for note in table.notes if note.kind != "band-ends")
+    notes = (*others, Note("bands-restated", text, "bands"))
     measures = table.measures
     if measures is not None:
-        labelled = _as_measure(table, "count").reset_index(drop=True)[_SPAN]
-        moved = pd.concat([labelled, restated[_SPAN[:2]].add_prefix("_")], axis=1).drop_duplicates(_SPAN)
+        moved = labelled[_SPAN].join(restated[_SPAN[:2]].add_prefix("_")).drop_duplicates(_SPAN)
         measures = measures.merge(moved, "left", _SPAN)
         for end in _SPAN[:2]:
             measures[end] = measures.pop(f"_{end}").fillna(measures[end]).astype(measures[end].dtype)

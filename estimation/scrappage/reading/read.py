@@ -98,21 +98,20 @@ def read_table(
     for name, mapping in (("columns", columns), ("where", where)):
         if not isinstance(mapping, Mapping | None):
             raise ScrappageError(f'{name} takes a mapping, such as {{"name": "value"}}, not {mapping!r:.60}.')
-    sheet, kept = None if sheet is None else str(sheet), None if by is None else as_list(by)
     request = Request(
-        sheet,
-        cell_range,
-        columns or {},
-        decimal,
-        census_years(year),
-        age_origin,
-        where or {},
-        kept,
-        encoding,
-        rates,
+        sheet=None if sheet is None else str(sheet),
+        cell_range=cell_range,
+        roles=columns or {},
+        decimal=decimal,
+        year=census_years(year),
+        age_origin=age_origin,
+        where=where or {},
+        by=None if by is None else as_list(by),
+        encoding=encoding,
+        rates=rates,
+        window=window_of(window),
+        has_sales=sales is not None or sales_growth is not None,
     )
-    has_sales = sales is not None or sales_growth is not None
-    request = replace(request, window=window_of(window), has_sales=has_sales)
     if not isinstance(source, Table):
         table, scope = read_sources(sources_in(source), request)
     elif replace(request, where={}, by=None) != Request():
@@ -161,21 +160,16 @@ def _narrowed(table: Contents, request: Request) -> tuple[Contents, Scope] | Non
         return None
     gone = [name for name in wanted if name not in table.class_columns]
     fixed = {str(name): str(as_list(wanted[name])[0]) for name in gone}
-    return table, Scope(labels_in(list(table.figures.values()), table.class_columns), {}, fixed)
+    return table, Scope(labels_in(table.figures.values(), table.class_columns), {}, fixed)
 
 
 def _read_again(table: Contents, request: Request) -> tuple[Contents, Scope]:
     """To add up classes, or to select years. What was left out the first time is still told."""
     again, scope = read_sources([tidy_frame(table)], replace(request, roles={"class": table.class_columns}))
-    earlier = table.where(
-        {name: value for name, value in request.where.items() if match_name(name, table.class_columns)}
-    )
+    classes = {name: value for name, value in request.where.items() if match_name(name, table.class_columns)}
     gone = [name for name in table.class_columns if name not in again.class_columns]
-    left_out = [
-        frame.drop(columns=gone, errors="ignore")
-        for frame in (earlier.left_out, again.left_out)
-        if frame is not None
-    ]
+    frames = table.where(classes).left_out, again.left_out
+    left_out = [frame.drop(columns=gone, errors="ignore") for frame in frames if frame is not None]
     return replace(
         again,
         source=table.source,

@@ -52,11 +52,9 @@ def _working(
 
 
 def _in_words(choice: Choice, table: Contents, whole: bool) -> str:
-    typed = (
-        as_typed(choice).replace(str(ANY_YEAR), "YEAR")
-        if choice.get("year") == ANY_YEAR
-        else as_typed(choice)
-    )
+    typed = as_typed(choice)
+    if choice.get("year") == ANY_YEAR:
+        typed = typed.replace(str(ANY_YEAR), "YEAR")
     if not whole or table.holds_rates:
         return f"[{typed}]"
     frames = [frame for frame in (table.cells, table.groups) if frame is not None]
@@ -75,8 +73,8 @@ def with_readings(
     return ScrappageError(f"{error} {lead}: {'; '.join(_in_words(*each, whole()) for each in working)}.")
 
 
-def _options_of(part: Part) -> dict[str, Any]:
-    cube, origin = part.cube, part.cube.origin
+def _roles_found(part: Part) -> dict[str, str]:
+    cube = part.cube
     roles = {
         role: axis.shown if axis.side == "rows" else axis.side
         for role, axis in zip(AXES, part.axes[:3], strict=True)
@@ -87,47 +85,33 @@ def _options_of(part: Part) -> dict[str, Any]:
     # A heading that says "count" needs no naming, which would also add up any repeated rows.
     if cube.count_column and (cube.holds == "vehicles" or role_of(cube.measure) not in ("count", "survival")):
         roles["count" if cube.holds == "vehicles" else cube.holds] = cube.count_column
-    options: dict[Any, Any] = {("columns", role): name for role, name in roles.items()}
-    # A census year from the title is found again, and would misdate next year's file if it were named.
-    return options | {"sheet": origin.sheet, "encoding": origin.encoding}
+    return roles
+
+
+def _agreed(first: Choice, *others: Choice) -> dict[str, Any]:
+    return {key: own for key, own in first.items() if own and all(each.get(key) == own for each in others)}
 
 
 def options_found(parts: Sequence[Part]) -> dict[str, Any]:
     """What was detected, as arguments of `read_table`, where all the parts agree."""
-    each = list(map(_options_of, parts))
-    agreed = {
-        key: value
-        for key, value in each[0].items()
-        if value and all(other.get(key) == value for other in each)
-    }
-    roles = {key[1]: value for key, value in agreed.items() if isinstance(key, tuple)}
-    return {key: value for key, value in agreed.items() if isinstance(key, str)} | (
-        {"columns": roles} if roles else {}
-    )
+    roles, origins = _agreed(*map(_roles_found, parts)), [part.cube.origin for part in parts]
+    # A census year from the title is found again, and would misdate next year's file if it were named.
+    return _agreed(*({"sheet": each.sheet, "encoding": each.encoding, "columns": roles} for each in origins))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return value if type(value) in (int, float, str) else str(value)
 
 
 def all_options(found: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """With those that the user gave, as plain values. A data frame among them cannot be recorded."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return {str(key): plain(each) for key, each in value.items()}
-        if isinstance(value, list | tuple):
-            return [plain(each) for each in value]
-        return value if type(value) in (int, float, str) else str(value)
-
-    named = {
-        name: value
-        for name, value in given.items()
-        if value is not None and (name == "by" or not _is_empty(value))
-    }
-    files = {
-        name: value if isinstance(value, str | PathLike | int) else "(given in Python)"
-        for name, value in named.items()
-        if name in ("sales", "flows", "year")
-    }
-    return dict(_joined(found, plain(named | files)))
-
-
-def _is_empty(value: Any) -> bool:
-    return isinstance(value, Mapping | list | tuple) and not value
+    named = {name: value for name, value in given.items() if value is not None}
+    for name in {"sales", "flows", "year"} & set(named):
+        if not isinstance(named[name], str | PathLike | int):
+            named[name] = "(given in Python)"
+    said = {name: value for name, value in _plain(named).items() if name == "by" or value not in ({}, [])}
+    return dict(_joined(found, said))

@@ -80,9 +80,8 @@ def read_series(
     names = [] if columns is None else as_list(columns)
     asked = columns if isinstance(columns, Mapping) else {str(name): name for name in names}
     request = Request(sheet, cell_range, {}, decimal)
-    found = search(
-        contents_of(sources[0], request), request, "series", partial(_find_series, where=where or {})
-    )
+    read = partial(_find_series, where=where or {})
+    found = search(contents_of(sources[0], request), request, "series", read)
     aliases = set(map(loose, asked.values()))
     having = [one for one in found if aliases <= {alias for s in found[one].series for alias in s.aliases}]
     if len(having) > 1:

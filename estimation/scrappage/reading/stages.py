@@ -1,6 +1,6 @@
 """Sources through the stages of reading, to the contents of one Table with every vehicle accounted for."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -58,10 +58,8 @@ def read_sources(sources: list[Any], request: Request) -> tuple[Contents, Scope]
         seen[position, request.sheet] = opened
 
     def first_rows(position: int, request: Request) -> Iterator[Grid | Cube]:
-        contents = (
-            seen.get((position, request.sheet)) or seen.get((position, None)) or whole(position, request)
-        )
-        for content in contents:
+        opened = seen.get((position, request.sheet)) or seen.get((position, None))
+        for content in opened or whole(position, request):
             sheet = (content.origin if isinstance(content, Cube) else content).sheet
             if request.sheet is None or not sheet or match_name(request.sheet, [sheet]):
                 top = content.top(ROWS_TRIED) if isinstance(content, Grid) else content
@@ -134,11 +132,9 @@ def _read(sources: list[Any], request: Request, contents: Opener) -> tuple[Conte
     kinds: dict[str, list[Part]] = {kind: [] for kind in ("count", *MEASURES)}
     for part in parts:
         kinds[part.cube.holds if part.cube.holds in MEASURES else "count"].append(part)
-    tables = {kind: _finish(own, label, request) for kind, own in kinds.items() if own}
-    table, scope = (
-        with_measures({kind: each for kind, (each, _) in tables.items()}),
-        next(iter(tables.values()))[1],
-    )
+    finished = {kind: _finish(own, label, request) for kind, own in kinds.items() if own}
+    table = with_measures({kind: each for kind, (each, _) in finished.items()})
+    _, scope = next(iter(finished.values()))
     if sold := [each.sales for each in found if each.sales is not None]:
         notes = list(table.notes)
         sales = fit_to_table(pd.concat(sold).drop_duplicates(), "sales", scope, notes)
@@ -157,11 +153,8 @@ def _check_accounts(table: Contents, dropped: float, held: float) -> None:
         )
 
 
-def labels_in(frames: Sequence[pd.DataFrame | None], columns: Sequence[str]) -> dict[str, list[str]]:
-    present = [frame for frame in frames if frame is not None]
-    return {
-        name: sorted(set().union(*(each[name].unique().tolist() for each in present))) for name in columns
-    }
+def labels_in(frames: Collection[pd.DataFrame], columns: Sequence[str]) -> dict[str, list[str]]:
+    return {name: sorted(set().union(*(each[name].unique().tolist() for each in frames))) for name in columns}
 
 
 def _laid_out_alike(found: dict[Cube, _Read]) -> list[_Read]:

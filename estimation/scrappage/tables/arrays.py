@@ -87,12 +87,11 @@ class Register:
 
     def split(self) -> Iterator[tuple[str, "Register"]]:
         for position, label in enumerate(self.classes):
-            own = {
-                name: _one_class(part, position) for name in _BESIDE_CELLS if (part := getattr(self, name))
-            }
-            others: dict[str, Any] = {
-                name: part if len(part["class"]) else None for name, part in own.items()
-            }
+            others: dict[str, Any] = {}
+            for name in _BESIDE_CELLS:
+                if part := getattr(self, name):
+                    own = _one_class(part, position)
+                    others[name] = own if len(own["class"]) else None
             yield label, replace(self, cells=_one_class(self.cells, position), classes=(), **others)
 
     def where(self, rows: Array) -> "Register":

@@ -59,9 +59,8 @@ class Contents:
         groups = self.groups
         if groups is None or len(self.cells):
             return False
-        return bool(
-            groups["first_model_year"].isna().all() and (groups.eval("year - last_model_year") <= 1).all()
-        )
+        youngest = groups["year"] - groups["last_model_year"]
+        return bool(groups["first_model_year"].isna().all() and (youngest <= 1).all())
 
     def class_keys(self) -> pd.DataFrame:
         """One row of class columns for each class, in order of first appearance."""

@@ -60,9 +60,8 @@ def _against_counts(counted: Steps, ending: Array, starting: Array) -> tuple[boo
         return None, _set_aside(
             f"old cohorts' counts fall by {amount(fallen)} where {amount(scrapped)} are scrapped"
         )
-    return bool(best) if misses[best] < _CLEARLY * misses[1 - best] and (
-        known.all(axis=0).any() or misses[best] < _EXACT
-    ) else None, None
+    comparable = known.all(axis=0).any() or misses[best] < _EXACT
+    return bool(best) if comparable and misses[best] < _CLEARLY * misses[1 - best] else None, None
 
 
 def exits_of(
@@ -102,7 +101,6 @@ def exits_of(
     )
     note = Note("exits-used", text)
     if shown is None and not at_start and calendar.day is None:
-        note = caution(
-            "exits-used", f"{text} If it is that at the start, give {option('dates', '01-01')}.", "dates"
-        )
+        advice = f"If it is that at the start, give {option('dates', '01-01')}."
+        note = caution("exits-used", f"{text} {advice}", "dates")
     return Exits(steps._replace(after=steps.after.clip(0)), (note,))

@@ -61,11 +61,9 @@ def effect_of(finding: Finding, steps: Steps) -> float:
 
 def _as_one(findings: list[Finding], text: str, selection: str = "") -> Finding:
     kind = Counter(each.note.kind for each in findings).most_common(1)[0][0]
-    note = (
-        excluding(kind, f"{text} To leave them out:", selection)
-        if selection
-        else caution(kind, text, "exclude")
-    )
+    note = caution(kind, text, "exclude")
+    if selection:
+        note = excluding(kind, f"{text} To leave them out:", selection)
     cells = tuple(dict.fromkeys(cell for each in findings for cell in each.cells))
     return Finding(note, cells, all(each.miscount for each in findings))
 

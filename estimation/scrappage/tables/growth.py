@@ -48,13 +48,11 @@ def growth_between_censuses(age: Integers, gap: Floats, before: Floats, after: F
     rate[: max(LAST_FILLING_AGE - youngest, 0)] = 0.0
     level = np.append(0.0, np.cumsum(np.log1p(np.maximum(rate, -0.99))))
     climb = level - np.minimum.accumulate(level)
-    growth = Growth(
-        youngest + first, float(np.exp(climb.max())), youngest + int(climb.argmax()), youngest + first
-    )
+    full, peak = youngest + first, youngest + int(climb.argmax())
+    growth = Growth(full, float(np.exp(climb.max())), peak, full)
     if growth.import_factor is None:
         return growth
-    full = min(youngest + first, max(youngest, LAST_FILLING_AGE))
-    return growth._replace(first_usable_age=growth.peak_age, first_full_age=full)
+    return Growth(peak, growth.factor, peak, min(full, max(youngest, LAST_FILLING_AGE)))
 
 
 def growth_against_sales(age: Floats, ratio: Floats) -> Growth:

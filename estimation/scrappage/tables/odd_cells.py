@@ -60,9 +60,8 @@ def _suspect(cohort: int, year: int, count: float, likely: float) -> Finding:
         f"Model year {cohort} in {year} reads {amount(count)}, where its neighbours suggest about "
         f"{amount(likely)}. Check the source, or use"
     )
-    return finding_at(
-        excluding("suspect cell", message, f"model_year={cohort},year={year}"), [cohort], [year], True
-    )
+    note = excluding("suspect cell", message, f"model_year={cohort},year={year}")
+    return finding_at(note, [cohort], [year], miscount=True)
 
 
 def _exchange(steps: Steps, expected: Floats, deviation: Floats) -> Finding | None:

@@ -49,9 +49,8 @@ def censuses_of(steps: Steps, unit: float) -> Iterator[Census]:
             seen, usual = -np.log(weight @ np.exp(-loss[rows])), -np.log(weight @ np.exp(-expected[rows]))
             shift = usual_losses.weighted_median((loss - expected)[rows], weight)
             clear = abs(seen - usual) > 5 * np.sqrt(weight**2 @ variance[rows]) and shift * (seen - usual) > 0
-            shifted = (
-                clear and abs(shift) > _LEAST_SHIFT and _is_shift(loss[rows], expected[rows], weight, shift)
-            )
+            large = clear and abs(shift) > _LEAST_SHIFT
+            shifted = large and _is_shift(loss[rows], expected[rows], weight, shift)
             seen, usual = -np.expm1(-seen / gap), -np.expm1(-usual / gap)
             yield Census(int(year), rows, seen, usual, shift, bool(clear), bool(shifted))
 
@@ -61,9 +60,8 @@ def _against_neighbours(censuses: list[Census]) -> Iterator[Census]:
     levels = np.array([each.seen / each.usual if each.usual > 0 else 1.0 for each in censuses])
     for position, census in enumerate(censuses):
         first = np.clip(position - _NEIGHBOURS // 2, 0, max(len(censuses) - _NEIGHBOURS, 0))
-        yield census._replace(
-            usual=census.usual * max(float(np.median(levels[first : first + _NEIGHBOURS])), 0)
-        )
+        level = float(np.median(levels[first : first + _NEIGHBOURS]))
+        yield census._replace(usual=census.usual * max(level, 0))
 
 
 def odd_censuses(steps: Steps, unit: float) -> Iterator[Finding]:
@@ -74,9 +72,8 @@ def odd_censuses(steps: Steps, unit: float) -> Iterator[Finding]:
     undoing = None  # The census that takes a miscount back.
     for census, following in zip(censuses, [*censuses[1:], None], strict=True):
         year, usual, marked = census.year, census.usual, (steps.cohort[census.rows], steps.end[census.rows])
-        if census is undoing or not (
-            census.beyond_chance and abs(census.seen - usual) > max(3 * scatter, 0.005)
-        ):
+        odd = census.beyond_chance and abs(census.seen - usual) > max(3 * scatter, 0.005)
+        if census is undoing or not odd:
             continue
         change = f"{abs(np.expm1(-census.shift)):.0%} {'lower' if census.shift > 0 else 'higher'}"
         remedy = f"To leave out that one step: {option('breaks', year)}"

@@ -232,10 +232,8 @@ class Audit(Face[Findings]):
         findings = []
         for label, (note, cells, _, effect) in self._core.found:
             named = [{"model_year": cohort, "year": year} for cohort, year in cells]
-            findings.append(
-                kinds([note])[0]
-                | {"class": label or None, "message": note.text, "cells": named, "effect": effect}
-            )
+            about = {"class": label or None, "message": note.text, "cells": named, "effect": effect}
+            findings.append(kinds([note])[0] | about)
         return {"findings": findings}
 
     def plot(self, ax: Any = None) -> Any:

@@ -10,6 +10,8 @@ from scrappage.tables.contents import MEASURES, Contents
 
 # Columns that only some tables need.
 CENSUS_DATE, AFTER_BREAK, FROM_RECORDS = "census_date", "after_break", "from_records"
+_FIGURES = ("count", "survival", *MEASURES, "sales", "inflow")
+_IN_ORDER = ("model_year", "year", "age", *_FIGURES, CENSUS_DATE, AFTER_BREAK, FROM_RECORDS)
 
 
 def unguard(text: str) -> str:
@@ -42,17 +44,13 @@ def tidy_frame(table: Contents) -> pd.DataFrame:
         measures, axes = _labelled(table.measures.astype(as_text)), ["model_year", "year", *classes]
         rows = rows.astype({"model_year": str}).merge(measures, "outer", axes) if len(rows) else measures
     if table.calendar.days:
-        rows[CENSUS_DATE] = rows["year"].map(
-            {year: table.calendar.date_of(int(year)) for year in set(rows["year"].dropna())}
-        )
+        dates = {year: table.calendar.date_of(int(year)) for year in set(rows["year"].dropna())}
+        rows[CENSUS_DATE] = rows["year"].map(dates)
     if table.calendar.breaks:
         rows[AFTER_BREAK] = rows["year"].isin(table.calendar.breaks).astype(int)
     if table.from_records:
         rows[FROM_RECORDS] = 1
-    names = ("model_year", "year", "age", "count", "survival", *MEASURES, "sales", "inflow")
-    return rows[
-        [*(name for name in (*names, CENSUS_DATE, AFTER_BREAK, FROM_RECORDS) if name in rows), *classes]
-    ]
+    return rows[[*(name for name in _IN_ORDER if name in rows), *classes]]
 
 
 def tidy_csv(table: Contents) -> str:

@@ -155,7 +155,7 @@ class _Snapshot:
         blocks = find_blocks(self.sample, *window(self.sample, None))
         one_plain_table = len(blocks) == 1 and blocks[0].above == [0] and blocks[0].has_header
         if one_plain_table and self.sample.delimiter != " ":
-            sample = unfold(blocks[0], self.request.roles, self.request.decimal)
+            sample = unfold(blocks[0], self.request)
             long = all(dimension.side == "rows" for dimension in sample.dimensions) and not sample.beside
             if long and sample.holds != "survival" and not self._carries_labels_down(sample):
                 if sample.holds != "vehicles":

@@ -34,10 +34,8 @@ def _paired(values: list[Column], offered: list[Column]) -> list[Column]:
 
 def _is_a_class(block: Block, column: Column, labels: list[Column]) -> bool:
     """Whether its noughts and ones tell apart rows that are otherwise the same."""
-    flags = np.isin(numbers_in(block, column), (0, 1)).all()
-    return bool(flags) and distinct_rows(block, labels) > distinct_rows(
-        block, [c for c in labels if c != column]
-    )
+    flags, others = np.isin(numbers_in(block, column), (0, 1)).all(), [c for c in labels if c != column]
+    return bool(flags) and distinct_rows(block, labels) > distinct_rows(block, others)
 
 
 def _ask_about_imports(columns: list[Column], sales: Column) -> None:

@@ -67,12 +67,9 @@ def counts_among(block: Block, axes: list[Column], free: list[Column], may_be_ve
     possible = [c for c in free if _could_be_counts(block, c)]
     # Numbers before the years are mostly codes, which repeat, or row numbers.
     last_axis = max((axis.index for axis in axes), default=-1)
-    likely = [
-        c
-        for c in possible
-        if c.index > last_axis or (c.name and _is_varied(block, c) and not _numbers_rows(block, c))
-    ]
-    possible = likely or [c for c in possible if not _numbers_rows(block, c)]
+    unnumbered = [c for c in possible if not _numbers_rows(block, c)]
+    varied = [c for c in unnumbered if c.index <= last_axis and c.name and _is_varied(block, c)]
+    possible = [c for c in possible if c.index > last_axis or c in varied] or unnumbered
     counts = [c for c in free if c.role == "count"]
     counts = [c for c in counts if c.is_numeric] or ([] if possible else counts)
     if len(counts) > 1 and len({c.name for c in counts}) == len(counts):
@@ -98,15 +95,11 @@ def counts_among(block: Block, axes: list[Column], free: list[Column], may_be_ve
         own = [c for c in free if c.role == role and c.is_numeric]
         labels = axes + [c for c in free if not c.is_numeric]
         # Noughts and ones would mark single vehicles, whose labels also recur.
-        if (
-            own
-            and not np.isin(numbers_in(block, own[0]), (0, 1)).all()
-            and distinct_rows(block, labels) >= ALL_DISTINCT * len(block.rows)
-        ):
+        are_amounts = own and not np.isin(numbers_in(block, own[0]), (0, 1)).all()
+        if are_amounts and distinct_rows(block, labels) >= ALL_DISTINCT * len(block.rows):
             return own
-    if not (may_be_vehicles and axes) or (
-        len(possible) == 1 and mentions(vocabulary.TOTAL, possible[0].name)
-    ):
+    called_total = len(possible) == 1 and mentions(vocabulary.TOTAL, possible[0].name)
+    if called_total or not (may_be_vehicles and axes):
         return possible
     return _by_the_values(block, axes, free, possible)
 
@@ -125,11 +118,8 @@ def _by_the_values(
 
     identifiers, numbering = [c for c in free if identifies(c)], [c for c in free if _numbers_rows(block, c)]
     # Shares and other measures differ in every row, and label nothing.
-    labels = [
-        c
-        for c in free
-        if c not in identifiers + numbering and (c in possible or not (c.is_numeric and _is_varied(block, c)))
-    ]
+    measures = [c for c in free if c not in possible and c.is_numeric and _is_varied(block, c)]
+    labels = [c for c in free if c not in identifiers + numbering + measures]
 
     def is_table(values: list[Column]) -> bool:
         classes = [c for c in labels if c not in values]
@@ -137,19 +127,16 @@ def _by_the_values(
         # A few cells twice over are a fault in a table, and are named later.
         return dense and distinct_rows(block, axes + classes) >= min(ALL_DISTINCT * rows, rows - 1)
 
-    tables = (
-        [possible]
-        if possible and is_table(possible)
-        else [[c] for c in possible if distinct_rows(block, [c]) > FEWEST_TO_JUDGE and is_table([c])]
-    )
+    if possible and is_table(possible):
+        tables = [possible]
+    else:
+        tables = [[c] for c in possible if distinct_rows(block, [c]) > FEWEST_TO_JUDGE and is_table([c])]
     named_identifier = any(mentions(vocabulary.IDENTIFIER, c.name) for c in identifiers)
     if len(tables) == 1 and not named_identifier:
         return tables[0]
     recur = distinct_rows(block, [c for c in axes if c.holds_years or c.role == "age"]) < rows
-    attributes = [c for c in possible if not _is_varied(block, c)]
-    described = (
-        len(attributes) >= FEWEST_ATTRIBUTES and recur and distinct_rows(block, free) > ALL_DISTINCT * rows
-    )
+    attributes = sum(not _is_varied(block, c) for c in possible)
+    described = attributes >= FEWEST_ATTRIBUTES and recur and distinct_rows(block, free) > ALL_DISTINCT * rows
     if not tables and (named_identifier or (identifiers and len(possible) != 1) or (described and numbering)):
         return []
     repeated = distinct_rows(block, axes + labels) < rows or (recur and any(c.name for c in numbering))
@@ -157,16 +144,14 @@ def _by_the_values(
     if repeated and not possible and not of_groups:
         return []
     numeric = [c.shown for c in free if c.is_numeric and c.name and c not in numbering]
-    names: list[str | list[str]] = [
-        ONE_A_ROW,
-        *(c.shown for c in possible),
-        *([numeric] if len(numeric) > 1 else []),
-    ]
+    choices = [role_choice("count", name) for name in (ONE_A_ROW, *(c.shown for c in possible))]
+    if len(numeric) > 1:
+        choices.append(role_choice("count", numeric))
     raise NotATable(
         f"Found no column of counts in {block.grid.name}, among "
         f"{quoted((c.shown for c in axes + free), 12)}. Name it with {column_option('count')}; if each row "
         f"is one vehicle, use {column_option('count', ONE_A_ROW)}.",
-        [role_choice("count", name) for name in names],
+        choices,
     )
 
 

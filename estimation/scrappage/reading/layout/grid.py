@@ -129,11 +129,8 @@ def _all_clean(cells: list[Any]) -> bool:
     if set(map(type, cells)) != {str}:
         return False
     text = f"|{'|'.join(cells)}|"
-    return (
-        text.isascii()
-        and text.isprintable()
-        and not any(odd in text for odd in ("  ", "| ", " |", "|'", "|="))
-    )
+    odd = ("  ", "| ", " |", "|'", "|=")
+    return text.isascii() and text.isprintable() and not any(each in text for each in odd)
 
 
 class CellCodes:
@@ -161,9 +158,7 @@ def coded(values: Any, from_file: bool = True) -> tuple[Indices, list[Cell]]:
 
 def as_objects(values: Iterable[Any]) -> NDArray[np.object_]:
     """With True and False as words, since they would otherwise be taken for 1 and 0."""
-    return np.fromiter(
-        (str(value) if isinstance(value, bool | np.bool_) else value for value in values), object
-    )
+    return np.fromiter((str(each) if isinstance(each, bool | np.bool_) else each for each in values), object)
 
 
 def grid_from_columns(frame: pd.DataFrame, file: str, **about: Any) -> Grid:

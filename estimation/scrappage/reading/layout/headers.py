@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
@@ -72,9 +73,8 @@ def read_header(block: Block) -> Header:
     numeric = [column for column in columns[1:] if column.is_numeric] or columns
     rows = list(block.above)
     levels: list[list[str]] = []
-    while (
-        block.has_header and rows and len(levels) < HEADER_ROWS and not _tells_apart(levels, columns, numeric)
-    ):
+    depth = HEADER_ROWS if block.has_header else 0
+    while rows and len(levels) < depth and not _tells_apart(levels, columns, numeric):
         texts = [grid.text(rows[-1], column.index) for column in columns]
         over_figures = [text for text, c in zip(texts, columns, strict=True) if text and c in numeric]
         if levels and not over_figures:
@@ -173,10 +173,7 @@ def _tells_apart(levels: list[list[str]], columns: list[Column], numeric: list[C
 
 def _spread(texts: list[str]) -> list[str]:
     """A merged heading, repeated over the columns to its right."""
-    spread = list(texts)
-    for i in range(1, len(spread)):
-        spread[i] = spread[i] or spread[i - 1]
-    return spread
+    return [*accumulate(texts, lambda left, own: own or left)]
 
 
 def _absorb(block: Block, rows: list[int], levels: list[list[str]], columns: list[Column]) -> str:

@@ -117,10 +117,8 @@ def find_blocks(grid: Grid, rows: Indices, columns: Indices) -> list[Block]:
 def holds_dates(grid: Grid, rows: Indices, column: int) -> bool:
     """By a sample of its filled cells. Eight digits may be a date, though they look like a number."""
     filled = rows[grid.kinds[rows, column] >= NUMBER]
-    spans = [
-        parse_label(grid.cells[code])
-        for code in grid.codes[filled[:: len(filled) // LABELS_SAMPLED + 1], column]
-    ]
+    sample = filled[:: len(filled) // LABELS_SAMPLED + 1]
+    spans = [parse_label(grid.cells[code]) for code in grid.codes[sample, column]]
     return 2 * sum(bool(span and span.is_year) for span in spans) > len(spans)
 
 
@@ -305,12 +303,8 @@ class _Scanner:
         at = np.flatnonzero(kinds >= NUMBER)
         if i == 0 and len(kinds) > 2 and all(self._text(i, n) == str(n) for n in range(len(kinds))):
             return True  # Columns without names, as a data frame numbers them.
-        if (
-            follows
-            and above >= 0
-            and len(at)
-            and (self.kinds[above, at[0]] == TEXT or (kinds[at] == NUMBER).all())
-        ):
+        in_body = follows and above >= 0
+        if in_body and len(at) and (self.kinds[above, at[0]] == TEXT or (kinds[at] == NUMBER).all()):
             return False  # Its first figure stands under a heading in words, or it has only plain numbers.
         last_cells = np.flatnonzero(kinds)[-min(self.size[i] - 1, 3) :]
         if all(is_unit(self._text(i, position)) for position in last_cells):
@@ -336,5 +330,4 @@ class _Scanner:
         steps = np.diff([span.low for span in spans if span and span.low == span.high])
         consecutive = len(steps) >= 3 and len(set(steps)) == 1 and abs(steps[0]) == 1
         orderly = bool((steps >= 0).all() or (steps <= 0).all())
-        in_a_table = settled or (follows and above >= 0)
-        return consecutive or (announced and orderly) or (not in_a_table and (announced or orderly))
+        return consecutive or (announced and orderly if settled or in_body else announced or orderly)

@@ -18,7 +18,7 @@ from scrappage.reading.layout.grid import Grid
 from scrappage.reading.layout.headers import Column, Header, label_codes, read_header
 from scrappage.reading.layout.regions import Block, check_no_rows_lost
 from scrappage.reading.layout.value_columns import BESIDE_COUNTS, columns_across, columns_down
-from scrappage.reading.request import ONE_A_ROW, column_option
+from scrappage.reading.request import ONE_A_ROW, Request, column_option
 from scrappage.reading.text import vocabulary
 from scrappage.reading.text.cells import NUMBER, TEXT, Indices, as_text, column_letters, kind_of
 from scrappage.reading.text.numbers import read_amounts
@@ -30,9 +30,9 @@ from scrappage.tables.contents import MEASURES
 from scrappage.tables.selection import as_list, loose, renumbered
 
 
-def unfold(block: Block, roles: Mapping[str, str], decimal: str | None, want: str = "count") -> Cube:
+def unfold(block: Block, request: Request, want: str = "count") -> Cube:
     """List a block's values. `want` is "count", "sales", "inflow", "year" or, for every column, "series"."""
-    grid, header = block.grid, read_header(block)
+    grid, header, roles = block.grid, read_header(block), request.roles
     check_no_rows_lost(block)
     for column in header.columns:
         if want == "count" and column.role in ("inflow", "exports") and column.name != "inflow":
@@ -76,7 +76,7 @@ def unfold(block: Block, roles: Mapping[str, str], decimal: str | None, want: st
 
     def amounts(columns: Sequence[Column]) -> tuple[NDArray, ...]:
         slots, distinct = renumbered(grid.codes[np.ix_(body, np.array([c.index for c in columns]))].ravel())
-        read = read_amounts([grid.cells[code] for code in distinct], grid.delimiter, decimal)
+        read = read_amounts([grid.cells[code] for code in distinct], grid.delimiter, request.decimal)
         notes.extend(read.notes)
         return read.values[slots], read.marked[slots], read.unreadable[slots], read.percent[slots]
 
@@ -206,14 +206,10 @@ def _sections_within(dimensions: list[Dimension]) -> list[Dimension]:
     stub = dimensions[0]
     kinds = np.array([kind_of(label) for label in stub.labels])
     is_name = (kinds == TEXT) & [not mentions(vocabulary.NOT_STATED, text) for text in stub.texts]
-    is_name &= np.bincount(stub.codes) == 1
+    uses = np.bincount(stub.codes)
+    is_name &= uses == 1
     opens = is_name[stub.codes]
-    if (
-        not opens[0]
-        or opens.sum() < 2
-        or opens.mean() > MOST_SECTION_ROWS
-        or np.bincount(stub.codes).max() < 2
-    ):
+    if not opens[0] or opens.sum() < 2 or opens.mean() > MOST_SECTION_ROWS or uses.max() < 2:
         return []
     names = [as_text(stub.labels[code]) for code in stub.codes[opens]]
     stub.labels = ["Total" if name else label for name, label in zip(is_name, stub.labels, strict=True)]

@@ -155,9 +155,7 @@ def find_axes(cube: Cube, year_given: bool, one_of_several: bool = False) -> Axe
             model_year, year = _by_order(years[0], years[1], cube)
         elif age:
             year = _census_beside_age(years[0], age, cube)
-        elif (
-            year_given or cube.holds == "vehicles" or _looks_like_model_years(years[0], cube, one_of_several)
-        ):
+        elif year_given or _looks_like_model_years(years[0], cube, one_of_several):
             model_year = years[0]
     if not model_year and not age:
         found = listed((d.worded for d in dimensions), 12) or "no labels"
@@ -198,9 +196,7 @@ def _finest(found: list[Dimension], name: str) -> Dimension | None:
 
 def _low(dimension: Dimension) -> NDArray[np.float64]:
     """Each value's first year; for an open group, its last."""
-    ends = [
-        (span.low if np.isfinite(span.low) else span.high) if span else np.nan for span in spans_of(dimension)
-    ]
+    ends = [(s.low if np.isfinite(s.low) else s.high) if s else np.nan for s in spans_of(dimension)]
     return np.array(ends)[dimension.codes]
 
 
@@ -244,10 +240,8 @@ def _looks_like_model_years(years: Dimension, cube: Cube, one_of_several: bool) 
     spans = _sampled_spans(years)
     no_census = any(not (np.isfinite(span.low) and span.is_year) for span in spans)
     dated_file = one_of_several and len(spans) > OTHER_LABELS and EMBEDDED_YEAR.search(cube.origin.file)
-    headings = [*cube.titles, cube.measure]
-    return (
-        no_census or bool(dated_file) or any(mentions(vocabulary.MODEL_YEAR, heading) for heading in headings)
-    )
+    headed = any(mentions(vocabulary.MODEL_YEAR, heading) for heading in [*cube.titles, cube.measure])
+    return cube.holds == "vehicles" or no_census or bool(dated_file) or headed
 
 
 def _day_named(text: str) -> tuple[int, int]:

@@ -172,11 +172,8 @@ def to_entries(cube: Cube, axes: Axes, year: Any, age_origin: int | None) -> Par
         _check_ages(axes.age, years - low, (reason == reasons.KEPT) & (low == high), cube)
     if new_year and (ages is None or starts_at_zero):
         notes.append(Note("new-year-census", _new_year_text(moved=bool(age_origin)), "age_origin"))
-        years, date = (
-            (years - 1, np.full(size, 1231, np.int16))
-            if age_origin
-            else (years, np.full(size, 101, np.int16))
-        )
+        years = years - 1 if age_origin else years
+        date = np.full(size, 1231 if age_origin else 101, np.int16)
     columns = {
         "_low": low,
         "_high": high,
@@ -217,14 +214,14 @@ def _with_given_year(
     held = np.unique(years[np.isfinite(years)])
     if callable(given) or (len(held) > 1 and given not in held):
         raise Unsettled(
-            f"{cube.origin.name} gives its own census years, {in_spans(held.astype(int))}, in {own.worded}. "
+            f"{cube.origin.name} gives its own census years, {in_spans(held)}, in {own.worded}. "
             f"Leave out {option('year')}, or give one of those; or, if they are no census years, make them a "
             "class.",
             [role_choice("class", own.shown)],
         )
     if given in held:
         return years, np.where(np.isfinite(years) & (years != given), reasons.OTHER_CENSUS, reason)
-    text = f"The census year is {given}, as given, though {own.worded} says {in_spans(held.astype(int))}."
+    text = f"The census year is {given}, as given, though {own.worded} says {in_spans(held)}."
     notes.append(Note("census-year", text, "year"))
     return np.where(np.isfinite(years), float(given), years), reason
 

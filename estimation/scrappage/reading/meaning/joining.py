@@ -18,6 +18,7 @@ from scrappage.reading.request import Request
 from scrappage.reading.text.vocabulary import ANNOTATION, AXES, IDENTIFIER, mentions, role_of
 from scrappage.reading.thresholds import LONGEST_AXIS_NAME, REVISED_BY, REVISED_CELLS
 from scrappage.tables.selection import categorical, class_label, key_codes, loose, spelling_key
+from scrappage.tables.steps import Floats, Mask
 
 _CELL = ["_low", "_high", "_year", "_date", "_piece"]
 
@@ -47,8 +48,17 @@ class Draft:
         self.notes.append(Note(kind, text, option))
 
     @property
+    def kept(self) -> Mask:
+        return self.entries["_reason"].to_numpy() == KEPT
+
+    @property
+    def values(self) -> Floats:
+        """With 0 where there is none."""
+        return np.nan_to_num(self.entries["_value"].to_numpy())
+
+    @property
     def counted(self) -> pd.DataFrame:
-        kept = (self.entries["_reason"].to_numpy() == KEPT) & ~np.isnan(self.entries["_value"].to_numpy())
+        kept = self.kept & ~np.isnan(self.entries["_value"].to_numpy())
         return self.entries if kept.all() else self.entries[kept]
 
     def place(self, entry: pd.Series) -> str:
@@ -67,7 +77,7 @@ class Draft:
         return cohort + census + self.class_of(entry)
 
     def leave_out(self, mask: "pd.Series | np.ndarray", reason: int) -> None:
-        if (rows := np.asarray(mask) & (self.entries["_reason"].to_numpy() == KEPT)).any():
+        if (rows := np.asarray(mask) & self.kept).any():
             self.entries.loc[rows, "_reason"] = reason
 
     def drop(self, mask: "pd.Series | np.ndarray") -> str:
@@ -90,7 +100,8 @@ def merge(parts: list[Part], request: Request) -> Draft:
         notes += _drop_annotations(part, request)
     uniform = {loose(c) for part in parts for c in part.classes if not request.names(c)}
     uniform -= {loose(c) for part in parts for c in part.classes if part.entries[c].nunique() > 1}
-    _align(parts, uniform)
+    if len(parts) > 1:
+        _align(parts, uniform)
     frames = [part.entries.copy(deep=False) for part in parts]
     for index, frame in enumerate(frames):
         frame["_part"] = index
@@ -154,9 +165,8 @@ def _overlaps(counted: pd.DataFrame, classes: list[str]) -> bool:
 def _drop_annotations(part: Part, request: Request) -> list[Note]:
     """Drop the columns that describe cells without dividing them: flags, codes, other measures."""
     if part.cube.holds == "vehicles":
-        others = (
-            f" {option('by')} makes classes of {quoted(part.cube.unused, 12)}." if part.cube.unused else ""
-        )
+        unused = quoted(part.cube.unused, 12)
+        others = f" {option('by')} makes classes of {unused}." if unused else ""
         text = f"There is no column of counts, so each row is counted as one vehicle.{others}"
         return [Note("one-vehicle-a-row", text, "columns")]
     draft = Draft(part.entries, part.classes, [])
@@ -196,7 +206,7 @@ def _only_describes(
         return _distinct(counted, [*axis, column]) <= size * slack and _distinct(counted, axis) > 1
 
     # A class lasts through many ages. What changes with every cohort is a row number or a series code.
-    cohort = ["_age"] if "_age" in counted else ["_low", "_high"]
+    cohort = ["_age"] if draft.holds_rates else ["_low", "_high"]
     if mentions(ANNOTATION, column):
         return not _needed(draft, counted, column)
     if goes_with(cohort, 1.5 if optional else 1.0):
@@ -213,8 +223,6 @@ def _only_describes(
 def _align(parts: list[Part], uniform: set[str]) -> None:
     """Give every part the first one's class columns, whatever their spelling."""
     first = parts[0]
-    if len(parts) == 1:
-        return
     shared = set.intersection(*({loose(column) for column in part.classes} for part in parts))
     for part in parts:
         extra = [column for column in part.classes if loose(column) in uniform - shared]
@@ -265,10 +273,8 @@ def _tell_parts_apart(draft: Draft, parts: list[Part]) -> None:
     first, later = by_cell["_value"].transform("first")[again], counted["_value"][again]
     if (first == later).all():
         copies = draft.drop(draft.entries.index.isin(later.index))
-        text = (
-            f"{again.sum():,} {copies} are in more than one table with the same count, and are counted once."
-        )
-        draft.note("repeated-cells", text)
+        text = "are in more than one table with the same count, and are counted once."
+        draft.note("repeated-cells", f"{again.sum():,} {copies} {text}")
         return
     if (np.abs(first - later) <= REVISED_BY * first)[first > 0].mean() > REVISED_CELLS:
         return  # They are then refused as duplicates.

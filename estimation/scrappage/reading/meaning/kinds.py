@@ -11,7 +11,6 @@ from scrappage.reading.request import Request
 from scrappage.reading.text.vocabulary import AXES, role_of
 from scrappage.reading.thresholds import LEAST_OF_A_TOTAL, OTHER_UNIT, STOCK_TO_SALES
 from scrappage.tables.contents import MEASURES
-from scrappage.tables.selection import joint_codes
 from scrappage.tables.tidy_csv import FROM_RECORDS
 
 _KINDS = ("count", *MEASURES, "sales")
@@ -19,16 +18,13 @@ _KINDS = ("count", *MEASURES, "sales")
 
 def with_kinds_beside(cube: Cube) -> Cube:
     """If one dimension says what each value is, such as stock or sales, set those beside each other."""
-    titled = (
-        cube.holds == "count" and not cube.count_column and role_of("".join(cube.titles[-1:])) == "scrapped"
-    )
-    if titled and role_of(cube.measure) != "count":
+    titled = not cube.count_column and role_of("".join(cube.titles[-1:])) == "scrapped"
+    if cube.holds == "count" and titled and role_of(cube.measure) != "count":
         return replace(cube, holds="scrapped")
     for dimension in (each for each in cube.dimensions if 1 < len(each.labels) <= len(_KINDS)):
         roles = list(map(role_of, dimension.texts))
         if cube.holds == "count" and len(set(roles) & set(_KINDS)) == len(roles):
-            others = [each for each in cube.dimensions if each is not dimension]
-            cell = joint_codes((each.codes for each in others), len(cube.values))
+            narrow, cell = cube.by_group([each for each in cube.dimensions if each is not dimension])
             if len(np.unique(cell * len(roles) + dimension.codes)) < len(cell):
                 continue  # The repeats are named later.
             cube.refuse(np.flatnonzero(cube.unreadable), "not a number")
@@ -36,11 +32,8 @@ def with_kinds_beside(cube: Cube) -> Cube:
             values[dimension.codes, cell] = cube.values
             beside = dict(zip(map(str, roles), values, strict=True))
             holds = next(kind for kind in _KINDS if kind in beside)
-            narrow = replace(cube, dimensions=others).of_rows(np.unique(cell, return_index=True)[1])
             own = beside.pop(holds)
-            return replace(
-                narrow, values=own, marked=np.isinf(own), holds=holds, beside=narrow.beside | beside
-            )
+            return narrow.holding(holds, own, beside=narrow.beside | beside)
     return cube
 
 
@@ -69,19 +62,15 @@ def as_totals(cube: Cube, request: Request) -> Cube | None:
         replace(each, role="year", chosen=True) if each in years else each for each in cube.dimensions
     ]
     dimensions.append(Dimension("", ["0+"], np.zeros(len(cube.values), np.intp), "age", "all", chosen=True))
-    note = Note(
-        "totals", "There are no ages or model years, so each figure is read as that of a whole fleet."
-    )
-    return replace(cube, dimensions=dimensions, notes=[*cube.notes, note])
+    text = "There are no ages or model years, so each figure is read as that of a whole fleet."
+    return replace(cube, dimensions=dimensions, notes=[*cube.notes, Note("totals", text)])
 
 
 def cube_beside(cube: Cube, kind: str) -> Cube:
     """The figures of one kind that stand beside the values."""
-    values = cube.beside[kind]
-    fine = np.zeros(len(values), bool)
-    own = replace(cube.copy(), values=values, marked=fine, unreadable=fine, notes=[], count_column="")
-    own.beside = {name: each for name, each in cube.beside.items() if name == FROM_RECORDS}
-    own.holds = "count" if kind == "sales" else kind
+    values, holds = cube.beside[kind], "count" if kind == "sales" else kind
+    beside = {name: each for name, each in cube.beside.items() if name == FROM_RECORDS}
+    own = cube.holding(holds, values, beside=beside, notes=[], count_column="")
     return own.of_rows(np.flatnonzero(np.isfinite(values)))
 
 

@@ -1,11 +1,7 @@
 """Why an entry is not a cell of the table, as small codes, and in the words of `Table.left_out`."""
 
-from scrappage._notes import Note
-
-KEPT, TOTAL, NOT_STATED, OTHER_LABEL, IMPOSSIBLE, UNDATED, SUPPRESSED = range(7)
-UNBUILT, NEXT_YEAR, OTHER_DATE, SHARE, SUBTOTAL, EMPTY_CENSUS, BLANK, OLDER, SUBSET, OTHER_CENSUS = range(
-    7, 17
-)
+KEPT, TOTAL, NOT_STATED, OTHER_LABEL, IMPOSSIBLE, UNDATED, SUPPRESSED, UNBUILT, NEXT_YEAR = range(9)
+OTHER_DATE, SHARE, SUBTOTAL, EMPTY_CENSUS, BLANK, OLDER, SUBSET, OTHER_CENSUS = range(9, 17)
 IN_WORDS = {
     TOTAL: "total",
     NOT_STATED: "not stated",
@@ -24,4 +20,3 @@ IN_WORDS = {
     OTHER_CENSUS: "another census than the one given",
     SUBSET: "part of another class",
 }
-SUPPRESSED_IN_SUMS = Note("suppressed", "Suppressed cells add nothing to the sums, which are a little low.")

@@ -47,9 +47,8 @@ def months_of(labels: list[Cell]) -> tuple[Array, Array]:
     year, month = np.zeros((2, len(labels)))
     for i, span in enumerate(map(parse_label, labels)):
         if span and span.is_year and (span.month or span.low == span.high):
-            year[i], month[i] = (
-                (span.low, span.month) if NO_DATES[0] < span.low < NO_DATES[1] else (np.nan, 0)
-            )
+            is_date = NO_DATES[0] < span.low < NO_DATES[1]
+            year[i], month[i] = (span.low, span.month) if is_date else (np.nan, 0)
         elif not texts[i] or kind_of(labels[i]) == MARK or _STILL_IN_USE.fullmatch(texts[i].lower()):
             year[i] = np.nan
     month_first = second.max(initial=0) > 12 >= first.max(initial=0)

@@ -25,7 +25,7 @@ from scrappage.reading.thresholds import (
     PILED_UP,
     STRAY_DATES,
 )
-from scrappage.tables.selection import as_list, joint_codes
+from scrappage.tables.selection import as_list
 from scrappage.tables.tidy_csv import FROM_RECORDS
 
 MONTH = 1 / 12
@@ -160,16 +160,14 @@ def _account(
 ) -> Note:
     masks = observed & lives.exits, observed & ~lives.exits, sound & ~observed, ~sound
     gone, staying, outside, faulty = (lives.weight[mask].sum() for mask in masks)
+    fault = "a date that is missing, unreadable or out of order"
     if faulty > MOST_IMPOSSIBLE * lives.weight.sum():
         raise ScrappageError(
-            f"{amount(faulty)} of the {amount(lives.weight.sum())} records in {cube.origin.name} have a date "
-            f"that is missing, unreadable or out of order, such as {cube.place(np.flatnonzero(~sound)[0])}. "
+            f"{amount(faulty)} of the {amount(lives.weight.sum())} records in {cube.origin.name} have "
+            f"{fault}, such as {cube.place(np.flatnonzero(~sound)[0])}. "
             f"Name the dates with {column_option('model_year')} and {column_option('exited')}."
         )
-    left_out = {
-        "outside that window": outside,
-        "with a date that is missing, unreadable or out of order": faulty,
-    }
+    left_out = {"outside that window": outside, f"with {fault}": faulty}
     others = listed(f"{amount(count)} {why}" for why, count in left_out.items() if count)
     text = (
         f"Each row is the record of a vehicle's life, with ages counted from {dates.origin.worded} to "
@@ -194,32 +192,19 @@ def from_records(cube: Cube, request: Request) -> Cube:
     dates, notes = dates_in(cube), [note for note in cube.notes if note.kind != "numbers-unused"]
     cube = replace(cube, values=cube.values * rows_selected(cube, request)[0])
     lives = _lives(cube, dates, request, notes)
-    named = [
-        each
-        for each in cube.dimensions
-        if each not in (*dates.dated, dates.flag) and request.names(each.name)
-    ]
-    group = joint_codes((each.codes for each in named), len(cube.values))
-    if alone := _only_scrapped(lives):
+    named = [d for d in cube.dimensions if d not in (*dates.dated, dates.flag) and request.names(d.name)]
+    classes, group = cube.by_group(named)
+    if _only_scrapped(lives):
         cells = lives.exits_by_model_year(group)
-        notes.append(
-            Note("scrapped-only", "The list has only scrapped vehicles. Their exits are counted by year.")
-        )
+        holds, values, beside = "scrapped", cells.exits, {}
+        text = "The list has only scrapped vehicles. Their exits are counted by year."
+        notes.append(Note("scrapped-only", text))
     else:
         cells = by_age_and_year(lives, group)
-    table = replace(cube, dimensions=named, beside={}).of_rows(
-        np.unique(group, return_index=True)[1][cells.group]
-    )
+        holds, values = "count", cells.staying
+        beside = {"scrapped": cells.exits, FROM_RECORDS: np.ones(len(values))}
+    table = classes.of_rows(cells.group)
     for role, years in (("model_year", cells.model_year), ("year", cells.year)):
-        labels, codes = np.unique(years, return_inverse=True)
-        table.dimensions.append(
-            Dimension("", labels.astype(float).tolist(), codes, role, "records", chosen=True)
-        )
-    fine = np.zeros(len(cells.exits), bool)
-    values, beside = cells.staying, {"scrapped": cells.exits, FROM_RECORDS: np.ones(len(fine))}
-    if alone:
-        values, beside = cells.exits, {}
-    table = replace(
-        table, values=values, beside=beside, marked=fine, unreadable=fine, notes=notes, count_column=""
-    )
-    return replace(table, holds="scrapped" if alone else "count", titles=[], measure="")
+        labels, codes = np.unique(years.astype(float), return_inverse=True)
+        table.dimensions.append(Dimension("", labels.tolist(), codes, role, "records", chosen=True))
+    return table.holding(holds, values, beside=beside, notes=notes, count_column="", titles=[], measure="")

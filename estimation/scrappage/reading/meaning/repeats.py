@@ -18,11 +18,11 @@ from scrappage.tables.selection import key_codes
 
 def settle_repeats(draft: Draft, cube: Cube, request: Request) -> None:
     if cube.holds == "vehicles" or cube.is_added_up:
-        return None
+        return
     counted = draft.counted
     cell = key_codes(counted, draft.key())
     if not len(counted) or cell.max() + 1 == len(counted):
-        return None
+        return
     again = pd.Series(cell).duplicated().to_numpy()
     first = counted.iloc[np.unique(cell, return_index=True)[1][cell[again]]]
     later = counted[again]
@@ -35,7 +35,8 @@ def settle_repeats(draft: Draft, cube: Cube, request: Request) -> None:
         entries = draft.entries
         beyond = (entries["_row"] >= later["_row"].min()) & (entries["_column"] >= later["_column"].min())
         entries.loc[beyond & entries["_part"].isin(later["_part"]), "_reason"] = reasons.SHARE
-        return settle_repeats(draft, cube, request)
+        settle_repeats(draft, cube, request)
+        return
 
     # The counts of records recur. Prices and fleet numbers, which may have the same headings, do not.
     records = (
@@ -55,7 +56,7 @@ def settle_repeats(draft: Draft, cube: Cube, request: Request) -> None:
             f"earlier one, and are added to it. The first is {draft.place(later.iloc[0])}."
         )
         draft.notes.append(caution("repeats-added", text, "columns"))
-        return None
+        return
     raise _refusal(draft, first.iloc[0], later, cube.count_column if could_add else "")
 
 

@@ -71,7 +71,7 @@ def screen(draft: Draft, cube: Cube, request: Request) -> None:
     _one_date_a_year(draft)
     _bound_older(draft)
     entries = draft.entries
-    kept = entries["_reason"] == reasons.KEPT
+    kept = draft.kept
     names = {"survival": "survival rate", "scrapped": "number scrapped", "mean_age": "mean age"}
     what = names.get(cube.holds, "count")
     for mask, fault in ((entries["_unreadable"], "is not a number"), (entries["_value"] < 0, "is negative")):
@@ -92,7 +92,7 @@ def screen(draft: Draft, cube: Cube, request: Request) -> None:
     draft.leave_out(age == -1, reasons.NEXT_YEAR)
     draft.leave_out(age < -1, reasons.IMPOSSIBLE)
     draft.leave_out(entries["_marked"], reasons.SUPPRESSED)
-    if (blank := entries["_value"].isna() & (entries["_reason"] == reasons.KEPT)).any():
+    if (blank := entries["_value"].isna() & draft.kept).any():
         cohort = key_codes(entries, ["_low", "_high", *draft.classes])
         last_seen = entries["_year"].where(entries["_value"].notna()).groupby(cohort).transform("max")
         draft.leave_out(blank & (entries["_year"] < last_seen) & (age < np.inf), reasons.SUPPRESSED)
@@ -145,15 +145,12 @@ def _one_date_a_year(draft: Draft) -> None:
 def _leave_out_empty_censuses(draft: Draft) -> None:
     entries = draft.entries
     census, years = pd.factorize(entries["_year"].to_numpy(), use_na_sentinel=False)
-    counts = np.nan_to_num(entries["_value"].to_numpy()) * (entries["_reason"].to_numpy() == reasons.KEPT)
+    counts = draft.values * draft.kept
     unfilled = entries["_reason"].isin([reasons.KEPT, reasons.BLANK, reasons.SUPPRESSED]).to_numpy()
     empty = (np.bincount(census, counts) == 0) & (np.bincount(census, unfilled) > 0) & np.isfinite(years)
     if empty.any():
         draft.leave_out(empty[census], reasons.EMPTY_CENSUS)
-        text = (
-            f"There are no counts for {spans(years[empty].astype(int))}, though the source has a place for "
-            "them."
-        )
+        text = f"There are no counts for {spans(years[empty])}, though the source has a place for them."
         draft.notes.append(caution("empty-census", text))
 
 
@@ -228,7 +225,7 @@ def resolve_totals(draft: Draft, by: list[str] | None, holds: str) -> tuple[list
     if summed:
         draft.note("added-up", f"Counts are added up over {quoted(summed)}.", "by")
         if (draft.entries["_reason"] == reasons.SUPPRESSED).any():
-            draft.notes.append(reasons.SUPPRESSED_IN_SUMS)
+            draft.note("suppressed", "Suppressed cells add nothing to the sums, which are a little low.")
     draft.classes = list(dict.fromkeys(keep))
     return summed, tuple(checker.mismatches)
 
@@ -253,9 +250,8 @@ def count_frames(draft: Draft) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     keys, counted = [*draft.classes, "_low", "_high", "_year"], draft.counted
     rows, cell = counted[[*keys, "_value"]], key_codes(counted, keys)
     if cell.max() + 1 < len(cell):
-        rows = rows.iloc[np.unique(cell, return_index=True)[1]].assign(
-            _value=np.bincount(cell, rows["_value"])
-        )
+        first = np.unique(cell, return_index=True)[1]
+        rows = rows.iloc[first].assign(_value=np.bincount(cell, rows["_value"]))
     is_band = (rows["_low"] != rows["_high"]).to_numpy()
     single, banded = rows[~is_band] if is_band.any() else rows, rows[is_band]
     model_year, year = single["_low"].astype(np.int64), single["_year"].astype(np.int64)
@@ -342,7 +338,7 @@ def column_beside(draft: Draft, name: str, classes: list[str]) -> pd.DataFrame |
     if name == "sales" and single.mean() < 1 / 2:
         by_census = entries["_sales"].groupby(key_codes(entries, ["_year", *classes])).transform("nunique")
         if (by_census <= 1).all():  # Beside bands, one figure for a census is that year's sales.
-            axes, single = {"_year": "model_year"}, entries["_reason"] == reasons.KEPT
+            axes, single = {"_year": "model_year"}, draft.kept
         elif not single.any():
             text = f"Sales beside bands are not used. Give them by single year, with {option('sales')}."
             draft.notes.append(caution("columns-unused", text, "sales"))

@@ -11,7 +11,7 @@ from scrappage.reading.meaning.axes import Axes
 from scrappage.reading.request import Request
 from scrappage.reading.text.cells import NUMBER, kind_of
 from scrappage.reading.text.vocabulary import without_footnote
-from scrappage.tables.selection import as_list, joint_codes, loose, match_name, spelling_key
+from scrappage.tables.selection import as_list, loose, match_name, spelling_key
 
 
 def in_labels(request: Request, cube: Cube) -> Request:
@@ -31,9 +31,7 @@ def in_labels(request: Request, cube: Cube) -> Request:
     for role, names in request.roles.items():
         for name in as_list(names) if role not in ("count", "survival") else ():
             if loose(name) not in coded:
-                raise unknown(
-                    f"dimension of {cube.origin.name}", name, (each.name for each in cube.dimensions)
-                )
+                raise unknown(f"dimension of {cube.origin.name}", name, (d.name for d in cube.dimensions))
     where = {name_of(given): labels_of(given, wanted) for given, wanted in request.where.items()}
     return replace(request, where=where, by=None if request.by is None else list(map(name_of, request.by)))
 
@@ -75,11 +73,7 @@ def counted_by(cube: Cube, axes: Axes, request: Request) -> list[Dimension]:
     """The dimensions that vehicles are counted by: the axes, and the classes that the user named."""
     timed = [axes.model_year, axes.year, axes.season, None if axes.model_year and axes.year else axes.age]
     columns = {each.column for each in timed if each}
-    return [
-        each
-        for each in cube.dimensions
-        if each.column in columns or each.side != "rows" or request.names(each.name)
-    ]
+    return [d for d in cube.dimensions if d.column in columns or d.side != "rows" or request.names(d.name)]
 
 
 def unused_names(cube: Cube, kept: Sequence[Dimension]) -> list[str]:
@@ -89,10 +83,6 @@ def unused_names(cube: Cube, kept: Sequence[Dimension]) -> list[str]:
 def vehicles_counted(cube: Cube, axes: Axes, request: Request) -> Cube:
     """A list of vehicles, as the number with each combination of the labels that matter."""
     kept = counted_by(cube, axes, request)
-    group = joint_codes((each.codes for each in kept), len(cube.values))
-    counted = replace(cube, dimensions=kept).of_rows(np.unique(group, return_index=True)[1])
-    counted.values, counted.unused = (
-        np.bincount(group, cube.values).astype(float),
-        cube.unused or unused_names(cube, kept),
-    )
-    return counted
+    counted, group = cube.by_group(kept)
+    values = np.bincount(group, cube.values).astype(float)
+    return replace(counted, values=values, unused=cube.unused or unused_names(cube, kept))

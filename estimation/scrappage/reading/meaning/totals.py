@@ -61,15 +61,13 @@ def sums_to_a_whole(
     if not len(entries) or entries["_value"].max() > 100:
         return False
     census, values = key_codes(entries, ["_year", *classes]), np.nan_to_num(entries["_value"].to_numpy())
-    return len(entries) > census.max() + 1 >= fewest and bool(
-        _in_wholes(values, census, 0 * census, slack)[0]
-    )
+    censuses = census.max() + 1
+    return bool(len(entries) > censuses >= fewest and _in_wholes(values, census, 0 * census, slack)[0])
 
 
 def _fractions_of_a_whole(draft: Draft, codes: Integers, small: Mask) -> Mask:
     """The entries of each small class that has fractions, and adds up to a whole in each of its censuses."""
-    entries = draft.entries
-    value = np.nan_to_num(entries["_value"].to_numpy()) * (entries["_reason"].to_numpy() == reasons.KEPT)
+    entries, value = draft.entries, draft.values * draft.kept
     fractional = (small & (np.bincount(codes, value % 1, len(small)) > 0))[codes]
     if not fractional.any():
         return fractional
@@ -80,13 +78,14 @@ def leave_out_shares(draft: Draft) -> None:
     """Percentages that stand beside the counts as if they were another class."""
     for column in list(draft.classes):
         entries, values = draft.entries, draft.entries[column]
-        codes, numbers = values.cat.codes.to_numpy(), np.nan_to_num(entries["_value"].to_numpy())
+        codes, numbers = values.cat.codes.to_numpy(), draft.values
         small = np.bincount(codes, numbers > 100, len(values.cat.categories)) == 0
         shares = _fractions_of_a_whole(draft, codes, small) if small.any() else small[codes]
         for label in filter(is_derived, values.cat.categories[small].tolist()):
             own = (values == label).to_numpy()
-            counted = entries[own & (entries["_reason"] == reasons.KEPT)]
-            if could_be_shares(label, numbers[own]) or sums_to_a_whole(counted, draft.classes):
+            if could_be_shares(label, numbers[own]) or sums_to_a_whole(
+                entries[own & draft.kept], draft.classes
+            ):
                 shares |= own
         if shares.any() and not shares.all() and not draft.holds_rates:
             draft.entries.loc[shares, "_reason"] = reasons.SHARE
@@ -98,13 +97,13 @@ def leave_out_subsets(draft: Draft) -> None:
     """An "of which" class is counted in another already, so no table holds both."""
     for column in list(draft.classes):
         entries = draft.entries
-        values, kept = entries[column], (entries["_reason"] == reasons.KEPT).to_numpy()
+        values, kept = entries[column], draft.kept
         subsets = _labelled(values, vocabulary.SUBSET)
         if not (subsets & kept).any() or not (~subsets & kept).any():
             continue
         totals = _labelled(values, vocabulary.TOTAL)
         group = key_codes(entries, draft.key(without=column))
-        value = np.nan_to_num(entries["_value"].to_numpy()) * kept
+        value = draft.values * kept
         whole, parts = (np.bincount(group, value * mask).astype(float) for mask in (totals, subsets))
         only_total = not (kept & ~totals & ~subsets).any()
         if only_total and values[subsets].nunique() > 1 and _adds_up(whole, parts[None]):
@@ -238,7 +237,7 @@ class Checker:
     def _largest_cells(self, column: str, group: Integers, live: Mask) -> Floats:
         """By class, the values of the cells that hold most."""
         entries = self.draft.entries
-        value = np.nan_to_num(entries["_value"].to_numpy()) * live
+        value = self.draft.values * live
         codes, sizes = entries[column].cat.codes.to_numpy(), np.bincount(group, value)
         sample = np.argsort(-sizes)[: min(CELLS_SAMPLED, np.count_nonzero(sizes))]
         place = np.full(len(sizes), -1)
@@ -252,13 +251,10 @@ class Checker:
 
         One that is too small to be either is a class, as is a town called Summa.
         """
-        values = self.draft.entries[column]
-        codes, counts = (
-            values.cat.codes.to_numpy(),
-            self._largest_cells(column, group, live) if named.any() else None,
-        )
-        if counts is None:
+        if not named.any():
             return named, named
+        values = self.draft.entries[column]
+        codes, counts = values.cat.codes.to_numpy(), self._largest_cells(column, group, live)
         suggested = np.unique(codes[named])
         parts = np.setdiff1d(np.flatnonzero(counts.any(axis=1)), suggested)
         of_some, classes = [], []
@@ -272,13 +268,11 @@ class Checker:
                 if total.sum() > (1 + TOTALS_SLACK) * rest.sum():
                     self._ask_if_doubtful(column, label, list(values.cat.categories[parts]))
                 continue
+            small = total.sum() < (1 - CLEAR_GAP) * rest.sum(axis=1).max()
+            unsure = not vocabulary.SURELY_TOTAL.search(plain(label))
             if _sum_of_some(total, rest):
                 of_some.append(code)
-            elif total.sum() >= (1 - CLEAR_GAP) * rest.sum():
-                continue
-            elif total.sum() < rest.sum(axis=1).max() * (1 - CLEAR_GAP) or not vocabulary.SURELY_TOTAL.search(
-                plain(label)
-            ):
+            elif small or (unsure and total.sum() < (1 - CLEAR_GAP) * rest.sum()):
                 classes.append(code)
                 parts = np.sort(np.append(parts, code))
                 self.draft.lone_totals.add(label)
@@ -347,8 +341,7 @@ class Checker:
 
     def _nested_bands(self, group: Integers) -> None:
         """A band whose own years are listed too is a subtotal."""
-        entries = self.draft.entries
-        kept = (entries["_reason"] == reasons.KEPT).to_numpy()
+        entries, kept = self.draft.entries, self.draft.kept
         low, high, value = (entries[name].to_numpy() for name in ("_low", "_high", "_value"))
         label = entries["_label"].cat.codes.to_numpy()
         if not (bands := kept & (low != high)).any():

@@ -121,7 +121,9 @@ _WORKED_OUT = _words(
     r"\w*anteil\w*|\w*verander\w*|durchschnitt\w*|andel",
 )
 _DERIVED = _words(_WORKED_OUT.pattern, r"scrapp\w*|deregist\w*")
-_NOT_EXITS = _words(r"ages?|cumul\w*|to date|so far|not|excl\w*|less|net|after|before|without|reasons?")
+_NOT_EXITS = _words(
+    _WORKED_OUT.pattern, r"ages?|cumul\w*|to date|so far|not|excl\w*|less|net|after|before|without|reasons?"
+)
 ATTRIBUTE = _words(
     r"weight|mass\w*|kg|power|kw|hp|cc|capacity|displacement|mileage|odometer|km|miles|co2|price",
     r"hubraum|\w*leistung|\w*gewicht|cilinderinhoud|vermogen|cylindree|puissance|cilindra[dt]a|potencia",
@@ -211,9 +213,7 @@ def role_of(name: str) -> str | None:
         return name
     if MEAN_AGE.search(heading) and AGE.search(heading) and not SCRAPPED.search(heading):
         return "mean_age"
-    if SCRAPPED.search(heading) and not any(
-        each.search(heading) for each in (PERCENT, _WORKED_OUT, _NOT_EXITS)
-    ):
+    if SCRAPPED.search(heading) and not (PERCENT.search(heading) or _NOT_EXITS.search(heading)):
         return "scrapped"
     if is_derived(name):
         return None
