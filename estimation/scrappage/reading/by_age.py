@@ -15,7 +15,6 @@ from scrappage.reading.formats.sources import contents_of
 from scrappage.reading.layout.grid import Grid
 from scrappage.reading.request import Request
 from scrappage.reading.text.cells import EMPTY, NUMBER, TEXT, YEAR
-from scrappage.reading.text.numbers import read_amounts
 from scrappage.reading.text.periods import Span, parse_label, settle
 from scrappage.reading.text.vocabulary import AGE, ANNOTATION, TIME_ROLES, is_total, mentions, role_of
 from scrappage.tables.selection import class_label
@@ -157,18 +156,15 @@ def _table(
             words[heading] = cells.ffill().fillna("")
         else:
             figures[heading] = column
-    cells_read = codes[np.ix_(body, list(figures.values()))]
-    slots, distinct = pd.factorize(cells_read.ravel())
-    read = read_amounts([grid.cells[code] for code in distinct], grid.delimiter, None)
-    values = np.where(read.percent, read.values / 100, read.values)[slots].reshape(cells_read.shape)
-    faulty = np.flatnonzero(read.unreadable[slots])
-    if len(faulty):
+    if not figures:
+        raise ScrappageError(f"{grid.name} has ages, but no numbers beside them. Add a column of them.")
+    read = grid.amounts(codes[np.ix_(body, list(figures.values()))], None)
+    values = np.where(read.percent, read.values / 100, read.values).reshape(len(body), len(figures))
+    if len(faulty := np.flatnonzero(read.unreadable)):
         row, column = body[faulty[0] // len(figures)], list(figures.values())[faulty[0] % len(figures)]
         raise ScrappageError(
             f"{text(row, column)[:40]!r} is not a number: {place(row, column)}. Correct or delete it."
         )
-    if not figures:
-        raise ScrappageError(f"{grid.name} has ages, but no numbers beside them. Add a column of them.")
     above = grid.codes[: age if turned else top]
     title = " ".join(cell for code in above[above > 0] if isinstance(cell := grid.cells[code], str))
     frames = pd.DataFrame(values, columns=list(figures)), pd.DataFrame(words, ages.index)

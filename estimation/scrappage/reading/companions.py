@@ -19,7 +19,7 @@ from scrappage.reading.meaning.axes import find_axes, holds_years
 from scrappage.reading.meaning.entries import class_columns, read_axis, season_months, to_entries
 from scrappage.reading.meaning.reasons import KEPT
 from scrappage.reading.request import Request
-from scrappage.reading.text.periods import FIRST_YEAR, parse_label
+from scrappage.reading.text.periods import parse_label
 from scrappage.reading.text.vocabulary import is_total, plain, role_of
 from scrappage.reading.unsettled import NotATable
 from scrappage.tables.selection import class_label, loose, match_name
@@ -45,11 +45,6 @@ def _read(source: Any, want: str, argument: str, read: Callable[[Cube], pd.DataF
 
 def read_sales(source: Any, notes: list[Note]) -> pd.DataFrame:
     """model_year, sales and whatever class columns the source has. Months and quarters are added up."""
-    if isinstance(source, pd.DataFrame) and list(source.columns) == ["model_year", "sales"]:
-        year, sales = source["model_year"].to_numpy(), source["sales"].to_numpy()
-        numeric = year.dtype.kind == "i" and sales.dtype.kind in "if"
-        if numeric and len(year) and year.min() >= FIRST_YEAR and sales.min() >= 0:
-            return pd.DataFrame({"model_year": year.astype(np.int64), "sales": sales.astype(float)})
     return _read(source, "sales", "sales", lambda cube: sales_in(cube, notes))
 
 

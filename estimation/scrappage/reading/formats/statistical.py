@@ -91,8 +91,8 @@ def cube_of(
         return f"the value for {', '.join(labels)} in {file.name}"
 
     origin = Origin(file.name, file.member, address, lambda row, _: as_text(cells[codes[row]]))
-    read, rows = read_amounts(cells, delimiter, decimal), np.arange(len(codes))
-    figures = read.values[codes], read.marked[codes], read.unreadable[codes]
+    read, rows = read_amounts(cells, delimiter, decimal, codes), np.arange(len(codes))
+    figures = read.values, read.marked, read.unreadable
     return Cube(origin, [], dimensions, rows, 0 * rows, *figures, "value", "count", notes=list(read.notes))
 
 

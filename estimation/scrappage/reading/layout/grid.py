@@ -26,6 +26,7 @@ from scrappage.reading.text.cells import (
     column_number,
     kind_of,
 )
+from scrappage.reading.text.numbers import Amounts, read_amounts
 from scrappage.reading.text.vocabulary import role_of
 from scrappage.reading.thresholds import LABELS_SAMPLED, MANY_DISTINCT
 from scrappage.reading.unsettled import Unsettled
@@ -87,6 +88,11 @@ class Grid:
     def kinds_in(self, rows: Indices, columns: Indices) -> NDArray[np.int8]:
         """Column by column in memory, in which order sums along a row are quick."""
         return self.kinds.T.take(columns, axis=0).take(rows, axis=1).T
+
+    def amounts(self, codes: NDArray[np.int32], decimal: str | None) -> Amounts:
+        """The numbers in some cells, row after row."""
+        slots, distinct = renumbered(codes.ravel())
+        return read_amounts([self.cells[code] for code in distinct], self.delimiter, decimal, slots)
 
     def text(self, row: int | np.intp, column: int | np.intp) -> str:
         return as_text(self.cells[self.codes[row, column]])

@@ -2,15 +2,13 @@
 
 import re
 from dataclasses import dataclass, field
-from itertools import accumulate
 
 import numpy as np
-import pandas as pd
 
 from scrappage.reading.layout.regions import Block, holds_dates
 from scrappage.reading.text import vocabulary
 from scrappage.reading.text.cells import EMPTY, LABEL, MARK, NUMBER, TEXT, YEAR, column_letters, kind_of
-from scrappage.reading.text.numbers import could_be_shares, read_amounts
+from scrappage.reading.text.numbers import could_be_shares
 from scrappage.reading.text.periods import EMBEDDED_YEAR, parse_label
 from scrappage.reading.text.vocabulary import (
     AXES,
@@ -150,10 +148,8 @@ def label_codes(block: Block, column: Column) -> np.ndarray:
 
 def numbers_in(block: Block, column: Column) -> np.ndarray:
     """A first look at a column's values, before the decimal mark is settled; NaN where there is none."""
-    slots, distinct = pd.factorize(block.grid.codes[block.rows, column.index])
-    cells = [block.grid.cells[code] for code in distinct]
-    with_point, with_comma = (read_amounts(cells, None, mark).values for mark in ".,")
-    return np.fmin(with_point, with_comma)[slots]
+    codes = block.grid.codes[block.rows, column.index]
+    return np.fmin(*(block.grid.amounts(codes, mark).values for mark in ".,"))
 
 
 def _has_pair(block: Block, rows: list[int]) -> bool:
@@ -173,7 +169,10 @@ def _tells_apart(levels: list[list[str]], columns: list[Column], numeric: list[C
 
 def _spread(texts: list[str]) -> list[str]:
     """A merged heading, repeated over the columns to its right."""
-    return [*accumulate(texts, lambda left, own: own or left)]
+    spread = list(texts)
+    for i in range(1, len(spread)):
+        spread[i] = spread[i] or spread[i - 1]
+    return spread
 
 
 def _absorb(block: Block, rows: list[int], levels: list[list[str]], columns: list[Column]) -> str:

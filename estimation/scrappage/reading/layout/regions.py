@@ -13,7 +13,6 @@ from scrappage._caller import option
 from scrappage._errors import ScrappageError
 from scrappage.reading.layout.grid import Grid
 from scrappage.reading.text.cells import EMPTY, LABEL, MARK, NUMBER, TEXT, YEAR, Indices, address
-from scrappage.reading.text.numbers import read_amounts
 from scrappage.reading.text.periods import parse_label
 from scrappage.reading.text.vocabulary import (
     IDENTIFIER,
@@ -70,9 +69,9 @@ class Block:
     @property
     def total(self) -> float:
         """Of the plain numbers to the right of its first column."""
-        codes = self.grid.codes[np.ix_(self.rows, self.columns[1:])]
-        slots, distinct = pd.factorize(codes[self.grid.kinds_in(self.rows, self.columns[1:]) == NUMBER])
-        return float(np.nansum(read_amounts([self.grid.cells[c] for c in distinct], None, ".").values[slots]))
+        cells = np.ix_(self.rows, self.columns[1:])
+        numbers = self.grid.codes[cells][self.grid.kinds[cells] == NUMBER]
+        return float(np.nansum(self.grid.amounts(numbers, ".").values))
 
     def line(self, row: int) -> str:
         """The text of a row, across the block's columns."""

@@ -21,7 +21,6 @@ from scrappage.reading.layout.value_columns import BESIDE_COUNTS, columns_across
 from scrappage.reading.request import ONE_A_ROW, Request, column_option
 from scrappage.reading.text import vocabulary
 from scrappage.reading.text.cells import NUMBER, TEXT, Indices, as_text, column_letters, kind_of
-from scrappage.reading.text.numbers import read_amounts
 from scrappage.reading.text.periods import parse_label
 from scrappage.reading.text.vocabulary import TIME_ROLES, mentions, role_of
 from scrappage.reading.thresholds import HEADING_ROWS, MOST_SECTION_ROWS, TITLE_CELLS, TITLE_ROWS
@@ -75,10 +74,9 @@ def unfold(block: Block, request: Request, want: str = "count") -> Cube:
     give_roles(dimensions, roles)
 
     def amounts(columns: Sequence[Column]) -> tuple[NDArray, ...]:
-        slots, distinct = renumbered(grid.codes[np.ix_(body, np.array([c.index for c in columns]))].ravel())
-        read = read_amounts([grid.cells[code] for code in distinct], grid.delimiter, request.decimal)
+        read = grid.amounts(grid.codes[np.ix_(body, np.array([c.index for c in columns]))], request.decimal)
         notes.extend(read.notes)
-        return read.values[slots], read.marked[slots], read.unreadable[slots], read.percent[slots]
+        return read[:4]
 
     nothing = np.zeros(len(body), bool)
     numbers, marked, unreadable, percent = amounts(values) if values else (np.ones(len(body)), *[nothing] * 3)

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,7 +30,7 @@ _GROUPED = {
 
 
 class Amounts(NamedTuple):
-    """For each distinct cell: its value (NaN if it has none), and what else it is."""
+    """For each cell: its value (NaN if it has none), and what else it is."""
 
     values: NDArray[np.float64]
     marked: NDArray[np.bool_]  # Suppressed or not applicable.
@@ -68,8 +68,10 @@ def could_be_shares(label: str, values: NDArray[np.float64]) -> bool:
     return bool(values.max() <= 100 and ((values % 1 != 0).any() or values.min() < 0))
 
 
-def read_amounts(cells: Sequence[str | float], delimiter: str | None, decimal: str | None) -> Amounts:
-    """Read the distinct cells of a table's body under one decimal mark, found from them unless given."""
+def read_amounts(
+    cells: Sequence[str | float], delimiter: str | None, decimal: str | None, slots: Any = slice(None)
+) -> Amounts:
+    """Read distinct cells under one decimal mark, found from them unless given. `slots` point among them."""
     values = np.full(len(cells), np.nan)
     marked, unreadable, percent = (np.zeros(len(cells), bool) for _ in range(3))
     written: dict[int, dict[str, float]] = {}
@@ -88,7 +90,8 @@ def read_amounts(cells: Sequence[str | float], delimiter: str | None, decimal: s
     for index, readings in written.items():
         values[index], unreadable[index] = readings.get(decimal, math.nan), decimal not in readings
     unreadable |= np.isinf(values)
-    return Amounts(np.where(unreadable, np.nan, values), marked, unreadable, percent, notes)
+    values[unreadable] = np.nan
+    return Amounts(values[slots], marked[slots], unreadable[slots], percent[slots], notes)
 
 
 def _decimal_mark(
