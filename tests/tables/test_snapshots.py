@@ -119,3 +119,12 @@ def test_a_large_file_in_windows_1252_is_added_up_by_duckdb(write, monkeypatch):
     table = sc.read_table(write(text, encoding="cp1252"), by="fuel")
     assert table.classes == ("diesel", "électrique")
     assert "Windows-1252" in table.notes[0]
+
+
+def test_a_percentage_is_never_read_as_a_count(save):
+    grouped = POSSIBLE.groupby(["model_year", "year"]).size().astype(str).rename("count").reset_index()
+    with pytest.raises(sc.ScrappageError, match="holds shares"):
+        sc.read_table(save(grouped.assign(count=grouped["count"] + "%")))
+    grouped.loc[3, "count"] = "12%"
+    with pytest.raises(sc.ScrappageError, match=r"'12%'.* not a number"):
+        sc.read_table(save(grouped))

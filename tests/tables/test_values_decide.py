@@ -499,3 +499,38 @@ def test_a_table_of_averages_is_no_list_of_vehicles():
     averages = pd.DataFrame({"Built": [2010, 2011, 2012] * 9, "Average age": np.linspace(9.1, 14.3, 27)})
     with pytest.raises(sc.ScrappageError, match="Found no column of counts"):
         sc.read_table(averages, year=2020)
+
+
+@pytest.mark.parametrize(
+    "name", ["100% electric", "100 % électrique", "100 per cent electric", "%100 elektrik"]
+)
+def test_a_percentage_in_a_class_name_makes_it_no_share(name):
+    wide = CELLS.rename(columns={"count": "petrol"}).assign(**{name: CELLS["count"] // 50})
+    for frame in (wide, wide.melt(["model_year", "year"], var_name="fuel", value_name="count")):
+        assert sc.read_table(frame).split()[name].to_frame()["count"].sum() == wide[name].sum()
+
+
+@pytest.mark.parametrize("options", [{}, {"year": 2022}, {"columns": {"exited": "scrapped"}}])
+def test_dates_as_serial_numbers_are_named(options):
+    days = np.arange(36000, 44000, 20)
+    vehicles = pd.DataFrame({"vin": [f"V{n}x" for n in days], "first_registration": days})
+    with pytest.raises(sc.ScrappageError, match=r"'first_registration' holds .* 36000, .* serial numbers"):
+        sc.read_table(vehicles.assign(scrapped=np.where(days % 3, np.nan, days + 900)), **options)
+
+
+def test_serial_dates_of_exit_are_not_added_up_as_exits():
+    days = np.arange(42000, 44000, 10)
+    vehicles = pd.DataFrame({"vin": [f"V{n}x" for n in days], "model_year": 2000 + days % 13})
+    with pytest.raises(sc.ScrappageError, match=r"'scrapped' holds .* serial numbers"):
+        sc.read_table(vehicles.assign(scrapped=np.where(days % 3, np.nan, days)), year=2021)
+    exits = CELLS.rename(columns={"count": "scrapped"}).assign(scrapped=CELLS["count"] * 15)
+    assert sc.read_table(exits).measures["scrapped"].sum() == exits["scrapped"].sum()
+
+
+@pytest.mark.parametrize("typed", ["4l", "2%"])
+def test_a_misprint_beside_the_counts_is_named_and_not_used(typed):
+    frame = CELLS.assign(scrapped="41")
+    frame.loc[7, "scrapped"] = typed
+    table = sc.read_table(frame)
+    assert table.measures["scrapped"].tolist() == [41] * (len(frame) - 1)
+    assert any(f"{typed!r} is not a number: row 7" in note for note in table.notes)

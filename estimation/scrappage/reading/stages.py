@@ -20,6 +20,7 @@ from scrappage.reading.layout.grid import Grid
 from scrappage.reading.locate import search, several_tables
 from scrappage.reading.meaning import screening
 from scrappage.reading.meaning.axes import find_axes
+from scrappage.reading.meaning.dates import refuse_serials
 from scrappage.reading.meaning.entries import Part, to_entries
 from scrappage.reading.meaning.joining import merge
 from scrappage.reading.meaning.kinds import as_totals, by_kind, cube_beside, with_kinds_beside
@@ -82,6 +83,7 @@ class _Read(NamedTuple):
 
 
 def _read_cube(cube: Cube, request: Request, one_of_several: bool) -> _Read:
+    refuse_serials(cube)
     recognise_rates(cube)
     own, sales = in_labels(request, cube), None
     year, cube = request.year, with_kinds_beside(cube)

@@ -198,6 +198,7 @@ class _Snapshot:
         file, values = File(b"", self.path.name), rows.iloc[:, -1]
         cube = cube_of(file, dimensions, values, self.sample.delimiter, self.request.decimal)
         cube.origin = replace(cube.origin, encoding=sample.origin.encoding)
+        cube.is_percent |= sample.is_percent
         cube.notes[:0] = [note for note in sample.notes if note.kind != "decimal-mark"]
         return replace(cube, measure=sample.measure, holds=sample.holds, count_column=sample.count_column)
 

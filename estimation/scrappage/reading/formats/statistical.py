@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -92,8 +93,9 @@ def cube_of(
 
     origin = Origin(file.name, file.member, address, lambda row, _: as_text(cells[codes[row]]))
     read, rows = read_amounts(cells, delimiter, decimal, codes), np.arange(len(codes))
-    figures = read.values, read.marked, read.unreadable
-    return Cube(origin, [], dimensions, rows, 0 * rows, *figures, "value", "count", notes=list(read.notes))
+    figures = read.values, read.marked, read.unreadable | (read.percent & (not read.in_percent))
+    cube = Cube(origin, [], dimensions, rows, 0 * rows, *figures, "value", "count", read.in_percent)
+    return replace(cube, notes=list(read.notes))
 
 
 def statistical_cube(
@@ -107,5 +109,5 @@ def statistical_cube(
     constant = [text for each in dimensions if len(each.labels) == 1 for text in each.texts]
     cube = cube_of(file, dimensions, values, delimiter, None if delimiter else ".")
     cube.titles = [str(cleaned(title)) for title in titles if title]
-    cube.is_percent = any(SURELY_PERCENT.search(plain(text)) for text in (unit, *constant))
+    cube.is_percent |= any(SURELY_PERCENT.search(plain(text)) for text in (unit, *constant))
     return cube

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from scrappage._caller import option
 from scrappage._errors import ScrappageError
-from scrappage._notes import Note
+from scrappage._notes import Note, caution
 from scrappage._words import quoted
 from scrappage.reading.cube import Cube, Dimension, Origin
 from scrappage.reading.layout.beside import Beside, columns_beside
@@ -21,6 +21,7 @@ from scrappage.reading.layout.value_columns import BESIDE_COUNTS, columns_across
 from scrappage.reading.request import ONE_A_ROW, Request, column_option
 from scrappage.reading.text import vocabulary
 from scrappage.reading.text.cells import NUMBER, TEXT, Indices, as_text, column_letters, kind_of
+from scrappage.reading.text.numbers import Amounts
 from scrappage.reading.text.periods import parse_label
 from scrappage.reading.text.vocabulary import TIME_ROLES, mentions, role_of
 from scrappage.reading.thresholds import HEADING_ROWS, MOST_SECTION_ROWS, TITLE_CELLS, TITLE_ROWS
@@ -73,16 +74,23 @@ def unfold(block: Block, request: Request, want: str = "count") -> Cube:
         dimensions.append(dimension)
     give_roles(dimensions, roles)
 
-    def amounts(columns: Sequence[Column]) -> tuple[NDArray, ...]:
+    def amounts(columns: Sequence[Column]) -> Amounts:
         read = grid.amounts(grid.codes[np.ix_(body, np.array([c.index for c in columns]))], request.decimal)
         notes.extend(read.notes)
-        return read[:4]
+        return read
+
+    def numbers_beside(term: list[Column]) -> NDArray[np.float64]:
+        read = amounts(term)
+        if (faulty := read.unreadable | read.percent).any():
+            row, column = divmod(int(faulty.argmax()), len(term))
+            at = body[row], term[column].index
+            text = f"{grid.text(*at)[:40]!r} is not a number: {grid.place(*at)}."
+            notes.append(caution("not-numbers", f"{text} It is taken as missing, as are any more like it."))
+        return np.repeat(np.where(faulty, np.nan, read.values), width // len(term))
 
     nothing = np.zeros(len(body), bool)
-    numbers, marked, unreadable, percent = amounts(values) if values else (np.ones(len(body)), *[nothing] * 3)
-    in_percent = 2 * percent.sum() > np.isfinite(numbers).sum()
-    if want == "count" and not in_percent:
-        unreadable = unreadable | percent
+    read = amounts(values) if values else Amounts(np.ones(len(body)), nothing, nothing, nothing, ())
+    unreadable = read.unreadable | (read.percent & (want == "count" and not read.in_percent))
     common = [heads[0] for heads in zip(*(c.heads for c in values), strict=True) if len(set(heads)) == 1]
     measure = " ".join(text for text in common if not (across and parse_label(text)))
     holds = "count" if values else "vehicles"
@@ -96,16 +104,13 @@ def unfold(block: Block, request: Request, want: str = "count") -> Cube:
         dimensions,
         np.repeat(body, width),
         np.tile([c.index for c in values or stubs[:1]], len(body)),
-        numbers,
-        marked,
+        read.values,
+        read.marked,
         unreadable,
         measure,
         holds,
-        bool(in_percent) or mentions(vocabulary.PERCENT, measure) or (bool(values) and values[0].is_percent),
-        {
-            role: np.sum([np.repeat(amounts(term)[0], width // len(term)) for term in terms], axis=0)
-            for role, terms in beside.items()
-        },
+        read.in_percent or mentions(vocabulary.PERCENT, measure) or (bool(values) and values[0].is_percent),
+        {role: np.sum(list(map(numbers_beside, terms)), axis=0) for role, terms in beside.items()},
         notes,
         header.lone_totals,
         ONE_A_ROW if not values else values[0].shown if len(values) == 1 and not across else "",

@@ -1,4 +1,4 @@
-"""Census dates that need the rest of the table to be understood: two-digit years, and 1 January."""
+"""Dates that need the rest of the table to be understood: two-digit years, serials and 1 January."""
 
 import re
 
@@ -9,16 +9,17 @@ from scrappage._errors import ScrappageError
 from scrappage._notes import Note
 from scrappage.reading.cube import Cube, Dimension
 from scrappage.reading.request import column_option
-from scrappage.reading.text.cells import as_text
+from scrappage.reading.text.cells import Cell, as_text
 from scrappage.reading.text.periods import EMBEDDED_YEAR, parse_label
-from scrappage.reading.text.vocabulary import plain
-from scrappage.reading.thresholds import LONGEST_WAIT
+from scrappage.reading.text.vocabulary import IDENTIFIER, RECORD_ROLES, mentions, plain
+from scrappage.reading.thresholds import LABELS_SAMPLED, LONGEST_WAIT
 
 NOT_THE_CENSUS = re.compile(
     r"releas|publish|copyright|©|\(c\)|updat|extract|download|access|retriev|generat|creat|export|print|"
     r"revis|licen[cs]e\b"
 )
 _SHORT_DATE = re.compile(r"((?:\d\d?[-/. ]+)?[a-z]{3,9}|q[1-4])[-/. '’]+(\d\d)")
+_SERIAL = re.compile(r"[1-5]\d{4}(\.\d+)?")  # From 1927 to 2064, with any time of day.
 _FIRST_OF_JANUARY = re.compile(
     r"(?<!since )(?<!from )(?<!after )(?<!before )(?<!seit )(?<!\d)"
     r"(?:0?1(?:st|er)?[-. ]*(?:of |de )?(?:jan|enero|gennaio)|jan[a-z]*\.? 0?1(?:st)?\b|"
@@ -65,6 +66,27 @@ def spell_out_years(cube: Cube, dated: list[Dimension]) -> None:
         text = f"{example!r} is read as the census of {full[example]}, and the other dates likewise"
         cube.notes.append(Note("two-digit-years", f"{text}; the model years give the century."))
         return
+
+
+def _refuse_if_serials(cube: Cube, name: str, columns: list[list[Cell]]) -> None:
+    texts = [[as_text(cell) for cell in column if cell != ""] for column in columns]
+    serials = [list(filter(_SERIAL.fullmatch, each)) for each in texts]
+    if all(2 * len(own) > len(each) for own, each in zip(serials, texts, strict=True)):
+        raise ScrappageError(
+            f"In {cube.origin.name}, {name} holds numbers such as {serials[0][0]}, which look like a "
+            "spreadsheet's serial numbers of days. Format them as dates, and save again."
+        )
+
+
+def refuse_serials(cube: Cube) -> None:
+    """A spreadsheet counts days from 1900, and a date that has lost its format shows that count."""
+    for role in ("model_year", *RECORD_ROLES):
+        if dates := [d for d in cube.dimensions if d.role == role]:
+            _refuse_if_serials(cube, dates[0].worded, [d.sample for d in dates])
+    # Beside each vehicle's identifier, they would be added up as numbers of exits.
+    if cube.holds == "scrapped" and any(mentions(IDENTIFIER, d.name) for d in cube.dimensions):
+        exits = cube.values[cube.values > 0][:LABELS_SAMPLED]
+        _refuse_if_serials(cube, repr(cube.measure), [exits.tolist()])
 
 
 def on_new_year(cube: Cube, years: NDArray[np.float64], date: NDArray[np.int16]) -> bool:

@@ -38,6 +38,11 @@ class Amounts(NamedTuple):
     percent: NDArray[np.bool_]
     notes: tuple[Note, ...]
 
+    @property
+    def in_percent(self) -> bool:
+        """Whether most have a per cent sign. If not, one that has is no count."""
+        return bool(2 * self.percent.sum() > np.isfinite(self.values).sum())
+
 
 def is_mark(text: str) -> bool:
     return _MARK.fullmatch(text) is not None

@@ -114,7 +114,8 @@ UNIT = re.compile(
     r"\W*(in )?(no|nos|nr|numbers?|units?|vehicles|count|anzahl|stuck|antall?|aantal|nombre|years?|"
     r"thousands?|millions?|1?[ ,.]?000s?|%|per ?cent)\W*"
 )
-SURELY_PERCENT = re.compile(r"(?<![\d ])%|(?<!\d) %|^%|\b(per ?cent\w*|prozent|procent|prosent)\b")
+# With a number it is part of a name, such as "5% ethanol", "100 per cent electric" or "%100 elektrik".
+SURELY_PERCENT = re.compile(r"(?<!\d)(?<!\d )%(?!100\b)|(?<!100 )\b(per ?cent\w*|prozent|procent|prosent)\b")
 PERCENT = re.compile(rf"{SURELY_PERCENT.pattern}|\b(pct|pc)\b")
 _WORKED_OUT = _words(
     r"shares?|changes?|growth|difference|average|mean|median|ratios?|rates?|index|proportion|per(?! \d)",
