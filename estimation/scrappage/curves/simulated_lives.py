@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from scrappage._types import Array
+from scrappage.curves.outlook import spliced
 from scrappage.curves.shape import ESTIMATE_COLUMNS, Shape, tails
 
 AGES = 121
@@ -18,6 +19,12 @@ def medians(hazard: Array) -> Array:
     age = (total >= np.log(2)).argmax(axis=-1)[..., None]
     past, rate = (np.take_along_axis(each, age, axis=-1) for each in (total - np.log(2), hazard))
     return np.where(past >= 0, age - past / rate.clip(1e-300), np.inf)[..., 0]
+
+
+def spliced_medians(rates: Array, first_age: int, curve: Array) -> Array:
+    """Of `spliced`. Most lie among the ages of the rates, and then the older ones are not worked out."""
+    young = medians(spliced(rates, first_age, curve[: first_age + rates.shape[-1]]))
+    return young if np.isfinite(young).all() else medians(spliced(rates, first_age, curve))
 
 
 def _means(hazard: Array) -> Array:

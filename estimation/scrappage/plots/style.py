@@ -26,6 +26,7 @@ SMALL = 8
 WIDTH, HEIGHT = 5.0, 3.5  # Inches.
 
 _MARGINS = (0.7, 0.15, 0.48, 0.26)  # Left, right, bottom and top.
+_BELOW_THE_TICKS = 0.28
 _DASHES = ((0, (5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (1, 1.2)), (0, (9, 2)), (0, (3, 1, 1, 1, 1, 1)))
 _LEGEND: dict[str, Any] = {"frameon": False, "fontsize": SMALL, "labelspacing": 0.3, "columnspacing": 1.2}
 _HANDLE_POINTS, _ROW_INCHES = 4 * SMALL, 0.155  # A legend's sample and its gaps; and a row of small type.
@@ -55,6 +56,9 @@ def axes_for(
         figure = Figure(size)
         figure.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - top / height)
         ax = figure.add_subplot(axes_class=_ShownAxes)
+        # Placed once, or Matplotlib would measure every tick's label again for each.
+        ax.xaxis.set_label_coords(0.5, -_BELOW_THE_TICKS / (height - bottom - top))
+        ax.yaxis.set_label_coords((_ROW_INCHES + 0.03 - left) / (width - left - right), 0.5)
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize=9, length=3)
     return ax
@@ -177,6 +181,8 @@ def _compact(svg: bytes) -> bytes:
 
 def image(draw: Callable[[], Axes], format: str) -> bytes:
     """A figure's file, the same whatever the user's matplotlib settings. Text stays text, and fonts embed."""
-    with matplotlib.style.context(["default", _TEXT_AS_TEXT, {"svg.hashsalt": "scrappage"}]):
+    with matplotlib.style.context(
+        ["default", _TEXT_AS_TEXT, {"svg.hashsalt": "scrappage", "axes.titley": 1.0}]
+    ):
         content = _saved(draw(), format, 300)
     return _compact(content) if format == "svg" else content

@@ -11,7 +11,7 @@ from scrappage.curves.lookup import slugs
 from scrappage.curves.mileage import mileage_from
 from scrappage.reporting.content.distance import with_distance
 from scrappage.reporting.content.elements import Picture, Section
-from scrappage.reporting.writers import html, markup
+from scrappage.reporting.writers import markup
 from scrappage.reporting.writers.images import images
 from scrappage.reporting.writers.table_files import table_files
 from scrappage.tables.table import Table
@@ -53,6 +53,8 @@ def figure_files(document: Section, folder: Path, format: str) -> dict[Path, byt
 
 def report_files(document: Section, path: Path) -> dict[Path, bytes]:
     if path.suffix.lower() != ".md":
+        from scrappage.reporting.writers import html  # A command with no report is spared Jinja's import.
+
         return {path: html.page(document).encode()}
     folder = path.with_name(f"{path.stem}-figures")
     pictures = _pictures(document, folder, "svg")

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 
 from scrappage._words import spans
-from scrappage.curves.outlook import spliced
 from scrappage.curves.shape import ESTIMATE_COLUMNS, Shape
-from scrappage.curves.simulated_lives import AGES, DRAWS, medians, with_limits
+from scrappage.curves.simulated_lives import AGES, DRAWS, medians, spliced_medians, with_limits
 from scrappage.fitting.dynamics.ahead import leading_patterns
 from scrappage.fitting.dynamics.timeline import Course
 from scrappage.tables.arrays import take
@@ -47,15 +46,14 @@ def median_by_year(course: Course, shape: Shape) -> pd.DataFrame:
         if told is course.surface:
             rates = rates + pull
         drawn = rates + random.standard_normal((DRAWS, len(patterns))) @ patterns
-        rows[year] = with_limits(
-            medians(spliced(rates, first_age, curve)), medians(spliced(drawn, first_age, curve))
-        )
+        central, drawn = (spliced_medians(each, first_age, curve) for each in (rates, drawn))
+        rows[year] = with_limits(central, drawn)
         own = _rates_in(course, np.array([year])).loc[: AGES - 1]
         hazards, oldest[year] = curve.copy(), own.index.max()
         hazards[own.index] = -np.log1p(-own.clip(upper=1 - 1e-12))
         alone[year] = life if own.index.min() <= (life := float(medians(hazards))) <= oldest[year] else np.nan
     central, drawn = (
-        medians(spliced(outlook.paths(_YEARS_AHEAD, draws, shocks=False), outlook.first_age, curve))
+        spliced_medians(outlook.paths(_YEARS_AHEAD, draws, shocks=False), outlook.first_age, curve)
         for draws in (0, DRAWS)
     )
     for ahead in range(1, _YEARS_AHEAD + 1):

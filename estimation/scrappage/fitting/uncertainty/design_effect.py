@@ -1,5 +1,6 @@
 """How far clustering inflates the variance in the directions that a test looks at."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -48,9 +49,11 @@ def inflation(sandwich: Sandwich, tested: Array) -> Inflation:
     )
 
 
-def _working_model(sandwich: Sandwich, members: Array) -> tuple[Array, float, float, bool]:
+@lru_cache(maxsize=1)  # Every family is tested against the one life table.
+def _working_model(sandwich: Sandwich) -> tuple[Array, float, float, bool]:
     """How a unit shock moves each standardised cell; the variances of cell noise and of shocks; and whether
     shocks scale the rate of scrappage, or else the hazard."""
+    members = sandwich.cells.clusters("census")
     present, eta = members >= 0, sandwich.eta.clip(-30)
     residual = (sandwich.score / sandwich.root_information.clip(1e-150))[members] * present
     spare = max(len(sandwich.cells) - len(members) - sandwich.basis.shape[1] + 1, 1)
@@ -80,7 +83,7 @@ def _by_census(sandwich: Sandwich, tested: Array, squares: float) -> tuple[float
     members = sandwich.cells.clusters("census")
     count, present = len(members), members >= 0
     basis = sandwich.basis[members] * present[..., None]
-    level, noise, shock, _ = _working_model(sandwich, members)
+    level, noise, shock, _ = _working_model(sandwich)
     leverage = basis.transpose(0, 2, 1) @ basis
     moved = (basis * level[..., None]).sum(axis=1)
     covariance = noise * leverage + shock * moved[:, :, None] * moved[:, None, :]
@@ -111,7 +114,7 @@ def rerun(sandwich: Sandwich, eta: Array, modelled: float, draws: int) -> tuple[
     random = np.random.default_rng(0)
     cells = sandwich.cells
     assert isinstance(cells.likelihood, Transition)
-    level, noise, shock, on_rate = _working_model(sandwich, cells.clusters("census"))
+    level, noise, shock, on_rate = _working_model(sandwich)
     census = np.unique(cells["year"], return_inverse=True)[1]
     shocks, size = random.standard_normal((draws, len(level))), (level * level).sum(axis=1)
     share = size / size.sum()

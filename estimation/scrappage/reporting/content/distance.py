@@ -15,10 +15,9 @@ from scrappage.comparison.by_class import ClassComparisons
 from scrappage.comparison.comparison import Comparison
 from scrappage.comparison.groups import GroupFits
 from scrappage.comparison.reported import best_of
-from scrappage.curves.curve import Curve
+from scrappage.curves.curve import Curve, of_cohort
 from scrappage.curves.mileage import Mileage, label_of, lifetime_distance
 from scrappage.fitting.fit import Fit
-from scrappage.forecasting.cohorts import of_cohort
 from scrappage.forecasting.projection import Projection
 from scrappage.reporting.content.columns import per_cent, significant
 from scrappage.reporting.content.elements import Block, Listing, Picture, Section, Text

@@ -274,6 +274,7 @@ def sections(
     compared = result if isinstance(result, Comparison) and not rebuilt else None
     in_full = None if brief else compared
     why = "Why this curve" if reported.best_of(result).reliable else "What was tried"
+    averaged = average(in_full) if in_full else []  # First, while other cores are at the tests and backtests.
     parts = {
         "The answer": [*answers.answer(result, use), *curve_pictures(result, brief)],
         "The evidence": basis.evidence(reported.best_of(result), brief),
@@ -285,6 +286,6 @@ def sections(
         "Residuals": [] if brief or rebuilt else residuals(result),
         "Tests": tests(in_full) if in_full else [],
         "Backtests": backtests(in_full) if in_full else [],
-        "The averaged curve": average(in_full) if in_full else [],
+        "The averaged curve": averaged,
     }
     return elements.sections(parts)
