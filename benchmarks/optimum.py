@@ -1,16 +1,23 @@
-"""Does the fitter reach the global optimum? Each family against a slow search, on varied simulated registers.
+"""Does the fitter reach the global optimum? Each family against a slow search.
 
-    python benchmarks/optimum.py [--registers 200]
+    python benchmarks/optimum.py [--only simulated,real] [--registers 200] [--data FOLDER]
+
+The tables are varied simulated registers; and the real fleets in FOLDER (default ../shared/data), whole and
+up to two earlier censuses.
 
 The slow search is SciPy's differential evolution, finished by Nelder-Mead, and 60 long descents from random
 starts. A shortfall is the log-likelihood lost, divided by the fit's dispersion: 0.5 is one standard error.
 """
 
 import argparse
+from collections.abc import Iterable, Iterator
+from itertools import starmap
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from drift import real_fleets
 from joblib import Parallel, delayed
 from scipy.optimize import differential_evolution, minimize
 
@@ -72,7 +79,7 @@ def slow_search(fit: sc.Fit, random: np.random.Generator) -> float:
         if name in "pc" and problem.closed[i]:
             starts[:, i] = random.beta(1.5, 0.5, 60) if name == "p" else np.exp(random.uniform(-6, 1, 60))
     few = starts[: 60 if problem.size < 12 else 3]
-    best = descend(lambda x, _: searched.local(x), few, searched, 150).loss.min()
+    best = descend(searched.objective, few, searched, 150).loss.min()
     if problem.size >= 12:
         return float(best)
     width = np.ptp(starts, axis=0) + 0.1
@@ -105,8 +112,7 @@ def slow_search(fit: sc.Fit, random: np.random.Generator) -> float:
     return float(min(best, finished.fun))
 
 
-def shortfalls(seed: int) -> list[dict[str, Any]]:
-    table, options = register(seed)
+def shortfalls(label: object, table: sc.Table, options: dict[str, Any]) -> list[dict[str, Any]]:
     rows = []
     for name in FAMILIES:
         try:
@@ -115,31 +121,27 @@ def shortfalls(seed: int) -> list[dict[str, Any]]:
             continue
         solution = core(fit).solution
         with np.errstate(all="ignore"):
-            lost = solution.loss - slow_search(fit, np.random.default_rng(seed))
+            lost = solution.loss - slow_search(fit, np.random.default_rng(0))
             dispersion = search.deviance_per_cell(solution.problem, solution.loss)
         rows.append(
-            {
-                "seed": seed,
-                "model": name,
-                "shortfall": lost / dispersion,
-                "converged": fit.converged,
-                **options,
-            }
+            {"table": label, "model": name, "shortfall": lost / dispersion, "converged": fit.converged}
         )
     return rows
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--registers", type=int, default=200)
-    parser.add_argument("--first-seed", type=int, default=3000)
-    options = parser.parse_args()
-    seeds = range(options.first_seed, options.first_seed + options.registers)
-    runs = pd.DataFrame([row for rows in Parallel(-1)(map(delayed(shortfalls), seeds)) for row in rows])
+def real_tables(data: Path) -> Iterator[tuple[str, sc.Table, dict[str, Any]]]:
+    for name, (counts, first) in real_fleets(data).items():
+        years = sorted(set(counts["year"]))
+        for last in (years[-1], years[2 * len(years) // 3], years[len(years) // 3]):
+            yield f"{name} to {last}", sc.read_table(counts[counts["year"] <= last]), {"min_age": first}
+
+
+def report(what: str, tables: Iterable[tuple[object, sc.Table, dict[str, Any]]]) -> None:
+    runs = pd.DataFrame([row for rows in Parallel(-1)(starmap(delayed(shortfalls), tables)) for row in rows])
     short = runs[runs["shortfall"] > MEASURABLE]
     print(
-        f"{len(runs)} fits on {len(seeds)} registers; {(~runs['converged']).sum()} said that they had not "
-        "converged"
+        f"{len(runs)} fits on {runs['table'].nunique()} {what} tables; {(~runs['converged']).sum()} said "
+        "that they had not converged"
     )
     print(
         f"{len(short)} fell short by more than {MEASURABLE}; the largest shortfall was "
@@ -147,6 +149,20 @@ def main() -> None:
     )
     if len(short):
         print(short.to_string(index=False))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--only", default="simulated,real")
+    parser.add_argument("--registers", type=int, default=200)
+    parser.add_argument("--first-seed", type=int, default=5000)  # The search was tuned on lower seeds.
+    parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared" / "data")
+    options = parser.parse_args()
+    if "real" in options.only:
+        report("real", real_tables(options.data))
+    if "simulated" in options.only:
+        seeds = range(options.first_seed, options.first_seed + options.registers)
+        report("simulated", ((seed, *register(seed)) for seed in seeds))
 
 
 if __name__ == "__main__":

@@ -305,6 +305,13 @@ def test_the_search_copes_with_exits_at_an_age_that_the_curve_all_but_rules_out(
     assert fit.loglik >= -optimize.minimize(loss, [2.7, 0.5], method="Nelder-Mead").fun - 1e-3
 
 
+def test_the_search_finds_the_better_of_two_ways_to_miss_a_cliff(shared_data):
+    """A grid over the likelihood has a second, lower peak at a = 10.63, b = 0.744."""
+    cars = sc.read_table(shared_data / "singapore" / "MVP01-3-1_Cars_by_age.csv").to_frame()
+    fit = sc.compare(sc.read_table(cars[cars["year"] <= 2018]), ["min-extreme-value"]).best
+    assert fit.curve.parameters == pytest.approx({"a": 11.209, "b": 0.3712}, rel=1e-3)
+
+
 def test_counts_far_below_sales_are_fitted_but_not_trusted():
     rates = pd.DataFrame({"age": range(45)}).assign(
         survival=lambda f: 0.15 * np.exp(-np.exp(0.24 * f["age"] - 6.5))

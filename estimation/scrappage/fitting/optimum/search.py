@@ -31,6 +31,7 @@ _LOW = ((0.05, 3), (0.02, 30))  # For counts that start far below sales.
 _INFLOWS = ((0.3, 5.0, 3.0), (1.0, 8.0, 3.0), (1.2, 12.0, 5.0), (-0.3, 5.0, 3.0))
 _SMALL = 12  # Parameters, below which several starts are finished, with the full Hessian.
 _ATTEMPTS = 8
+_FAR_OFF = 0.2  # A curve that misplaces this share of scrappage, as at a cliff, may miss it in several ways.
 _NEAR_ENOUGH = 0.01  # Of the dispersion, which is about a seventh of a standard error.
 
 
@@ -166,9 +167,14 @@ def quick(problem: Problem, extra: Sequence[Array] = ()) -> Solution | None:
     agreed = np.isfinite(loss[best]) and loss[~joined].max() - loss[best] <= close
     # A bound with a meaning is a result; a mere limit of the search is a sign of trouble.
     stuck = ((x[best] <= searched.lower) | (x[best] >= searched.upper)) & problem.free & ~problem.closed
-    if agreed and gap[best] <= 1e-3 * close and not stuck.any():
-        return Solution(problem, _moved(x[best], searched, problem), float(loss[best]), True)
-    return None
+    if not agreed or gap[best] > 1e-3 * close or stuck.any():
+        return None
+    found, cells = (
+        Solution(problem, _moved(x[best], searched, problem), float(loss[best]), True),
+        problem.cells,
+    )
+    expected = cells.likelihood.expected(problem.eta(found.values)[problem.pools.of_cell])
+    return None if cells.likelihood.misplaced(cells.columns, expected) > _FAR_OFF else found
 
 
 def thorough(problem: Problem, extra: Sequence[Array] = (), keep: int = 10) -> Solution:
