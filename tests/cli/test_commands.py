@@ -299,3 +299,9 @@ def test_the_flags_that_inspect_prints_repeat_other_kinds_of_evidence(run, text,
     printed = re.search("in the same way: (.*)", run(f"inspect table.csv {flags} --tidy a.csv").stdout)[1]
     run(f"inspect table.csv {printed} --tidy b.csv")
     assert Path("a.csv").read_text() == Path("b.csv").read_text()
+
+
+def test_an_empty_by_adds_up_all_classes(record, write_classes):
+    write_classes({"cars": 14, "vans": 11})
+    whole = record("fit classes.csv --model weibull --by", "")
+    assert 11 < whole["lifetimes"]["median"]["estimate"] < 14

@@ -49,6 +49,13 @@ def test_groups_and_classes_are_compared_alike(table):
     assert dict(groups.failures) == dict(classes.failures)
 
 
+def test_a_comparison_by_class_says_where_each_class_has_its_own():
+    result = sc.compare(sc.read_table(makes(2)), ["weibull"])
+    with pytest.raises(AttributeError, match=r"Use result\['make 000'\]\.best"):
+        _ = result.best
+    assert not hasattr(result, "anything")
+
+
 def test_sales_for_part_of_the_class_columns_reach_each_class():
     frame = sc.simulate(sc.Curve("exponential", c=0.1), years=[2019], seed=None).to_frame()
     stock = pd.concat(

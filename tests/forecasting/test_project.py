@@ -257,6 +257,12 @@ def test_sales_in_another_unit_are_remarked_on():
     assert "Check the unit of sales" in sc.project("polk-1977", WEIBULL, to=1980, sales=1e7).notes[0]
 
 
+def test_years_may_be_the_keys_of_a_mapping():
+    sales = {2000: 100, 2001: 0}
+    fleet = sc.project(None, sc.Curve("life-table", q1=0.1), to=2001, sales=sales)
+    assert fleet.age_distribution(sales).equals(fleet.age_distribution([2000, 2001]))
+
+
 def test_curves_may_be_keyed_by_classes_that_are_numbers():
     sales = {"21": {2000: 100, 2001: 0}, "31": {2000: 10, 2001: 0}}
     curves = {21: sc.Curve("life-table", q1=0.1), 31: sc.Curve("life-table", q1=0.5)}

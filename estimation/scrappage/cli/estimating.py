@@ -18,7 +18,7 @@ from scrappage.cli.options import Curves, Effects, Fitting, Outputs, Reading, fl
 from scrappage.cli.outputs import Files, print_blocks, print_json, print_notes
 from scrappage.comparison.ranking import checked_models
 from scrappage.comparison.reported import Result, jobs_of
-from scrappage.curves.lookup import class_paths, curve_paths, named_curves, of_class
+from scrappage.curves.lookup import class_paths, curve_files, named_curves, of_class
 from scrappage.curves.mileage import mileage_from
 from scrappage.curves.tabulated import TABLE
 from scrappage.jobs.estimate import estimate, needs_groups, supported_curves
@@ -110,11 +110,7 @@ def run(
 ) -> None:
     """`models` is the family to fit, or the list to compare."""
     checked_models(models)
-    overlaid = [
-        path
-        for name in filter(None, [*(curves.overlay or ()), fitting.reference, mileage])
-        for path in curve_paths(name)
-    ]
+    overlaid = curve_files([*(curves.overlay or ()), fitting.reference or "", mileage or ""])
     files = Files([*expanded(*reading.inputs(), effects.covariates), *overlaid], outputs)
     curve_path = files.promise(curves.save_curve, [".json"])
     average_path = files.promise(curves.save_average, [".json"])

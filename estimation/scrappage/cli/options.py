@@ -63,7 +63,7 @@ class Reading:
     window: Text = flag(READ, "FROM..TO", "When dated records were observed, as 2015..2023-06.")
     flows: Text = flag(READ, "FILE", "Known used imports and exports.")
     where: Texts = flag(READ, "COLUMN=VALUE", "Keep only these rows. Repeatable.")
-    by: Texts = flag(READ, "COLUMN", "Keep this class column; add up the rest. Repeatable.")
+    by: Texts = flag(READ, "COLUMN", 'Keep this class column, or "" for none; add up the rest. Repeatable.')
     exclude: Texts = flag(READ, "CELLS", "Such as year=2021 or model_year=1966,year=1975. Repeatable.")
     dates: Texts = flag(
         READ, "DATE", "The day of every census, as 07-01, or one's date, as 2021-07-01. Repeatable."
@@ -80,6 +80,7 @@ class Reading:
         return {name: value for name, value in vars(self).items() if name not in ("table", "min_age")} | {
             "columns": {role: names if len(names) > 1 else names[0] for role, names in roles.items()},
             "bands": parsing.listed(self.bands and [self.bands]),
+            "by": self.by and list(filter(None, self.by)),
             "dates": parsing.listed(self.dates),
             "where": parsing.pairs("--where", self.where, "COLUMN=VALUE, such as fuel=diesel"),
         }
@@ -198,7 +199,7 @@ class Exporting:
     output: Text = flag(OUT, "FILE", "The export: .csv or .xlsx.", "-o")
     max_age: int | None = flag(FORMAT, "AGE", "The last age listed. Default: 40.")
     timing: Text = flag(FORMAT, "WHEN", "census (default), mid-year or full-year.")
-    years: Text = flag(FORMAT, "YEARS", "For moves and odym: 2035, or 2020-2050.")
+    years: Text = flag(FORMAT, "YEARS", "For moves, odym and workbook: 2035, or 2020-2050.")
     source_type: Texts = flag(FORMAT, "[CLASS=]ID", "For moves: 21 for cars, and so on. Repeatable.")
 
     def arguments(self) -> dict[str, Any]:

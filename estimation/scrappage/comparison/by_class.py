@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 import pandas as pd
 
@@ -49,6 +49,13 @@ class ClassComparisons(Face[ByClass], Mapping[str, Comparison]):
 
     def __len__(self) -> int:
         return len(self._core.comparisons)
+
+    if not TYPE_CHECKING:  # Or a type checker would accept any name.
+
+        def __getattr__(self, name: str) -> NoReturn:
+            if name.startswith("_") or not hasattr(Comparison, name):
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            raise AttributeError(f"Each class has its own {name}. Use result[{next(iter(self))!r}].{name}.")
 
     @property
     def failures(self) -> Mapping[str, str]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from scrappage._caller import either, option
+from scrappage._caller import either
 from scrappage._errors import ScrappageError
 from scrappage._face import core
 from scrappage._notes import Note, caution
@@ -46,7 +46,7 @@ def by_class(curves: Curves, labels: Sequence[str] | None = None) -> dict[str, C
         if offered and label not in offered:
             remedy = (
                 "The fleet has no classes: give one curve, such as "
-                f"{either('curve.given(vehicle_class=...)', 'FILE#CLASS')}, or leave out {option('where')}."
+                f"{either('curve.given(vehicle_class=...)', 'FILE#CLASS')}, or keep the table's classes."
                 if label == NO_CLASS
                 else f"There is none for {label!r}: give it one, or leave that class out."
             )

@@ -12,6 +12,7 @@ from scrappage._errors import ScrappageError
 from scrappage._types import Array
 from scrappage._words import listed, spans
 from scrappage.reading.series import read_series
+from scrappage.tables.selection import as_list
 from scrappage.tables.yearly import by_year, values_in
 
 Yearly: TypeAlias = float | pd.DataFrame  # One number for every year, or one column indexed by year.
@@ -56,6 +57,11 @@ def as_yearly(source: Any, name: str) -> Yearly:
     if name not in frame and frame.shape[1] != 1:
         raise ScrappageError(f"Name one column {name}. The columns are: {listed(frame.columns) or 'none'}.")
     return frame[[name]] if name in frame else frame.set_axis([name], axis=1)
+
+
+def each_year(years: Any) -> list[Any]:
+    """One year, or any collection of them. A mapping gives its keys."""
+    return as_list(years.keys() if isinstance(years, Mapping) else years)
 
 
 def years_given(source: Yearly, otherwise: Iterable[int]) -> list[int]:
