@@ -155,6 +155,12 @@ def _moved(x: Array, source: Problem, target: Problem) -> Array:
     return moved
 
 
+def _is_far_off(found: Solution) -> bool:
+    problem, likelihood = found.problem, found.problem.cells.likelihood
+    expected = likelihood.expected(problem.eta(found.values)[problem.pools.of_cell])
+    return likelihood.misplaced(problem.cells.columns, expected) > _FAR_OFF
+
+
 def quick(problem: Problem, extra: Sequence[Array] = ()) -> Solution | None:
     """For a small family: the optimum if every start reaches the same one, which is then taken as global."""
     if not problem.cells.conditional and problem.cells.outline[1][0] > log(2):
@@ -169,12 +175,12 @@ def quick(problem: Problem, extra: Sequence[Array] = ()) -> Solution | None:
     stuck = ((x[best] <= searched.lower) | (x[best] >= searched.upper)) & problem.free & ~problem.closed
     if not agreed or gap[best] > 1e-3 * close or stuck.any():
         return None
-    found, cells = (
-        Solution(problem, _moved(x[best], searched, problem), float(loss[best]), True),
-        problem.cells,
-    )
-    expected = cells.likelihood.expected(problem.eta(found.values)[problem.pools.of_cell])
-    return None if cells.likelihood.misplaced(cells.columns, expected) > _FAR_OFF else found
+    found = Solution(problem, _moved(x[best], searched, problem), float(loss[best]), True)
+    if _is_far_off(found):
+        others = _moved(np.concatenate(_family_starts(problem, _FAR)), problem, searched)
+        if _descend(searched, np.vstack([x[best], others]), 25).loss.min() < found.loss - close:
+            return None
+    return found
 
 
 def thorough(problem: Problem, extra: Sequence[Array] = (), keep: int = 10) -> Solution:
