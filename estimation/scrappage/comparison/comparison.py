@@ -25,10 +25,10 @@ from scrappage.curves.average import AverageShape
 from scrappage.curves.curve import Curve, curve_from
 from scrappage.curves.unseen import CLOSING_HAZARD
 from scrappage.fitting import cautions
-from scrappage.fitting.diagnostics import misplaced_share
 from scrappage.fitting.effect_estimates import effect_notes
 from scrappage.fitting.estimate import Estimate
 from scrappage.fitting.fit import Fit
+from scrappage.fitting.optimum.solution import misplaced_share
 
 _CLOSING_AGE = 40  # The last age of the usual schedule, which is thus left as it is.
 
@@ -109,7 +109,7 @@ class Comparison(Face[Outcome]):
                 "delta_qaic": ranking.delta(fit),
                 "delta_qbic": ranking.delta(fit, np.log(fit.n_cells)),
                 "weight": self._core.weights.get(name, 0.0),
-                "misplaced": misplaced_share(fit.sandwich),
+                "misplaced": misplaced_share(fit.solution),
                 "median": median,
                 "median_lower": lower,
                 "median_upper": upper,

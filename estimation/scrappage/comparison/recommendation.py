@@ -13,9 +13,9 @@ from scrappage._types import Array
 from scrappage.comparison.ranking import LIFE_TABLE, Ranking
 from scrappage.curves import measures
 from scrappage.fitting.cautions import objections
-from scrappage.fitting.diagnostics import misplaced_share
 from scrappage.fitting.effects import Inflow
 from scrappage.fitting.estimate import Estimate
+from scrappage.fitting.optimum.solution import misplaced_share
 from scrappage.fitting.unseen_ages import invents_losses, life_is_unseen
 
 RULE = (
@@ -89,7 +89,7 @@ def _can_stand_in(fit: Estimate) -> bool:
     """For a leader that is not supported. A narrow interval is no merit in a curve that misses the data, or
     whose median lies beyond them."""
     seen = fit.median[0] <= fit.cells.ages[1]
-    return seen and misplaced_share(fit.sandwich) <= _GROSS_MISFIT and not objections(fit)
+    return seen and misplaced_share(fit.solution) <= _GROSS_MISFIT and not objections(fit)
 
 
 def _best_formula(ranking: Ranking, chosen: Estimate) -> tuple[str, float] | None:
@@ -104,7 +104,7 @@ def _best_formula(ranking: Ranking, chosen: Estimate) -> tuple[str, float] | Non
 
 def _misfit(ranking: Ranking, chosen: Estimate) -> Note | None:
     """If the life table, which was not among the curves compared, shows that none of them fits."""
-    misplaced = misplaced_share(chosen.sandwich)
+    misplaced = misplaced_share(chosen.solution)
     if (
         misplaced <= _MISFIT
         or chosen.model.family.penalised
@@ -189,7 +189,7 @@ def _rivals(ranking: Ranking, chosen: Estimate, others: list[Estimate]) -> Array
 
 
 def _doubts(ranking: Ranking, leader: Estimate, tied: list[Estimate]) -> Iterator[Note]:
-    if (misplaced := misplaced_share(leader.sandwich)) > _GROSS_MISFIT and leader.name != LIFE_TABLE:
+    if (misplaced := misplaced_share(leader.solution)) > _GROSS_MISFIT and leader.name != LIFE_TABLE:
         yield caution(
             "misfit",
             f"The curve puts {misplaced:.0%} of scrappage at the wrong age. Look at the residuals before "

@@ -37,9 +37,3 @@ def by_age(sandwich: Sandwich, shape: Shape) -> pd.DataFrame:
         columns[f"{name}_scrappage_rate"] = np.where(np.isfinite(rate), rate, np.nan)
     columns["weight"] = np.bincount(cells["age"], cells["weight"], ages[-1] + 1)[ages] / cells.total_weight
     return pd.DataFrame(columns, index=pd.Index(ages, name="age"))
-
-
-def misplaced_share(sandwich: Sandwich) -> float:
-    """The share of all scrappage that the curve puts at the wrong age."""
-    likelihood = sandwich.cells.likelihood
-    return likelihood.misplaced(sandwich.cells.columns, likelihood.expected(sandwich.eta))

@@ -70,6 +70,7 @@ class Problem:
         return Problem, (self.model, self.cells, self.prior, self.tolerance)
 
     def under(self, prior: Prior, tolerance: float) -> "Problem":
+        """With all that was worked out for the data. `copy` would build it afresh, through `__reduce__`."""
         other = object.__new__(Problem)
         vars(other).update(vars(self), prior=prior, tolerance=tolerance)
         return other

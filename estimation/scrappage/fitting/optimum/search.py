@@ -22,7 +22,7 @@ from scrappage.fitting.optimum.descent import (
     with_observed_curvature,
 )
 from scrappage.fitting.optimum.problem import TOLERANCE, ChartedProblem, Problem
-from scrappage.fitting.optimum.solution import Solution
+from scrappage.fitting.optimum.solution import Solution, misplaced_share
 
 # Multiples of the rough median and spread.
 _NEAR = ((1, 1), (0.95, 0.8), (0.85, 0.65), (1.2, 1.4))
@@ -155,12 +155,6 @@ def _moved(x: Array, source: Problem, target: Problem) -> Array:
     return moved
 
 
-def _is_far_off(found: Solution) -> bool:
-    problem, likelihood = found.problem, found.problem.cells.likelihood
-    expected = likelihood.expected(problem.eta(found.values)[problem.pools.of_cell])
-    return likelihood.misplaced(problem.cells.columns, expected) > _FAR_OFF
-
-
 def quick(problem: Problem, extra: Sequence[Array] = ()) -> Solution | None:
     """For a small family: the optimum if every start reaches the same one, which is then taken as global."""
     if not problem.cells.conditional and problem.cells.outline[1][0] > log(2):
@@ -176,7 +170,7 @@ def quick(problem: Problem, extra: Sequence[Array] = ()) -> Solution | None:
     if not agreed or gap[best] > 1e-3 * close or stuck.any():
         return None
     found = Solution(problem, _moved(x[best], searched, problem), float(loss[best]), True)
-    if _is_far_off(found):
+    if misplaced_share(found) > _FAR_OFF:
         others = _moved(np.concatenate(_family_starts(problem, _FAR)), problem, searched)
         if _descend(searched, np.vstack([x[best], others]), 25).loss.min() < found.loss - close:
             return None

@@ -26,11 +26,22 @@ class Solution:
         return self.loss + self.problem.loss_offset - (float(prior.penalty(self.x)) if prior else 0)
 
 
+def _eta_of_cells(solution: Solution) -> Array:
+    return solution.problem.eta(solution.values)[solution.problem.pools.of_cell]
+
+
+def misplaced_share(solution: Solution) -> float:
+    """The share of all scrappage that the curve puts at the wrong age."""
+    cells = solution.problem.cells
+    with np.errstate(all="ignore"):
+        return cells.likelihood.misplaced(cells.columns, cells.likelihood.expected(_eta_of_cells(solution)))
+
+
 def pearson_squares(solution: Solution) -> Array:
     """Each cell's squared Pearson residual, on the scale of the loss."""
-    problem, cells = solution.problem, solution.problem.cells
+    cells = solution.problem.cells
     with np.errstate(all="ignore"):
-        eta = problem.eta(solution.values)[problem.pools.of_cell]
+        eta = _eta_of_cells(solution)
         squares = (cells["observed"] - cells.likelihood.expected(eta)) ** 2 / cells.likelihood.variance(eta)
         return squares * cells["weight"] / cells.total_weight
 

@@ -163,7 +163,7 @@ class Solver:
             ridge = np.zeros(len(shrunk))
             ridge[shrunk] = dispersion.clip(max(np.quantile(dispersion[size > 0], 0.25), 1e-16)) / variance
             prior = Prior(own.matrix + np.diag(ridge), own.spread + np.diag(variance * ridge**2), own.saved)
-            solution = search.polished(Problem(model, cells, prior), solution.x[None])
+            solution = search.polished(solution.problem.under(prior, TOLERANCE), solution.x[None])
             effective = shrunk.sum() - np.diag(solution.problem.inverse_information(solution.x)) @ ridge
             previous, variance = variance, max(float(solution.x**2 @ shrunk / max(effective, 1e-9)), 1e-6)
             if abs(variance / previous - 1) < 0.02:
