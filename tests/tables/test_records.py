@@ -18,9 +18,9 @@ def lives(size=20_000, since=1985.0, seed=0):
 
 
 def dates(times, form="%Y-%m-%d"):
-    return (
-        pd.Timestamp("1970") + pd.to_timedelta((times.where(times < END) - 1970) * 365.2425, "D")
-    ).dt.strftime(form)
+    # Blanked last: given a NaN, pandas 2 rounds uninitialised memory, and now and then warns of overflow.
+    days = pd.to_timedelta((times.clip(upper=END) - 1970) * 365.2425, "D")
+    return (pd.Timestamp("1970") + days).dt.strftime(form).where(times < END)
 
 
 def records(frame, form="%Y-%m-%d"):
