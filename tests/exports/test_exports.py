@@ -158,6 +158,12 @@ def test_moves_at_mid_year_averages_each_cohort_over_two_censuses():
     assert table["ageFraction"][:3].tolist() == pytest.approx(np.array([95 + 20, 75, 0]) / 190, abs=1e-7)
 
 
+@pytest.mark.parametrize("types", [[61, 62], {61: "short haul", 62: "long haul"}])
+def test_moves_takes_any_collection_of_source_types_for_a_class(types):
+    table = sc.export({"trucks": WEIBULL}, "moves", years=2030, source_type={"trucks": types}).value
+    assert set(table["sourceTypeID"]) == {61, 62}
+
+
 @pytest.mark.parametrize("max_age", [30, 40])
 def test_moves_for_2035_from_the_abs_files(shared_data, tmp_path, max_age):
     table = sc.read_table(sorted((shared_data / "abs" / "tablebuilder").glob("*.csv")))

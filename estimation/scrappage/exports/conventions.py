@@ -15,7 +15,7 @@ from scrappage._words import quoted
 from scrappage.curves.curve import Curve, of_cohort, varies
 from scrappage.curves.tabulated import TABLE, TAILS
 from scrappage.forecasting.cohorts import NO_CLASS, Curves, by_class, curve_notes, held_fixed
-from scrappage.forecasting.inputs import each_year, whole_number
+from scrappage.forecasting.inputs import each_of, whole_number
 
 TIMINGS = {"census": 0.0, "mid-year": 0.5, "full-year": 1.0}  # Years past the whole age at which S is read.
 _ANY_MODEL_YEAR = 2000
@@ -25,7 +25,7 @@ Years = int | Iterable[int]
 
 
 def years_listed(name: str, years: Years, low: int = 1, high: int = 9999) -> list[int]:
-    given = each_year(years)
+    given = each_of(years)
     if not 0 < len(given) <= 1000:
         raise ScrappageError(f"{name} must hold from 1 to 1000 years; got {len(given)}.")
     return sorted({whole_number(name, year, low, high) for year in given})

@@ -13,9 +13,8 @@ from scrappage._types import Array
 from scrappage.curves.curve import of_cohort, varies
 from scrappage.exports.conventions import TIMINGS, Made, Reading, Years, years_listed
 from scrappage.forecasting.accounting import shares, with_open_age
-from scrappage.forecasting.inputs import is_number
+from scrappage.forecasting.inputs import each_of, is_number
 from scrappage.forecasting.projection import Projection
-from scrappage.tables.selection import as_list
 
 SOURCE_TYPES = {
     11: "motorcycle",
@@ -115,7 +114,7 @@ def _classes_by_type(source_type: SourceTypes, labels: list[str]) -> dict[int, l
     for label, types in given.items():
         if label not in labels:
             raise unknown("class", label, labels)
-        for each in dict.fromkeys(as_list(types)):
+        for each in dict.fromkeys(each_of(types)):
             if each not in SOURCE_TYPES:
                 choices = ", ".join(f"{number} {name}" for number, name in SOURCE_TYPES.items())
                 problem = "MOVES needs a source type" if each is None else f"{each!r} is not a source type"

@@ -59,9 +59,9 @@ def as_yearly(source: Any, name: str) -> Yearly:
     return frame[[name]] if name in frame else frame.set_axis([name], axis=1)
 
 
-def each_year(years: Any) -> list[Any]:
-    """One year, or any collection of them. A mapping gives its keys."""
-    return as_list(years.keys() if isinstance(years, Mapping) else years)
+def each_of(given: Any) -> list[Any]:
+    """One value, or any collection of them. A mapping gives its keys."""
+    return as_list(given.keys() if isinstance(given, Mapping) else given)
 
 
 def years_given(source: Yearly, otherwise: Iterable[int]) -> list[int]:

@@ -20,7 +20,7 @@ from scrappage.curves.shape import tails
 from scrappage.forecasting.accounting import Ledger, mean_age, shares, with_open_age
 from scrappage.forecasting.cohorts import curve_notes
 from scrappage.forecasting.fleet import Fleet
-from scrappage.forecasting.inputs import each_year, whole_number
+from scrappage.forecasting.inputs import each_of, whole_number
 
 _WORTH_A_NOTE = 0.02  # The share of a fleet beyond the data that earns a note.
 _ODD_FACTOR = 2  # Real years seldom scrap this many times their usual number, or so small a share of it.
@@ -92,7 +92,7 @@ class Run:
             yield View(key, years, _added(((part, part.ledger) for part in parts), len(years)), draws, factor)
 
     def checked_years(self, years: int | Iterable[int] | None) -> list[int]:
-        wanted = each_year(self.years[-1] if years is None else years)
+        wanted = each_of(self.years[-1] if years is None else years)
         if not wanted or any(year not in self.years for year in wanted):
             raise ScrappageError(
                 f"The projection covers {spans(self.years)}; got {listed(wanted) or 'no year'}. "
