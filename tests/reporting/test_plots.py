@@ -7,7 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import scrappage as sc
-from scrappage.plots.style import image
+from scrappage.plots.style import images
 
 
 def line(ax, label):
@@ -64,6 +64,10 @@ def test_plotting_leaves_matplotlib_as_it_was(tmp_path):
         "assert 'matplotlib.pyplot' not in sys.modules\n"
     )
     subprocess.run([sys.executable, "-W", "error", "-c", script], check=True)
+
+
+def image(draw, format):
+    return images([draw], format)[0]
 
 
 def test_awkward_names_are_drawn_as_text(awkward, awkward_names):

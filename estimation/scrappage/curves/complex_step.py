@@ -18,41 +18,58 @@ _MANY = 300  # Fewer values take less time than the check.
 
 def _real(z: Array) -> Array:
     """Rows that differ only in which parameter is nudged have the same real part, so one stands for all."""
-    x = np.real(z)
-    return x[..., :1, :] if x.ndim > 1 and x.size > _MANY and (x == x[..., :1, :]).all() else x
+    x = np.asarray(z).real
+    worth_checking = x.ndim > 1 and (x.size > _MANY or x.shape[-1] == 1)  # A column will meet many ages.
+    return x[..., :1, :] if worth_checking and (x == x[..., :1, :]).all() else x
 
 
-def _lift(value: Callable[[Array], Array], slope: Callable[[Array], Array]) -> Callable[[Array], Array]:
+def _joined(value: Array, change: Array) -> Array:
+    result = np.empty(change.shape, complex)
+    result.real, result.imag = value, change
+    return result
+
+
+def _lift(
+    value: Callable[[Array], Array], slope: Callable[[Array, Array], Array]
+) -> Callable[[Array], Array]:
+    """`slope` is given the argument and the value."""
+
     def lifted(z: Array) -> Array:
         z = np.asarray(z)
         if z.dtype.kind != "c":
             return value(z)
-        x, result = _real(z), np.empty_like(z)
-        result.real, result.imag = value(x), z.imag * slope(x)
-        return result
+        y = value(x := _real(z))
+        return _joined(y, z.imag * slope(x, y))
 
     return lifted
 
 
+def times(z: Array, matrix: Array) -> Array:
+    """`z @ matrix`, without making a real matrix complex."""
+    if z.dtype.kind != "c" or matrix.dtype.kind == "c":
+        return z @ matrix
+    return _joined(_real(z) @ matrix, z.imag @ matrix)
+
+
 def at_most(z: Array, limit: Array | float) -> Array:
-    return np.where(np.real(z) > np.real(limit), limit, z)
+    return np.where(z.real > limit.real, limit, z)
 
 
 def at_least(z: Array, limit: Array | float) -> Array:
-    return np.where(np.real(z) < np.real(limit), limit, z)
+    return np.where(z.real < limit.real, limit, z)
 
 
 def _log1p_ratio(x: Array) -> Array:
     return np.where(x == 0, 1.0, np.where(x > -1, np.log1p(x), -690.0) / x)
 
 
-def _log1p_ratio_slope(x: Array) -> Array:
-    exact = (np.where(x > -1, 1 / (1 + x), 0.0) - _log1p_ratio(x)) / x
+def _log1p_ratio_slope(x: Array, ratio: Array) -> Array:
+    exact = (np.where(x > -1, 1 / (1 + x), 0.0) - ratio) / x
     return np.where(np.abs(x) < 1e-4, -1 / 2 + x * (2 / 3 - x * 3 / 4), exact)
 
 
-def _exprel_slope(x: Array) -> Array:
-    return np.where(np.abs(x) < 1e-4, 1 / 2 + x * (1 / 3 + x / 8), (np.exp(x) - special.exprel(x)) / x)
+def _exprel_slope(x: Array, ratio: Array) -> Array:
+    return np.where(np.abs(x) < 1e-4, 1 / 2 + x * (1 / 3 + x / 8), (np.exp(x) - ratio) / x)
 
 
 def _log_gumbel_tail(z: Array) -> Array:
@@ -60,14 +77,15 @@ def _log_gumbel_tail(z: Array) -> Array:
     return np.where(z > 35, -z, np.where(z > 0, np.log(-np.expm1(-u)), np.log1p(-np.exp(-u))))
 
 
-_log, _exp = _lift(np.log, np.reciprocal), _lift(np.exp, np.exp)  # Several times quicker than NumPy's.
-log1p = _lift(np.log1p, lambda x: 1 / (1 + x))
+log1p = _lift(np.log1p, lambda x, _: 1 / (1 + x))
 log1p_ratio = _lift(_log1p_ratio, _log1p_ratio_slope)  # ln(1 + x) / x, very large at and below x = -1
 expm1_ratio = _lift(special.exprel, _exprel_slope)  # (exp(x) - 1) / x
-log_logistic = _lift(special.log_expit, lambda x: special.expit(-x))
-normal_cdf = _lift(special.ndtr, lambda x: np.exp(-x * x / 2) / np.sqrt(2 * np.pi))
-log_normal_cdf = _lift(special.log_ndtr, lambda x: np.sqrt(2 / np.pi) / special.erfcx(-x / np.sqrt(2)))
-log_gumbel_tail = _lift(_log_gumbel_tail, lambda z: -1 / special.exprel(np.exp(-z)))  # ln(1 - exp(-exp(-z)))
+log_logistic = _lift(special.log_expit, lambda x, _: special.expit(-x))
+normal_cdf = _lift(special.ndtr, lambda x, _: np.exp(-x * x / 2) / np.sqrt(2 * np.pi))
+log_normal_cdf = _lift(special.log_ndtr, lambda x, _: np.sqrt(2 / np.pi) / special.erfcx(-x / np.sqrt(2)))
+log_gumbel_tail = _lift(
+    _log_gumbel_tail, lambda z, _: -1 / special.exprel(np.exp(-z))
+)  # ln(1 - exp(-exp(-z)))
 
 
 def _log_gamma_tail(shape: Array, x: Array) -> Array:
@@ -97,15 +115,19 @@ def log_gamma_tail(shape: Array, x: Array) -> Array:
     h = 2e-5 * np.minimum(b, np.sqrt(b))
     below, above = _log_gamma_tail(b + h * np.array([[-1], [1]]), z)
     change[where] += shape.imag[where] * (above - below) / (2 * h)
-    return value + 1j * change
+    return _joined(value, change)
 
 
 def log_mixture(p: Array, first: Array, second: Array) -> Array:
     """ln(p exp(first) + (1 - p) exp(second)), exact in the tail and differentiable at p = 0 and p = 1."""
-    total = p * _exp(first) + (1 - p) * _exp(second)
-    if total.real.min(initial=1.0) > 1e-17:
-        return _log(total)
-    share = np.real(p)
-    top = np.maximum(np.real(first) + np.log(share), np.real(second) + np.log1p(-share))
+    share, one, other = map(_real, (p, first, second))
+    top = np.maximum(np.where(share > 0, one, -np.inf), np.where(share < 1, other, -np.inf))
     # The cap binds only on a part with no weight, where it keeps the derivative finite.
-    return top + np.log(p * np.exp(at_most(first - top, 40)) + (1 - p) * np.exp(at_most(second - top, 40)))
+    one, other = (np.exp(np.minimum(each - top, 40)) for each in (one, other))
+    total = share * one + (1 - share) * other
+    value = top + np.log(total)
+    if not any(map(np.iscomplexobj, (p, first, second))):
+        return value
+    one, other = one / total, other / total
+    change = np.imag(p) * (one - other) + first.imag * (share * one) + second.imag * ((1 - share) * other)
+    return _joined(value, change)

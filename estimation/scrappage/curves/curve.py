@@ -263,7 +263,7 @@ class Curve(Face[Shape]):
                 "This curve has no outlook, so a new vehicle's life is that of `lifetimes`. For an "
                 "outlook, use `compare` on two or more censuses."
             )
-        return new_vehicle_lifetimes(self._core, level).copy()
+        return new_vehicle_lifetimes(self._core, level)
 
     def schedule(self, ages: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
         """Survival and scrappage rates by age, with intervals.

@@ -52,7 +52,7 @@ def _linear_hazard(basis: Basis) -> Callable[[Array, Array], Array]:
                 integrals = integrals + 1j * t.imag[..., None] * values
             latest[0] = (t, integrals) if t.size < _FEW_AGES else latest[0]
         if weights.shape[-2] == 1 and integrals.ndim == 2:
-            return -(weights[..., 0, :] @ integrals.T)
+            return complex_step.times(-weights[..., 0, :], integrals.T)
         return -(weights * integrals).sum(axis=-1)
 
     return log_survival

@@ -43,7 +43,9 @@ class Model:
         for term in self.terms:
             if not term.replaces:
                 # No coefficient may move its target by more than a factor of about 150.
-                reach = 5 / np.abs(np.array(term.rows or [[1.0] * len(term.names)])).max(axis=0).clip(1e-300)
+                reach = 5 / np.abs(term.matrix if term.rows else np.ones((1, len(term.names)))).max(
+                    axis=0
+                ).clip(1e-300)
                 found += [real(name, -limit, limit) for name, limit in zip(term.names, reach, strict=True)]
         return (*found, *(INFLOW if self.inflow else ()))
 
@@ -90,7 +92,7 @@ class Model:
         level = {"model_year": at.model_year, "year": at.model_year + age, "class": at.vehicle_class}
         columns = [self.names.index(name) for term in terms for name in term.names]
         design = np.hstack([term.design(level[term.axis]) for term in terms])
-        return lambda values: values[..., columns] @ design.T
+        return lambda values: complex_step.times(values[..., columns], design.T)
 
     def _before_hazard_effects(self, at: Points) -> Evaluator:
         formula = self.family.log_survival

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -42,6 +42,12 @@ def tails(level: float) -> Array:
 
 def critical_value(degrees_of_freedom: Array | float, level: float) -> Any:
     return stdtrit(degrees_of_freedom, tails(level)[1])
+
+
+@lru_cache(maxsize=64)  # An average asks each member for the same thousand, for each bound and measure.
+def _critical_values(degrees_of_freedom: float, chances: tuple[float, ...]) -> Array:
+    """Student's and the normal's, as columns."""
+    return np.array([stdtrit(degrees_of_freedom, chances), ndtri(chances)])[..., None]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -266,8 +272,9 @@ class FamilyShape(Shape):
         own, others = np.split(gradient, [len(covariance)], axis=1)
         fitted, further = np.abs(np.vecdot(own @ covariance, own)), np.vecdot(others, others)
         # Only the fitted errors are themselves estimated, and need Student's t.
-        reach = np.outer(stdtrit(freedom, chances) ** 2, fitted) + np.outer(ndtri(chances) ** 2, further)
-        return value, np.sqrt(fitted + further), move(value, np.sign(chances - 0.5)[:, None] * np.sqrt(reach))
+        student, normal = _critical_values(freedom, tuple(chances.tolist()))
+        reach = np.sign(normal) * np.sqrt(student**2 * fitted + normal**2 * further)
+        return value, np.sqrt(fitted + further), move(value, reach)
 
     def quantiles(self, measure: Measure, move: Move, chances: Array) -> tuple[Array, Array, Array]:
         with np.errstate(all="ignore"):

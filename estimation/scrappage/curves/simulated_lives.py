@@ -38,12 +38,24 @@ def with_limits(estimate: Array, draws: Array, level: float = 0.95) -> list[floa
     return [estimate.item(), error, min(lower, estimate.item()), max(upper, estimate.item())]
 
 
-@lru_cache(maxsize=8)  # A command asks for its terminal, and again for its report.
-def new_vehicle_lifetimes(shape: Shape, level: float) -> pd.DataFrame:
-    """The median and mean life of the model year after the last census, as it meets the outlook's rates."""
+def _new_vehicle(shape: Shape, ages: int) -> list[Array]:
+    """The central and the drawn hazards of the model year after the last census, under the outlook."""
     assert shape.outlook is not None
-    first = shape.outlook.year + 1
-    central, drawn = (shape.cohort_hazards(first, AGES, draws) for draws in (0, DRAWS // 2))
+    return [shape.cohort_hazards(shape.outlook.year + 1, ages, draws) for draws in (0, DRAWS // 2)]
+
+
+@lru_cache(maxsize=8)  # A command asks for its terminal, and again for its report.
+def new_vehicle_median(shape: Shape) -> list[float]:
+    """That row of `new_vehicle_lifetimes`. The older ages are worked out only if some draw needs them."""
+    for ages in (AGES // 3, AGES):
+        central, drawn = map(medians, _new_vehicle(shape, ages))
+        if np.isfinite(np.append(central, drawn)).all():
+            break
+    return with_limits(central, drawn)
+
+
+def new_vehicle_lifetimes(shape: Shape, level: float) -> pd.DataFrame:
+    central, drawn = _new_vehicle(shape, AGES)
     rows = {
         name: with_limits(life(central), life(drawn), level)
         for name, life in (("median", medians), ("mean", _means))

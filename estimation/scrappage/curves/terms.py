@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -38,9 +39,13 @@ class Term:
     normal: tuple[float, ...] = ()  # For covariates: the values at which the effect is nil.
     elsewhere: tuple[float, ...] = ()  # The row for a year that is not among the levels; zeros if empty.
 
+    @cached_property
+    def matrix(self) -> Array:
+        return np.array(self.rows, dtype=float).reshape(len(self.levels), len(self.names))
+
     def design(self, at: Array) -> Array:
         """The row for each model year, year or class position in `at`."""
-        rows = np.array(self.rows, dtype=float).reshape(len(self.levels), len(self.names))
+        rows = self.matrix
         if self.axis == "class":
             return rows[at]
         levels = np.array(self.levels, dtype=float)

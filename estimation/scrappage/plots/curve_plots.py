@@ -83,11 +83,9 @@ def _draw_observed(ax: Axes, fit: Fit, column: str, last: int) -> Array:
 
 
 def _draw_greys(ax: Axes, curves: Sequence[Curve], column: str, ages: Array, label: str) -> None:
-    """As one line with gaps, which draws many times faster than a line each."""
     if curves:
-        values = np.concatenate([np.append(getattr(curve, column)(ages), np.nan) for curve in curves])
-        x = np.tile(np.append(ages, np.nan), len(curves))
-        ax.plot(x, values, color=style.GREY, linewidth=0.6, zorder=2, label=label)
+        lines = style.with_gaps((ages, getattr(curve, column)(ages)) for curve in curves)
+        ax.plot(*lines, color=style.GREY, linewidth=0.6, zorder=2, label=label)
 
 
 def _draw_main(ax: Axes, source: Fit | Curve, column: str, ages: Array, label: str) -> Array:
@@ -254,19 +252,19 @@ def families(result: Comparison, ax: Axes | None = None) -> Axes:
         share = np.where((share > -1e-6) & (share <= 1), share, np.nan)
         return position % across + 0.92 * np.asarray(x) / last, 0.76 * share - position // across
 
-    dots = []
+    def in_each(x: Any, y: Any) -> Array:
+        return style.with_gaps(place(position, x, y) for position in range(len(fits)))
+
+    ax.fill(*in_each([oldest, last, last, oldest], [low, low, top, top]), color=style.SHADE, linewidth=0)
+    ax.plot(*in_each([0, 0, last], [top, 0, 0]), color=style.GREY, linewidth=0.7)
     for position, (name, fit) in enumerate(fits.items()):
         colour = style.BLUE if fit is result.best and fit.reliable else style.RED
-        beyond_the_data = place(position, [oldest, last, last, oldest], [low, low, top, top])
-        ax.fill(*beyond_the_data, color=style.SHADE, linewidth=0)
-        ax.plot(*place(position, [0, 0, last], [top, 0, 0]), color=style.GREY, linewidth=0.7)
         rates = pd.Series(_line_of(fit).scrappage_rate(ages), ages)
         if has_effects(fit):  # Its curve is for one model year or state, and the observed rates mix them all.
             rates = fit.observed["fitted_scrappage_rate"].loc[:last]
         ax.plot(*place(position, rates.index, rates), color=colour, linewidth=1.4)
         ax.text(position % across, 0.8 - position // across, name, fontsize=style.SMALL)
-        dots.append(place(position, seen.index, seen))
-    ax.plot(*np.concatenate(dots, axis=1), ".", color=style.INK, markersize=3.5, markeredgewidth=0)
+    ax.plot(*in_each(seen.index, seen), ".", color=style.INK, markersize=3.5, markeredgewidth=0)
     scale = f"Each panel: age 0 to {last} across, scrappage rate {low:z.0%} to {top:.0%} up."
     if oldest < last:
         scale += f" Shaded: beyond the data, which end at age {oldest:g}."

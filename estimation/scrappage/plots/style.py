@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from itertools import cycle
 from typing import Any
 
@@ -17,6 +18,8 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from scrappage._forks import all_of
+from scrappage._types import Array
 from scrappage._words import one_line
 
 # Okabe and Ito's colours, which stay apart under each kind of colour blindness.
@@ -33,6 +36,7 @@ _HANDLE_POINTS, _ROW_INCHES = 4 * SMALL, 0.155  # A legend's sample and its gaps
 _FONTS = ["DejaVu Sans", "Verdana", "Arial"]
 _TEXT_AS_TEXT = {"svg.fonttype": "none", "font.sans-serif": _FONTS, "pdf.fonttype": 42}  # 42 is TrueType.
 _LONGEST_LABEL = 34
+_FURTHER_PLACES = re.compile(rb"(?<=\.\d\d)\d+")
 _UNDATED: dict[str, dict[str, Any]] = {
     "png": {"Software": None},
     "svg": {"Date": None, "Creator": None, "Format": None, "Type": None},
@@ -81,6 +85,11 @@ def strokes(lead: bool = False) -> Iterator[dict[str, Any]]:
         yield {"color": BLUE, "linewidth": 1.8}
     for colour, dashes in zip(cycle((RED, GREEN, PINK, ORANGE, SKY, INK)), cycle(_DASHES)):
         yield {"color": colour, "linestyle": dashes, "linewidth": 1.4}
+
+
+def with_gaps(lines: Iterable[tuple[Any, Any]]) -> Array:
+    """The x and y of several lines as those of one, which draws many times faster than a line each."""
+    return np.hstack([np.column_stack([np.array(line, dtype=float), [np.nan] * 2]) for line in lines])
 
 
 def shortened(text: object) -> str:
@@ -174,15 +183,19 @@ def _compact(svg: bytes) -> bytes:
     """A hundredth of a point is precise enough, and a report with a hundred figures shrinks by a third."""
 
     def rounded(attribute: re.Match[bytes]) -> bytes:
-        return re.sub(rb"(\.\d\d)\d+", rb"\1", b" ".join(attribute[0].split()))
+        return _FURTHER_PLACES.sub(b"", b" ".join(attribute[0].split()))
 
     return re.sub(rb'(?<= )[dxy]="[-\d.MLCQze\s]*"', rounded, re.sub(rb">\n +<", b"><", svg))
 
 
-def image(draw: Callable[[], Axes], format: str) -> bytes:
-    """A figure's file, the same whatever the user's matplotlib settings. Text stays text, and fonts embed."""
+def _image(draw: Callable[[], Axes], format: str) -> bytes:
+    content = _saved(draw(), format, 300)
+    return _compact(content) if format == "svg" else content
+
+
+def images(draws: Iterable[Callable[[], Axes]], format: str) -> list[bytes]:
+    """Figures' files, the same whatever the user's matplotlib settings. Text stays text, and fonts embed."""
     with matplotlib.style.context(
         ["default", _TEXT_AS_TEXT, {"svg.hashsalt": "scrappage", "axes.titley": 1.0}]
     ):
-        content = _saved(draw(), format, 300)
-    return _compact(content) if format == "svg" else content
+        return all_of([partial(_image, draw, format) for draw in draws])

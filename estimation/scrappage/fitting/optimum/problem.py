@@ -187,8 +187,8 @@ class Problem:
 
     def inverse_information(self, x: Array) -> Array:
         information = self.local(x[None]).information[0]
-        scale = np.sqrt(np.diag(information)).clip(1e-100)
-        return np.linalg.pinv(information / scale / scale[:, None], hermitian=True) / scale / scale[:, None]
+        # The ridge gives a direction that the data do not fix a vast variance, and not an infinite one.
+        return np.linalg.inv(information + np.diag(1e-13 * information.diagonal() + 1e-100))
 
     @cached_property
     def loss_offset(self) -> float:

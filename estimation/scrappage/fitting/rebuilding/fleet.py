@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.sparse import csr_array
 
 from scrappage._types import Array
 from scrappage.fitting.rebuilding.priors import KNOTS, Priors, lasting, patterns, trend
@@ -149,8 +148,10 @@ class Fleet:
         return Parts._make(c + z @ p for c, z, p in zip(self._centres, own, self._patterns, strict=True))
 
     @cached_property
-    def _weights(self) -> tuple[csr_array, csr_array]:
+    def _weights(self) -> tuple[Any, Any]:
         """Each figure's weights on the counts, the exits and the cohorts' sizes; and those times age."""
+        from scipy.sparse import csr_array
+
         kind, first, last, year, _ = self.figures
         cohort, cells = year[:, None] - AGES, self._cohort.size
         figure, age = np.nonzero((cohort >= first[:, None]) & (cohort <= last[:, None]))

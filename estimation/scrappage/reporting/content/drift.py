@@ -7,6 +7,7 @@ import numpy as np
 from scrappage._caller import option
 from scrappage._face import core
 from scrappage._words import spans
+from scrappage.curves.simulated_lives import new_vehicle_median
 from scrappage.fitting.fit import Fit
 from scrappage.reporting.content.columns import fixed, span, written
 from scrappage.reporting.content.elements import Block, Listing, Picture, Text
@@ -58,8 +59,8 @@ def new_vehicle(fit: Fit) -> list[Block]:
     timeline, outlook = core(fit).timeline, core(fit.curve).outlook
     if timeline is None or outlook is None or not timeline.drifts:
         return []
-    median = fit.curve.new_vehicle_lifetimes().loc["median"]
-    change = median["estimate"] - fit.curve.median_life
+    median, _, lower, upper = new_vehicle_median(core(fit.curve))
+    change = median - fit.curve.median_life
     if abs(change) < 0.02 * fit.curve.median_life:
         fate = "but the outlook is for little further change, so it should last about as long"
     elif change > 0:
@@ -69,8 +70,7 @@ def new_vehicle(fit: Fit) -> list[Block]:
     text = (
         f"Today's median applies the rates of {outlook.year} to every age at once. A vehicle sold in "
         f"{outlook.year + 1} will reach each age in a later year, {fate}: expect a median life of "
-        f"{written(median['estimate'], _YEARS)} years (95% interval "
-        f"{span(median['lower'], median['upper'], _YEARS)})."
+        f"{written(median, _YEARS)} years (95% interval {span(lower, upper, _YEARS)})."
     )
     return [Text(text)]
 
