@@ -4,6 +4,7 @@ Fresh workers, as in `_workers`, would spend as long on imports as a report take
 process forks, and only on Linux, where that is safe. Anywhere else a job is run when its result is wanted.
 """
 
+import gc
 import os
 import pickle
 import signal
@@ -76,6 +77,7 @@ class _Batch:
         return False
 
     def fork(self) -> None:
+        gc.freeze()  # Or a search for garbage would make each process copy the memory that they share.
         if process := os.fork():
             self.forks.append(process)
             return

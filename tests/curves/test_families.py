@@ -10,6 +10,7 @@ from scipy import integrate, special, stats
 
 import scrappage as sc
 from scrappage._face import core
+from scrappage.curves import complex_step
 from scrappage.curves.curve import curve_from
 from scrappage.curves.families import FAMILIES
 from scrappage.curves.model import with_gradient
@@ -113,6 +114,20 @@ def test_a_nested_family_is_the_same_curve(name, nest):
         assert len(values) == len(names)
         expected = (inner.normalised() if nest.conditional else inner).survival(T)
         np.testing.assert_allclose(outer.survival(T), expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("share", [0, 1e-30, 0.3, 1])
+def test_a_mixture_is_right_past_underflow_and_at_either_end(share):
+    first, second = np.array([0, -2, -3000.0]), np.array([0, -5, -2990.0])
+    nudge = 1j * complex_step.STEP * np.eye(3)[:, :, None]
+    found = complex_step.log_mixture(share + nudge[0], first + nudge[1], second + nudge[2])
+    with np.errstate(divide="ignore"):
+        value = np.logaddexp(np.log(share) + first, np.log1p(-share) + second)
+    one, other = np.exp(first - value), np.exp(second - value)
+    np.testing.assert_allclose(found.real, [value] * 3, atol=1e-12)
+    np.testing.assert_allclose(
+        found.imag / complex_step.STEP, [one - other, share * one, (1 - share) * other], rtol=1e-9
+    )
 
 
 def test_the_gamma_tail_is_right_past_underflow():

@@ -8,6 +8,8 @@ from scipy import linalg, stats
 import scrappage as sc
 from scrappage._face import core
 from scrappage.curves.outlook import to_hazard
+from scrappage.curves.simulated_lives import new_vehicle_median
+from scrappage.fitting.dynamics.history import medians_seen
 from scrappage.fitting.uncertainty.persistence import lasting_covariance
 
 MEDIAN = 14 * np.log(2) ** (1 / 3.5)
@@ -68,6 +70,16 @@ def test_the_history_follows_the_truth_and_the_drift_fades(current):
     assert lives["extrapolated"].tolist() == (lives.index > 2019).tolist()
     gains = lives.loc[2019:, "estimate"].diff().dropna()
     assert gains.iloc[0] == pytest.approx(0.02 * MEDIAN, rel=0.35) and 0 < gains.iloc[-1] < gains.iloc[0] / 3
+
+
+@pytest.mark.parametrize("scale", [14, 38])  # New vehicles of the second outlast the ages tried first.
+def test_the_answers_short_cuts_agree_with_the_full_tables(scale):
+    table = sc.read_table(register(lambda age, year: weibull(age, scale * 1.02 ** (year - 2019))))
+    fit = sc.compare(table, ["weibull"]).best
+    lives, new = fit.median_by("year"), fit.curve.new_vehicle_lifetimes().loc["median"]
+    assert medians_seen(core(fit).course, core(fit).shape).equals(lives["estimate"][~lives["extrapolated"]])
+    assert new_vehicle_median(core(fit.curve)) == pytest.approx(new.tolist(), rel=1e-12)
+    assert (new["upper"] > 40) == (scale == 38)
 
 
 def test_a_new_vehicle_outlives_todays_median_and_the_answer_says_so(current):

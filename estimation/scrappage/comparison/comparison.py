@@ -19,6 +19,7 @@ from scrappage._words import listed
 from scrappage.comparison.backtest import ORIGINS, Backtest
 from scrappage.comparison.chi_square import chi_square
 from scrappage.comparison.outcome import Outcome
+from scrappage.comparison.ranked_table import ranked_table
 from scrappage.comparison.recommendation import RULE, Recommendation
 from scrappage.comparison.significance import Test
 from scrappage.curves.average import AverageShape
@@ -26,9 +27,7 @@ from scrappage.curves.curve import Curve, curve_from
 from scrappage.curves.unseen import CLOSING_HAZARD
 from scrappage.fitting import cautions
 from scrappage.fitting.effect_estimates import effect_notes
-from scrappage.fitting.estimate import Estimate
 from scrappage.fitting.fit import Fit
-from scrappage.fitting.optimum.solution import misplaced_share
 
 _CLOSING_AGE = 40  # The last age of the usual schedule, which is thus left as it is.
 
@@ -85,46 +84,9 @@ class Comparison(Face[Outcome]):
         """What was done to the data, and how the families were ranked."""
         return texts(self._core.notes)
 
-    def _status(self, fit: Estimate) -> str:
-        if fit is self._core.best:
-            return "recommended" if self.best.reliable else "not supported"
-        if not fit.solution.converged:
-            return "not converged"
-        if fit in self._core.choice.passed_over:
-            return "not supported"
-        if fit.name in self.recommendation.tied:
-            return "tied"
-        return "" if fit in self._core.ranking.candidates else "for reference"
-
     @cached_property
     def _ranked(self) -> pd.DataFrame:
-        ranking, rows = self._core.ranking, {}
-        for name, fit in self._core.fits.items():
-            median, _, lower, upper = fit.median
-            rows[name] = {
-                "status": self._status(fit),
-                "parameters": fit.n_parameters,
-                "cells": fit.n_cells,
-                "loglik": fit.loglik if fit.n_cells == self.best.n_cells else np.nan,
-                "delta_qaic": ranking.delta(fit),
-                "delta_qbic": ranking.delta(fit, np.log(fit.n_cells)),
-                "weight": self._core.weights.get(name, 0.0),
-                "misplaced": misplaced_share(fit.solution),
-                "median": median,
-                "median_lower": lower,
-                "median_upper": upper,
-                "mean": fit.mean_life,
-                "converged": fit.solution.converged,
-                "flags": "; ".join(f"{parameter} {flag}" for parameter, flag in fit.flags.items()),
-            }
-        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
-        table["delta_qbic"] -= table["delta_qbic"][[fit.name for fit in ranking.candidates]].min()
-        if cautions.has_only_limits(self._core.best):
-            table[["median", "mean"]] = np.nan
-        if self._core.best.refined is not None:
-            limits = self.best.lifetimes.loc["median", ["lower", "upper"]].tolist()
-            table.loc[self.best.model, ["median_lower", "median_upper"]] = limits
-        return table
+        return ranked_table(self._core)
 
     @property
     def table(self) -> pd.DataFrame:

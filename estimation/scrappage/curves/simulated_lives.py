@@ -17,14 +17,17 @@ def medians(hazard: Array) -> Array:
     """From yearly hazards by age, in the last axis; infinite if half are never gone."""
     total = hazard.cumsum(axis=-1)
     age = (total >= np.log(2)).argmax(axis=-1)[..., None]
-    past, rate = (np.take_along_axis(each, age, axis=-1) for each in (total - np.log(2), hazard))
+    reached, rate = (np.take_along_axis(each, age, axis=-1) for each in (total, hazard))
+    past = reached - np.log(2)
     return np.where(past >= 0, age - past / rate.clip(1e-300), np.inf)[..., 0]
 
 
 def spliced_medians(rates: Array, first_age: int, curve: Array) -> Array:
-    """Of `spliced`. Most lie among the ages of the rates, and then the older ones are not worked out."""
-    young = medians(spliced(rates, first_age, curve[: first_age + rates.shape[-1]]))
-    return young if np.isfinite(young).all() else medians(spliced(rates, first_age, curve))
+    """Of `spliced`. Most lie among the ages of the rates, and for those the older ones are not worked out."""
+    lives = medians(spliced(rates, first_age, curve[: first_age + rates.shape[-1]]))
+    if (later := np.isinf(lives)).any():
+        lives[later] = medians(spliced(rates[later], first_age, curve))
+    return lives
 
 
 def _means(hazard: Array) -> Array:

@@ -14,6 +14,7 @@ from scrappage.comparison.by_class import ClassComparisons
 from scrappage.comparison.compare import MOST_CLASSES
 from scrappage.comparison.comparison import Comparison
 from scrappage.comparison.groups import GroupFits
+from scrappage.comparison.ranked_table import ranked_table
 from scrappage.curves.curve import Curve
 from scrappage.curves.lookup import curves_for
 from scrappage.fitting.fit import Fit, notes_on
@@ -51,8 +52,8 @@ def _interval(row: pd.Series) -> str:
 
 
 def _tied_medians(result: Comparison) -> tuple[float, float]:
-    medians = result.table.loc[[result.best.model, *result.recommendation.tied], "median"]
-    return medians.min(), medians.max()
+    medians = [fit.median[0] for fit in (core(result).best, *core(result).choice.tied)]
+    return min(medians), max(medians)
 
 
 def _is_rebuilt_table(fit: Fit) -> bool:
@@ -168,8 +169,13 @@ def answer(result: Fit | Comparison, use: Sequence[Block] = ()) -> list[Block]:
     ]
 
 
+def _ranking(table: pd.DataFrame) -> Listing:
+    marks = ["strong" if status == "recommended" else "" for status in table["status"]]
+    hidden, columns = ["cells", "converged", "flags", "loglik"], {"parameters": ("Params", fixed(0))}
+    return Listing("ranking", table.reset_index(), "Ranking", hidden=hidden, columns=columns, marks=marks)
+
+
 def ranking_table(result: Comparison) -> Listing:
-    table = reported.ranking(result).reset_index()
     note = (
         "ΔQAIC and ΔQBIC: quasi-AIC and quasi-BIC less the best; lower is better. Both use one dispersion "
         "for all families, and QBIC's sample size is the number of cells. Misplaced: the share of "
@@ -177,10 +183,7 @@ def ranking_table(result: Comparison) -> Listing:
     )
     if result.best.reliable:
         note += " Weight: its share in the averaged curve. Tied: fits about as well as the recommended curve."
-    marks = ["strong" if status == "recommended" else "" for status in table["status"]]
-    hidden = ["cells", "converged", "flags", "loglik"]
-    columns = {"parameters": ("Params", fixed(0))}
-    return Listing("ranking", table, "Ranking", note, hidden=hidden, columns=columns, marks=marks)
+    return replace(_ranking(reported.ranking(result)), note=note)
 
 
 def parameter_table(fit: Fit) -> Listing:
@@ -204,9 +207,10 @@ def failures(result: Comparison | ClassComparisons) -> list[str]:
 def _comparison_overview(result: Comparison) -> list[Block]:
     blocks = answer(result)
     if result.best.reliable and not core(result.best).cells.rebuilt:
-        full = ranking_table(result)
-        hidden = [*full.hidden, "delta_qbic", "weight", "misplaced", "mean"]
-        blocks.append(replace(full, hidden=hidden, most_rows=_SHORT_RANKING, note=""))
+        short, count = _ranking(ranked_table(core(result), _SHORT_RANKING)), len(result.fits)
+        hidden = [*short.hidden, "delta_qbic", "weight", "misplaced", "mean"]
+        note = f"The first {_SHORT_RANKING} of {count} rows." if count > _SHORT_RANKING else ""
+        blocks.append(replace(short, hidden=hidden, note=note))
     return [*blocks, *bullets(failures(result), "Not fitted", most=4)]
 
 

@@ -8,6 +8,7 @@ from scrappage._caller import option
 from scrappage._face import core
 from scrappage._words import spans
 from scrappage.curves.simulated_lives import new_vehicle_median
+from scrappage.fitting.dynamics.history import medians_seen
 from scrappage.fitting.fit import Fit
 from scrappage.reporting.content.columns import fixed, span, written
 from scrappage.reporting.content.elements import Block, Listing, Picture, Text
@@ -42,9 +43,8 @@ def years_described(fit: Fit, lead: str = "That is ") -> str:
 def _how_it_moved(fit: Fit) -> str:
     if (course := core(fit).course) is None:
         return ""
-    lives = fit.median_by("year")
-    today, seen = course.year, lives[~lives["extrapolated"]]
-    if (seen := seen.loc[: today - 1, "estimate"]).empty:
+    today, seen = course.year, medians_seen(course, core(fit).shape)
+    if (seen := seen[seen.index < today]).empty:
         return "Scrappage has drifted, but earlier censuses do not reach the median."
     years = dict.fromkeys([seen.index[np.abs(seen.index - (today - _LOOK_BACK)).argmin()], seen.index[0]])
     earlier = " and ".join(f"{seen[year]:.1f} in {year}" for year in years)
