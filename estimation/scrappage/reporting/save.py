@@ -48,7 +48,8 @@ def _pictures(document: Section, folder: Path, format: str) -> dict[Path, Pictur
 
 def figure_files(document: Section, folder: Path, format: str) -> dict[Path, bytes]:
     pictures = _pictures(document, folder, format)
-    return dict(zip(pictures, images(list(pictures.values()), format), strict=True))
+    drawn = images(pictures.values(), format)
+    return {path: drawn[picture] for path, picture in pictures.items()}
 
 
 def report_files(document: Section, path: Path) -> dict[Path, bytes]:

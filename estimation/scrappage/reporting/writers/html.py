@@ -20,9 +20,8 @@ def _runs(blocks: Sequence[Block]) -> list[tuple[str, list[Block]]]:
 
 
 def _embedded(document: Section) -> dict[Picture, str]:
-    pictures = [block for _, block in document.walk() if isinstance(block, Picture)]
-    links = (f"data:image/svg+xml;base64,{b64encode(each).decode()}" for each in images(pictures, "svg"))
-    return dict(zip(pictures, links, strict=True))
+    drawn = images((block for _, block in document.walk() if isinstance(block, Picture)), "svg")
+    return {each: f"data:image/svg+xml;base64,{b64encode(svg).decode()}" for each, svg in drawn.items()}
 
 
 _TEMPLATES = Environment(
