@@ -518,6 +518,16 @@ def test_dates_as_serial_numbers_are_named(options):
         sc.read_table(vehicles.assign(scrapped=np.where(days % 3, np.nan, days + 900)), **options)
 
 
+@pytest.mark.parametrize("name", ["census_date", "date", "year"])
+def test_census_dates_as_serial_numbers_are_named_unless_ages_stand_in(name):
+    dated = CELLS.drop(columns="year").assign(**{name: (CELLS["year"] - 1899) * 365})
+    with pytest.raises(sc.ScrappageError, match=f"'{name}' holds .* serial numbers"):
+        sc.read_table(dated)
+    if name == "census_date":
+        table = sc.read_table(dated.assign(age=CELLS["year"] - CELLS["model_year"]), age_origin=0)
+        assert set(table.to_frame()["year"]) == set(CELLS["year"])
+
+
 def test_serial_dates_of_exit_are_not_added_up_as_exits():
     days = np.arange(42000, 44000, 10)
     vehicles = pd.DataFrame({"vin": [f"V{n}x" for n in days], "model_year": 2000 + days % 13})

@@ -83,7 +83,7 @@ class _Read(NamedTuple):
 
 
 def _read_cube(cube: Cube, request: Request, one_of_several: bool) -> _Read:
-    refuse_serials(cube)
+    refuse_serials(cube, request.year is not None)
     recognise_rates(cube)
     own, sales = in_labels(request, cube), None
     year, cube = request.year, with_kinds_beside(cube)

@@ -78,11 +78,16 @@ def _refuse_if_serials(cube: Cube, name: str, columns: list[list[Cell]]) -> None
         )
 
 
-def refuse_serials(cube: Cube) -> None:
+def refuse_serials(cube: Cube, year_given: bool) -> None:
     """A spreadsheet counts days from 1900, and a date that has lost its format shows that count."""
     for role in ("model_year", *RECORD_ROLES):
         if dates := [d for d in cube.dimensions if d.role == role]:
             _refuse_if_serials(cube, dates[0].worded, [d.sample for d in dates])
+    # Ages or a given year may stand in for these. Without them, the censuses would pass for classes.
+    if cube.holds == "count" and not year_given and not any(d.role == "age" for d in cube.dimensions):
+        for each in cube.dimensions:
+            if each.role in ("year", "time") and len(each.labels) > 1:
+                _refuse_if_serials(cube, each.worded, [each.sample])
     # Beside each vehicle's identifier, they would be added up as numbers of exits.
     if cube.holds == "scrapped" and any(mentions(IDENTIFIER, d.name) for d in cube.dimensions):
         exits = cube.values[cube.values > 0][:LABELS_SAMPLED]
