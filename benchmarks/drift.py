@@ -1,6 +1,6 @@
 """Current curves, outlooks and prediction bands, on eleven real fleets.
 
-    python benchmarks/drift.py [--only forecasts,decade,medians,priors] [--data FOLDER]
+    python benchmarks/drift.py [--only forecasts,decade,medians,filling,priors] [--data FOLDER]
 
 FOLDER holds the publishers' files (default ../shared/data). From each of a fleet's last ten censuses that has
 four before it, its cohorts are forecast through `compare` and `project`, with no option but the first age.
@@ -141,6 +141,23 @@ def medians(fleets: Fleets) -> None:
     print()
 
 
+def filling(fleets: Fleets) -> None:
+    print("\nThe three youngest cohorts three years ahead: error in their stock, %")
+    rows = {}
+    for name, (counts, _) in fleets.items():
+        for origin in sorted(set(counts["year"]))[-6:-3] if name.startswith(("Polk", "Australia")) else ():
+            seen = sc.read_table(counts[counts["year"] <= origin])
+            curve, young = sc.fit(seen, "ipt").curve, f"{origin - 2} <= model_year <= {origin}"
+            start = counts.query(f"{young} and year == {origin}")
+            ours, real = (
+                frame.query(f"{young} and year == {origin + 3}")["count"].sum()
+                for frame in (sc.project(seen, curve, to=origin + 3).to_frame(), counts)
+            )
+            alone = start["count"] @ (curve.survival(start["age"] + 3) / curve.survival(start["age"]))
+            rows[name, origin] = {"ours": ours / real, "the curve alone": alone / real}
+    print((100 * pd.DataFrame(rows).T - 100).round(1).to_string())
+
+
 def drawn_priors(random: np.random.Generator) -> Priors:
     """From wide ranges that owe nothing to our choice: every moving component has the same one."""
     sizes = {
@@ -218,7 +235,7 @@ def priors(fleets: Fleets) -> None:
 
 
 def main() -> None:
-    studies = {study.__name__: study for study in (forecasts, decade, medians, priors)}
+    studies = {study.__name__: study for study in (forecasts, decade, medians, filling, priors)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--only", default=",".join(studies))
     parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared" / "data")
