@@ -20,8 +20,8 @@ class Priors:
     """Each is a standard deviation of a log, unless it says otherwise."""
 
     # The median and the spread of eleven real fleets' shapes, which benchmarks/evidence.py measures.
-    shape: tuple[float, ...] = (-3.44, -2.46, -1.5, -0.58, 0.07, 0.81, 0.96, 1.06, 0.89, 0.89)
-    shape_spread: tuple[float, ...] = (0.73, 1.25, 0.7, 0.29, 0.15, 0.33, 0.45, 0.26, 0.36, 0.56)
+    shape: tuple[float, ...] = (-3.51, -2.46, -1.5, -0.58, 0.07, 0.81, 0.96, 1.06, 0.89, 0.89)
+    shape_spread: tuple[float, ...] = (0.73, 1.25, 0.7, 0.29, 0.15, 0.33, 0.45, 0.26, 0.37, 0.56)
     shape_reach: float = 2.0  # The knots over which a departure from that shape lasts.
     roughness: float = 0.15  # Of the hazard from one age to the next.
     median: float = 16.0  # In years,
