@@ -73,6 +73,7 @@ def _exprel_slope(x: Array, ratio: Array) -> Array:
 
 
 def _log_gumbel_tail(z: Array) -> Array:
+    """ln(1 - exp(-exp(-z)))."""
     u = np.exp(-z)
     return np.where(z > 35, -z, np.where(z > 0, np.log(-np.expm1(-u)), np.log1p(-np.exp(-u))))
 
@@ -83,9 +84,7 @@ expm1_ratio = _lift(special.exprel, _exprel_slope)  # (exp(x) - 1) / x
 log_logistic = _lift(special.log_expit, lambda x, _: special.expit(-x))
 normal_cdf = _lift(special.ndtr, lambda x, _: np.exp(-x * x / 2) / np.sqrt(2 * np.pi))
 log_normal_cdf = _lift(special.log_ndtr, lambda x, _: np.sqrt(2 / np.pi) / special.erfcx(-x / np.sqrt(2)))
-log_gumbel_tail = _lift(
-    _log_gumbel_tail, lambda z, _: -1 / special.exprel(np.exp(-z))
-)  # ln(1 - exp(-exp(-z)))
+log_gumbel_tail = _lift(_log_gumbel_tail, lambda z, _: -1 / special.exprel(np.exp(-z)))
 
 
 def _log_gamma_tail(shape: Array, x: Array) -> Array:

@@ -43,9 +43,8 @@ class Model:
         for term in self.terms:
             if not term.replaces:
                 # No coefficient may move its target by more than a factor of about 150.
-                reach = 5 / np.abs(term.matrix if term.rows else np.ones((1, len(term.names)))).max(
-                    axis=0
-                ).clip(1e-300)
+                largest = np.abs(term.matrix).max(axis=0) if term.rows else np.ones(len(term.names))
+                reach = 5 / largest.clip(1e-300)
                 found += [real(name, -limit, limit) for name, limit in zip(term.names, reach, strict=True)]
         return (*found, *(INFLOW if self.inflow else ()))
 

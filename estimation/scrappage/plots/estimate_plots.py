@@ -224,7 +224,8 @@ def backtest(result: Backtest | Comparison, ax: Axes | None = None, *, kind: str
             ax.plot(years, table.loc[name], markersize=4.5, zorder=3, label=name, **look)
     rest = table.drop(index=list(_HIGHLIGHTS), errors="ignore")
     if len(rest):
-        lines, marker = style.with_gaps((years, row) for row in rest.to_numpy()), "_" * (len(years) == 1)
+        lines = style.with_gaps((years, row) for row in rest.to_numpy())
+        marker = "_" if len(years) == 1 else ""
         ax.plot(*lines, color=style.GREY, linewidth=0.6, marker=marker, label="each family")
     ax.set_ylim(0, min(scale, 1.25 * table.max().max() + 1e-6))
     style.label_axes(ax, "Years ahead", "Error (% of the stock)")
