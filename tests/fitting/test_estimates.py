@@ -312,6 +312,13 @@ def test_the_search_finds_the_better_of_two_ways_to_miss_a_cliff(shared_data):
     assert fit.curve.parameters == pytest.approx({"a": 11.209, "b": 0.3712}, rel=1e-3)
 
 
+def test_a_small_cohort_that_rises_and_falls_gets_the_better_of_its_two_optima(shared_data):
+    """A grid over model year 1971's coefficient has a second, lower peak at 0.0176."""
+    cars = sc.read_table(shared_data / "uk" / "diesel-cars.csv").to_frame()
+    fit = sc.fit(sc.read_table(cars[cars["year"] <= 2014]), "greenspan-cohen", min_age=3)
+    assert fit.converged and fit.curve.parameters["b_1971"] == pytest.approx(0.0204, abs=3e-4)
+
+
 def test_counts_far_below_sales_are_fitted_but_not_trusted():
     rates = pd.DataFrame({"age": range(45)}).assign(
         survival=lambda f: 0.15 * np.exp(-np.exp(0.24 * f["age"] - 6.5))

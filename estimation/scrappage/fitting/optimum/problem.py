@@ -115,24 +115,33 @@ class Problem:
         return np.log(np.add.reduceat(parts, pools.first_part, axis=-1) + 1e-300)
 
     @cached_property
+    def apart(self) -> tuple[list[int], Array] | None:
+        """The most coefficients that each move their own pools, as those of model years do.
+
+        Gives their positions, and the pools that each moves, (coefficients, pools).
+        """
+        at = self.pools.points
+        for term in sorted(self.model.terms, key=lambda term: -len(term.names)):
+            if term.axis != "year" and self.pools.first_part is None:
+                levels = at.vehicle_class if term.axis == "class" else at.model_year
+                own = term.design(levels[self.pools.end]) != 0
+                if own.sum(axis=1).max() == 1:
+                    return [self.model.names.index(name) for name in term.names], own.T
+        return None
+
+    @cached_property
     def _nudges_in_one(self) -> tuple[Array, Array, Array] | None:
-        """Coefficients that each move their own pools, as of model years, can all be nudged at once.
+        """Coefficients that are `apart` can all be nudged at once.
 
         Gives the nudges; the one that each parameter takes; and the pools that it moves, (k, pools).
         """
-        at = self.pools.points
-        for term in self.model.terms:
-            if term.axis == "year" or len(term.names) < _MANY or self.pools.first_part is not None:
-                continue
-            levels = at.vehicle_class if term.axis == "class" else at.model_year
-            own = term.design(levels[self.pools.end]) != 0
-            if own.sum(axis=1).max() == 1:
-                columns, count = [self.model.names.index(name) for name in term.names], len(self.free)
-                nudge_of, moves = np.arange(count), np.ones((count, len(own)))
-                nudge_of[columns], moves[columns] = columns[0], own.T
-                distinct, nudge_of = np.unique(nudge_of, return_inverse=True)
-                return 1j * STEP * (nudge_of == np.arange(len(distinct))[:, None]), nudge_of, moves / STEP
-        return None
+        if self.apart is None or len(self.apart[0]) < _MANY:
+            return None
+        (columns, own), count = self.apart, len(self.free)
+        nudge_of, moves = np.arange(count), np.ones((count, own.shape[1]))
+        nudge_of[columns], moves[columns] = columns[0], own
+        distinct, nudge_of = np.unique(nudge_of, return_inverse=True)
+        return 1j * STEP * (nudge_of == np.arange(len(distinct))[:, None]), nudge_of, moves / STEP
 
     def eta_and_slopes(self, x: Array) -> tuple[Array, Array]:
         """For x of shape (s, k): eta, (s, pools), and its derivatives, (s, k, pools)."""

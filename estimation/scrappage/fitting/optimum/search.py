@@ -1,7 +1,6 @@
 """The search for the global optimum: where to start, and when to believe the result."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from math import log
 
 import numpy as np
@@ -12,7 +11,6 @@ from scrappage._types import Array
 from scrappage.curves.family import Nest
 from scrappage.curves.model import Model
 from scrappage.fitting.observations.cells import Cells
-from scrappage.fitting.observations.transition import Transition
 from scrappage.fitting.optimum.descent import (
     ROUNDING,
     Descent,
@@ -29,6 +27,7 @@ _NEAR = ((1, 1), (0.95, 0.8), (0.85, 0.65), (1.2, 1.4))
 _FAR = ((1, 0.25), (0.55, 0.2), (0.25, 0.15), (1.5, 0.3), (2.2, 0.5), (2.5, 3), (0.5, 1.2))
 _LOW = ((0.05, 3), (0.02, 30))  # For counts that start far below sales.
 _INFLOWS = ((0.3, 5.0, 3.0), (1.0, 8.0, 3.0), (1.2, 12.0, 5.0), (-0.3, 5.0, 3.0))
+_ERRORS_AWAY = np.sinh(sorted(np.linspace(-4, 4, 33), key=abs))  # Nearest first, so that a tie moves nothing.
 _SMALL = 12  # Parameters, below which several starts are finished, with the full Hessian.
 _ATTEMPTS = 8
 _FAR_OFF = 0.2  # A curve that misplaces this share of scrappage, as at a cliff, may miss it in several ways.
@@ -191,22 +190,35 @@ def eased(problem: Problem) -> Solution:
 
     Those steps are lent some exits, which keeps the search clear of it; they are then taken back in stages.
     """
-    x = start = first_guess(problem)
-    observed = problem.pools.observed
+    x, observed = first_guess(problem), problem.pools.observed
 
     def lending(exits: float) -> Objective:
         return lambda at, _: problem.local(at, problem.pools.weight, np.maximum(observed, exits))
 
     for exits in 10.0 ** -np.arange(2, 10 if observed.min() == 0 else 5):
         x = descend(lending(exits), x, problem, 15).x
-    starts = [x]
-    if observed.min() < 0:
-        # A cohort with a rise and a fall can have two optima. A generous allowance leaves one, between them.
-        generous = Problem(
-            problem.model, replace(problem.cells, likelihood=Transition(0.03)), None, problem.tolerance
-        )
-        starts += [start, _descend(generous, start, 15).x]
-    return polished(problem, np.concatenate(starts))
+    found = polished(problem, x)
+    for _ in range(_ATTEMPTS if observed.min() < 0 else 0):
+        x = _best_for_each_cohort(found)
+        if problem.loss(x)[0] >= found.loss - _tolerance(problem, found.loss):
+            break
+        found = polished(problem, x)
+    return found
+
+
+def _best_for_each_cohort(solution: Solution) -> Array:
+    """A cohort with a rise and a fall can have several optima, so each coefficient is tried far and near."""
+    problem, x = solution.problem, solution.x[None].copy()
+    if problem.apart is not None:
+        (columns, own), pools = problem.apart, problem.pools
+        information = problem.local(x).information[0].diagonal()[columns]
+        errors = np.fmin(np.sqrt(deviance_per_cell(problem, solution.loss) / information), 1)
+        trials = x.repeat(len(_ERRORS_AWAY), axis=0)
+        trials[:, columns] += _ERRORS_AWAY[:, None] * errors
+        trials = trials.clip(problem.lower, problem.upper)
+        each = problem.cells.likelihood.terms(problem.eta(problem.values(trials)), pools.observed)[0]
+        x[0, columns] = trials[(np.fmin(each * pools.weight, 1e10) @ own.T).argmin(axis=0), columns]
+    return x
 
 
 def polished(problem: Problem, starts: Array) -> Solution:
