@@ -86,7 +86,7 @@ class Comparison(Face[Outcome]):
 
     @cached_property
     def _ranked(self) -> pd.DataFrame:
-        return ranked_table(self._core)
+        return ranked_table(self._core, self.best)
 
     @property
     def table(self) -> pd.DataFrame:

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from scrappage.comparison.outcome import Outcome
-from scrappage.curves import measures
-from scrappage.fitting.cautions import has_only_limits, objections
-from scrappage.fitting.estimate import LEVEL, Estimate
+from scrappage.fitting.cautions import has_only_limits
+from scrappage.fitting.estimate import Estimate
+from scrappage.fitting.fit import Fit
 from scrappage.fitting.optimum.solution import misplaced_share
 
 
-def _status(outcome: Outcome, fit: Estimate) -> str:
+def _status(outcome: Outcome, chosen: Fit, fit: Estimate) -> str:
     if fit is outcome.best:
-        return "not supported" if objections(fit) else "recommended"
+        return "recommended" if chosen.reliable else "not supported"
     if not fit.solution.converged:
         return "not converged"
     if fit in outcome.choice.passed_over:
@@ -24,7 +24,7 @@ def _status(outcome: Outcome, fit: Estimate) -> str:
     return "" if fit in outcome.ranking.candidates else "for reference"
 
 
-def ranked_table(outcome: Outcome, most_rows: int | None = None) -> pd.DataFrame:
+def ranked_table(outcome: Outcome, chosen: Fit, most_rows: int | None = None) -> pd.DataFrame:
     """Each row costs the intervals of a fit, so a short table has only the leading ones."""
     ranking, best, rows = outcome.ranking, outcome.best, {}
 
@@ -34,7 +34,7 @@ def ranked_table(outcome: Outcome, most_rows: int | None = None) -> pd.DataFrame
     for name, fit in islice(outcome.fits.items(), most_rows):
         median, _, lower, upper = fit.median
         rows[name] = {
-            "status": _status(outcome, fit),
+            "status": _status(outcome, chosen, fit),
             "parameters": fit.n_parameters,
             "cells": fit.n_cells,
             "loglik": fit.loglik if fit.n_cells == best.n_cells else np.nan,
@@ -54,6 +54,6 @@ def ranked_table(outcome: Outcome, most_rows: int | None = None) -> pd.DataFrame
     if has_only_limits(best):
         table[["median", "mean"]] = np.nan
     if best.refined is not None:
-        limits = best.refined_limits(measures.median, measures.scaled, LEVEL)[:, 0]
+        limits = chosen.lifetimes.loc["median", ["lower", "upper"]].tolist()
         table.loc[best.name, ["median_lower", "median_upper"]] = limits
     return table

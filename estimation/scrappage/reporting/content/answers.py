@@ -207,7 +207,7 @@ def failures(result: Comparison | ClassComparisons) -> list[str]:
 def _comparison_overview(result: Comparison) -> list[Block]:
     blocks = answer(result)
     if result.best.reliable and not core(result.best).cells.rebuilt:
-        short, count = _ranking(ranked_table(core(result), _SHORT_RANKING)), len(result.fits)
+        short, count = _ranking(ranked_table(core(result), result.best, _SHORT_RANKING)), len(result.fits)
         hidden = [*short.hidden, "delta_qbic", "weight", "misplaced", "mean"]
         note = f"The first {_SHORT_RANKING} of {count} rows." if count > _SHORT_RANKING else ""
         blocks.append(replace(short, hidden=hidden, note=note))
