@@ -5,8 +5,7 @@ import inspect
 import json
 from pathlib import Path
 
-import typer.main
-from typer.testing import CliRunner
+from click.testing import CliRunner
 
 import scrappage as sc
 from scrappage.cli.commands import app
@@ -83,7 +82,7 @@ def interface():
             found.update(f"{type(owner).__name__}.{name}[{column}]" for column in getattr(owner, name))
     found.update(f"model {name}" for name in sc.compare(sc.read_table("polk-1977")).fits)
     found.update(f"published {name}" for name in sc.published_curves().index)
-    for name, command in typer.main.get_command(app).commands.items():
+    for name, command in app.commands.items():
         found.update(
             f"scrappage {name} {flag}" for option in command.params for flag in option.opts if flag[0] == "-"
         )

@@ -3,7 +3,7 @@ import shlex
 
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
+from click.testing import CliRunner
 
 import scrappage as sc
 from scrappage.cli.commands import app

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-import typer.main
 
 import scrappage as sc
 from scrappage.cli.commands import app
@@ -252,13 +251,13 @@ def test_help_loads_nothing_heavy(run):
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "Reading the table:" in done.stdout
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert "typer" in loaded
+    assert "click" in loaded
     assert not loaded & {"numpy", "pandas", "scipy", "matplotlib", "jinja2"}
     assert run("--version").stdout == f"scrappage {sc.__version__}\n"
 
 
 def test_the_manual_and_the_messages_name_the_flags_that_exist():
-    root, commands = Path(__file__).parents[2], typer.main.get_command(app).commands.values()
+    root, commands = Path(__file__).parents[2], app.commands.values()
     flags = {flag for each in commands for p in each.params for flag in p.opts if flag.startswith("--")}
 
     def named_in(*paths):

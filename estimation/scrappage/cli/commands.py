@@ -1,47 +1,35 @@
 """The commands. Each imports its work only when it is run."""
 
-# ruff: noqa: B008, RUF009 (Typer reads each flag from a default)
+# ruff: noqa: B008, RUF009 (each flag is declared as a default)
 from dataclasses import dataclass
 
-import typer
-from typer import Argument, Option
+import click
 
-import scrappage as sc
 from scrappage.cli import options, parsing
-from scrappage.cli.framework import command, flag
+from scrappage.cli.framework import argument, command, flag
 from scrappage.cli.options import FIT, FORMAT, JSON, OUT, Curves, Effects, Fitting, Outputs, Reading
-
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-)
 
 MILEAGE = flag(OUT, "FILE", "A year's distance by age: add the lifetime distance.")
 
 
 @dataclass
 class ReadingOrSales(Reading):
-    table: list[str] = Argument(
-        None, metavar="[TABLE]", help="The census. Without one, the fleet is built from --sales and --curve."
+    table: list[str] = argument(
+        "TABLE", "The census. Without one, the fleet is built from --sales and --curve.", None
     )
 
     def __post_init__(self) -> None:
         self.table = self.table or []
 
 
-def _version(wanted: bool) -> None:
-    if wanted:
-        typer.echo(f"scrappage {sc.__version__}")
-        raise typer.Exit
+class _InOrder(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
 
 
-@app.callback()
-def _scrappage(
-    version: bool = Option(False, "--version", callback=_version, is_eager=True, help="Show the version."),
-) -> None:
+@click.group(cls=_InOrder, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="scrappage", message="scrappage %(version)s", help="Show the version.")
+def app() -> None:
     """Estimate how long vehicles stay on the road, from a registration census.
 
     \b
@@ -99,8 +87,8 @@ def inspect(
 @command(app, "export")
 def export(
     *,
-    curve: list[str] = Argument(
-        metavar="CURVE", help="A saved file, table by age or published name; or CLASS=CURVE for each."
+    curve: list[str] = argument(
+        "CURVE", "A saved file, table by age or published name; or CLASS=CURVE for each."
     ),
     format: str = flag(
         FORMAT,
@@ -144,7 +132,7 @@ def project(
 
 @command(app, "list")
 def list_all(
-    what: str | None = Argument(None, metavar="WHAT", help="Only models, datasets, published or formats."),
+    what: str | None = argument("WHAT", "Only models, datasets, published or formats.", None),
     json: bool = JSON,
 ) -> None:
     """List models, datasets, published curves and formats."""

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-import typer
+import click
 
 import scrappage as sc
 from scrappage._face import core
@@ -38,7 +38,7 @@ def run_export(
     if json:
         print_json({"kind": "export", "format": format, "rows": core(made).sheet, **noted(notes)})
     elif content:
-        typer.echo(content, nl=False)  # As bytes, so that it is UTF-8 like the file, whatever the console.
+        click.echo(content, nl=False)  # As bytes, so that it is UTF-8 like the file, whatever the console.
 
 
 def run_project(

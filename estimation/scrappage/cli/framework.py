@@ -2,53 +2,82 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import is_dataclass
-from functools import wraps
-from typing import Any
+from typing import Any, NamedTuple, get_args, get_origin
 
-import typer
-from typer.core import TyperCommand
+import click
 
 from scrappage._caller import option, speaking_in
 from scrappage._errors import ScrappageError
 from scrappage._words import one_line
 
+_ARGUMENTS = "Arguments"
+_INTERRUPTED = 130  # As a shell reports Ctrl-C.
+
+
+class _Declared(NamedTuple):
+    heading: str
+    value: str | None
+    text: str
+    short: tuple[str, ...]
+    default: Any  # An ellipsis if it is required.
+
 
 def flag(heading: str, value: str | None, text: str, *short: str, default: Any = None) -> Any:
     """The default of an argument that is a flag of the same name. With no `value` to show, it is a switch."""
-    shown: dict[str, Any] = {"metavar": value, "help": text, "rich_help_panel": heading}
-    return typer.Option(default if value else False, *short, show_default=False, **shown)
+    return _Declared(heading, value, text, short, default)
 
 
-def _named(parameter: inspect.Parameter) -> inspect.Parameter:
-    """Spell the flag as messages do, so that the two cannot differ."""
-    if isinstance(declared := parameter.default, typer.models.OptionInfo):
-        with speaking_in({}):
-            spelt = option(parameter.name)
-        declared.param_decls = list(dict.fromkeys([spelt, *(declared.param_decls or ())]))
-    return parameter.replace(kind=parameter.KEYWORD_ONLY)
+def argument(value: str, text: str, default: Any = ...) -> Any:
+    """The same, for one that is given by position."""
+    return flag(_ARGUMENTS, value, text, default=default)
 
 
-class _Command(TyperCommand):
-    """Plain help under headings. Rich's panels are slow to load, and cut long flags short."""
+def _whole_number(text: str) -> int:
+    with suppress(ValueError):
+        return int(text.removesuffix(".0"))  # As a script may print a year.
+    raise click.BadParameter(f"{text!r} is not a whole number.")
 
-    def format_options(self, ctx: Any, formatter: Any) -> None:
+
+def _for_click(name: str, annotation: Any, declared: _Declared) -> click.Parameter:
+    kind = annotation if get_origin(annotation) in (None, list) else get_args(annotation)[0]
+    many, required = get_origin(kind) is list, declared.default is ...
+    settings: dict[str, Any] = {"required": required} | (
+        {"default": declared.default} if not required else {}
+    )
+    if many:
+        kind, settings["callback"] = get_args(kind)[0], lambda _, __, values: list(values) or None
+    if declared.heading == _ARGUMENTS:
+        return click.Argument([name], nargs=-1 if many else 1, **settings)
+    with speaking_in({}):  # Spelt as messages spell it, so that the two cannot differ.
+        names = [name, *declared.short, option(name)]
+    if declared.value is None:
+        return click.Option(names, is_flag=True, help=declared.text)
+    settings |= {"type": _whole_number if kind is int else kind, "multiple": many}
+    return click.Option(names, metavar=declared.value, help=declared.text, **settings)
+
+
+class _Command(click.Command):
+    """Its help has the options under headings."""
+
+    declared: dict[str | None, _Declared]
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         groups: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
-            if record := parameter.get_help_record(ctx):
-                plain = "Options"
-                if parameter.param_type_name == "argument":
-                    plain, record = "Arguments", (str(parameter.metavar), record[1])
-                groups.setdefault(getattr(parameter, "rich_help_panel", None) or plain, []).append(record)
+            own = self.declared.get(parameter.name) or flag("Options", None, "")
+            record = None if own.heading == _ARGUMENTS else parameter.get_help_record(ctx)
+            groups.setdefault(own.heading, []).append(record or (str(own.value), own.text))
         for title, records in groups.items():
             with formatter.section(title):
                 formatter.write_dl(records)
 
 
-def command(app: typer.Typer, name: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+def command(app: click.Group, name: str) -> Callable[[Callable[..., None]], None]:
     """Register a function. An argument annotated with a dataclass stands for all of that class's options."""
 
-    def register(function: Callable[..., None]) -> Callable[..., None]:
+    def register(function: Callable[..., None]) -> None:
         parameters, groups = list[inspect.Parameter](), {}
         for key, parameter in inspect.signature(function).parameters.items():
             if is_dataclass(group := parameter.annotation) and isinstance(group, type):
@@ -57,7 +86,6 @@ def command(app: typer.Typer, name: str) -> Callable[[Callable[..., None]], Call
             else:
                 parameters.append(parameter)
 
-        @wraps(function)
         def run(**given: Any) -> None:
             try:
                 with speaking_in({}):
@@ -66,14 +94,17 @@ def command(app: typer.Typer, name: str) -> Callable[[Callable[..., None]], Call
                     function(**given)
             except ScrappageError as error:
                 tell(f"Error: {error}")
-                raise typer.Exit(2) from None
+                raise click.exceptions.Exit(2) from None
+            except KeyboardInterrupt:
+                raise click.exceptions.Exit(_INTERRUPTED) from None
 
-        run.__signature__ = inspect.Signature(list(map(_named, parameters)))  # type: ignore[attr-defined]
-        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-        return app.command(name, cls=_Command)(run)
+        params = [_for_click(each.name, each.annotation, each.default) for each in parameters]
+        made = _Command(name, callback=run, params=params, help=function.__doc__)
+        made.declared = {each.name: each.default for each in parameters}
+        app.add_command(made)
 
     return register
 
 
 def tell(message: str) -> None:
-    typer.echo(one_line(message), err=True)
+    click.echo(one_line(message), err=True)

@@ -1,16 +1,14 @@
 """The options that several commands share, and the library's arguments that they stand for."""
 
-# ruff: noqa: RUF009 (Typer reads each flag from a field's default)
+# ruff: noqa: RUF009 (each flag is declared as a field's default)
 from dataclasses import dataclass, field
 from typing import Any
-
-from typer import Argument
 
 import scrappage as sc
 from scrappage._caller import option
 from scrappage._errors import ScrappageError
 from scrappage.cli import parsing
-from scrappage.cli.framework import flag
+from scrappage.cli.framework import argument, flag
 
 # The headings in --help.
 READ, FIT, EFFECT, MANY = "Reading the table", "Fitting", "Effects", "Many groups, and the bootstrap"
@@ -38,7 +36,7 @@ def without_none(**arguments: Any) -> dict[str, Any]:
 
 @dataclass
 class Reading:
-    table: list[str] = Argument(metavar="TABLE", help="Files, patterns, or a bundled name such as polk-1977.")
+    table: list[str] = argument("TABLE", "Files, patterns, or a bundled name such as polk-1977.")
     sheet: Text = flag(READ, "NAME", "The workbook's sheet.")
     cell_range: Text = flag(READ, "A6:K25", "The cells that hold the table.")
     columns: Texts = flag(

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import typer
+import click
 
 from scrappage._errors import ScrappageError
 from scrappage._files import home_expanded
@@ -92,11 +92,11 @@ def _wrote(paths: list[Path]) -> None:
 
 
 def print_json(record: Any) -> None:
-    typer.echo(as_json(record))
+    click.echo(as_json(record))
 
 
 def print_blocks(blocks: Iterable[Block]) -> None:
-    typer.echo(as_text(blocks))
+    click.echo(as_text(blocks))
 
 
 def print_notes(notes: Iterable[Note], most: int = 20) -> None:
