@@ -78,7 +78,7 @@ def test_the_answers_short_cuts_agree_with_the_full_tables(scale):
     fit = sc.compare(table, ["weibull"]).best
     lives, new = fit.median_by("year"), fit.curve.new_vehicle_lifetimes().loc["median"]
     assert medians_seen(core(fit).course, core(fit).shape).equals(lives["estimate"][~lives["extrapolated"]])
-    assert new_vehicle_median(core(fit.curve)) == pytest.approx(new.tolist(), rel=1e-12)
+    assert new_vehicle_median(core(fit.curve)) == pytest.approx(new.drop("se").tolist(), rel=1e-12)
     assert (new["upper"] > 40) == (scale == 38)
 
 

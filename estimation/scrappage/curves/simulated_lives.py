@@ -48,13 +48,14 @@ def _new_vehicle(shape: Shape, ages: int) -> list[Array]:
 
 
 @lru_cache(maxsize=8)  # A command asks for its terminal, and again for its report.
-def new_vehicle_median(shape: Shape) -> list[float]:
-    """That row of `new_vehicle_lifetimes`. The older ages are worked out only if some draw needs them."""
+def new_vehicle_median(shape: Shape) -> tuple[float, float, float]:
+    """With its limits, as in `new_vehicle_lifetimes`. The older ages are worked out only if they matter."""
     for ages in (AGES // 3, AGES):
         central, drawn = map(medians, _new_vehicle(shape, ages))
-        if np.isfinite(np.append(central, drawn)).all():
+        median, _, lower, upper = with_limits(central, drawn)
+        if upper < np.inf:
             break
-    return with_limits(central, drawn)
+    return median, lower, upper
 
 
 def new_vehicle_lifetimes(shape: Shape, level: float) -> pd.DataFrame:

@@ -10,8 +10,8 @@ import numpy as np
 from scrappage._types import Array
 from scrappage.curves.model import Model
 from scrappage.fitting.optimum import search
-from scrappage.fitting.optimum.descent import descend
-from scrappage.fitting.optimum.problem import Prior, Problem
+from scrappage.fitting.optimum.descent import Objective, descend
+from scrappage.fitting.optimum.problem import Local, Prior, Problem
 from scrappage.fitting.optimum.solution import Solution, pearson_squares
 
 _TAIL_FREEDOM = 2.0
@@ -34,6 +34,18 @@ def _bends(model: Model) -> Array:
     return np.vstack(rows)
 
 
+def _with_curvature_of_logs(problem: Problem, penalty: Array) -> Objective:
+    """Where counts rise, the data pull a hazard towards zero. Its log then has curvature that the expected
+    information lacks, and without it the steps overshoot."""
+
+    def objective(x: Array, _: Array) -> Local:
+        local = problem.local(x)
+        pull = (local.gradient - x @ penalty).clip(0)
+        return local._replace(information=local.information + np.diagflat(pull))
+
+    return objective
+
+
 def smoothed(problem: Problem) -> Solution:
     cells, tolerance, bends = problem.cells, problem.tolerance, _bends(problem.model)
     guesses = search.first_guess(problem)
@@ -45,7 +57,7 @@ def smoothed(problem: Problem) -> Solution:
     for _ in range(_ROUNDS):
         penalty = dispersion * (bends.T * stiffness) @ bends
         problem = problem.under(Prior(penalty, dispersion * penalty), _ROUGH)
-        found = descend(problem.objective, x, problem, 30)
+        found = descend(_with_curvature_of_logs(problem, penalty), x, problem, 30)
         x, inverse = found.x, problem.inverse_information(found.x[0])
         before, used = used, problem.size - float(np.vdot(inverse, penalty))
         if abs(used - before) < 0.01 and found.gap[0] < 0.01 * dispersion:

@@ -59,7 +59,7 @@ def new_vehicle(fit: Fit) -> list[Block]:
     timeline, outlook = core(fit).timeline, core(fit.curve).outlook
     if timeline is None or outlook is None or not timeline.drifts:
         return []
-    median, _, lower, upper = new_vehicle_median(core(fit.curve))
+    median, lower, upper = new_vehicle_median(core(fit.curve))
     change = median - fit.curve.median_life
     if abs(change) < 0.02 * fit.curve.median_life:
         fate = "but the outlook is for little further change, so it should last about as long"
