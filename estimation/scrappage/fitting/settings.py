@@ -78,7 +78,8 @@ class Settings:
     def has(self, kind: type) -> bool:
         return any(isinstance(effect, kind) for effect in self.effects)
 
-    def solver(self, register: Register, earlier: Solver | None = None) -> Solver:
+    def prepared(self, register: Register) -> Cells | Timeline:
+        """The cells to fit, or the timeline that will bring them to today."""
         if len(register.classes) > 1 and not self.has(Classes):
             raise ScrappageError(
                 f"The table has {len(register.classes)} classes ({listed(register.classes, 5)}). Choose one "
@@ -88,7 +89,7 @@ class Settings:
         years = _years_of(self.period)
         if self._rebuilds(register):
             period = years or str(self.period)
-            return Solver(rebuilt_cells(register, self.min_age, self.max_age, period, self.reference))
+            return rebuilt_cells(register, self.min_age, self.max_age, period, self.reference)
         cells = prepare(register, self.likelihood, self.min_age, self.max_age, self.has(Inflow), years)
         if self.reference and not self._borrows(cells):
             text = f"Nothing is borrowed: the reference's own data end at age {self.reference.last_age:g}."
@@ -96,10 +97,15 @@ class Settings:
         # The other effects are the user's own account of how the counts move through time.
         free_to_drift = cells.conditional and all(isinstance(effect, Classes) for effect in self.effects)
         current = self.period == "current" and free_to_drift and separates_age_from_year(cells)
-        timeline = Timeline(with_single_years(cells)) if current else None
-        return Solver(
-            adapted(timeline.current_cells() if timeline else cells), self.effects, earlier, timeline
-        )
+        return Timeline(with_single_years(cells)) if current else adapted(cells)
+
+    def solver_of(self, prepared: Cells | Timeline, earlier: Solver | None = None) -> Solver:
+        if isinstance(prepared, Timeline):
+            return Solver(adapted(prepared.current_cells()), self.effects, earlier, prepared)
+        return Solver(prepared, self.effects, None if prepared.rebuilt else earlier)
+
+    def solver(self, register: Register, earlier: Solver | None = None) -> Solver:
+        return self.solver_of(self.prepared(register), earlier)
 
     def estimate(self, solver: Solver, family: str, source: str) -> Estimate:
         solution, ages_chosen = solver.solve(family), self.min_age is not None

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -49,18 +49,16 @@ class Course:
     def surface(self) -> Surface:
         return Surface(self.steps, self.priors, self.priors.span)
 
-    def _longer_surface(self) -> Surface | None:
-        years = int(np.ptp(self.steps["year"])) + 1
-        return Surface(self.steps, self.priors, years) if years > self.priors.span else None
-
     @cached_property
-    def history(self) -> Job[Surface | None]:
-        return Job(self._longer_surface)
+    def history(self) -> Job[Surface] | None:
+        """A longer surface, if there are more years than the other spans."""
+        years = int(np.ptp(self.steps["year"])) + 1
+        return Job(partial(Surface, self.steps, self.priors, years)) if years > self.priors.span else None
 
     @property
     def whole_surface(self) -> Surface:
         """Over every year."""
-        return self.history.result() or self.surface
+        return self.history.result() if self.history else self.surface
 
     @cached_property
     def spots(self) -> Spots:

@@ -78,15 +78,12 @@ class Solver:
         return None
 
     def solve_all(self) -> None:
-        """Other cores take the fleet's history, and then the catalogue from its end."""
+        """Other cores take the catalogue from its end."""
         jobs = {name: Job(partial(self._optimum, name)) for name in FAMILIES}
-        histories = [course.history for course in self.timeline.courses.values()] if self.timeline else []
-        with one_thread(), started([*histories, *reversed(jobs.values())]):
+        with one_thread(), started([*reversed(jobs.values())]):
             for name, job in jobs.items():
                 if (found := job.result()) and name not in self.solved:
                     self.solved[name] = Solution(self._problem(name, found[0]), *found[1:])
-            for history in histories:
-                history.result()
 
     def solve(self, name: str) -> Solution:
         if name not in self.solved:
