@@ -181,6 +181,14 @@ def test_the_recommended_curve_beats_average_ratios_on_real_censuses(shared_data
     assert np.mean(errors) < np.mean([9.9, 5.1, 1.5, 2.5, 4.9])
 
 
+def test_smoothing_does_not_stop_where_its_strength_only_turns(shared_data):
+    files = str(shared_data / "abs" / "tablebuilder" / "*.csv")
+    trucks = sc.read_table(files).split()["Heavy Rigid Trucks > 4.5t GVM"]
+    # The effective parameters pause at 10.0. With 150 rounds and far tighter tolerances they end at 8.16.
+    fit = sc.fit(trucks, "penalised-hazard", period="current")
+    assert core(fit).solution.problem.spent == pytest.approx(8.16, abs=0.2)
+
+
 def test_no_formula_fits_singapore(shared_data):
     table = sc.read_table(shared_data / "singapore" / "MVP01-3-1_Cars_by_age.csv")
     without = sc.compare(table, ["weibull", "spline", "life-table"])

@@ -17,6 +17,7 @@ from scrappage.fitting.optimum.solution import Solution, pearson_squares
 _TAIL_FREEDOM = 2.0
 _FIRST_SCALE, _LEAST_SCALE = 0.3, 1e-3  # Of a bend in the log hazard.
 _ROUNDS = 30
+_SETTLED = 0.03  # In the effective number of parameters.
 _ROUGH = 1e-5  # The tolerance within a round.
 
 
@@ -52,15 +53,16 @@ def smoothed(problem: Problem) -> Solution:
     x = guesses[[problem.loss(guesses).argmin()]]
     # The first guess may fit badly, and its residuals would then call for far too much smoothing.
     dispersion = 1e-3 * max(search.deviance_per_cell(problem, float(problem.loss(x)[0])), 1e-12)
-    variance, used = _FIRST_SCALE**2, np.inf
+    variance, lately = _FIRST_SCALE**2, [np.inf] * 3
     stiffness = np.full(len(bends), 1 / variance)
     for _ in range(_ROUNDS):
         penalty = dispersion * (bends.T * stiffness) @ bends
         problem = problem.under(Prior(penalty, dispersion * penalty), _ROUGH)
         found = descend(_with_curvature_of_logs(problem, penalty), x, problem, 30)
         x, inverse = found.x, problem.inverse_information(found.x[0])
-        before, used = used, problem.size - float(np.vdot(inverse, penalty))
-        if abs(used - before) < 0.01 and found.gap[0] < 0.01 * dispersion:
+        used = problem.size - float(np.vdot(inverse, penalty))
+        lately = [*lately[1:], used]  # Three rounds, since two agree wherever it turns.
+        if np.ptp(lately) < _SETTLED and found.gap[0] < 0.01 * dispersion:
             break
         squares = pearson_squares(Solution(problem, x[0], 0.0, False)).sum()
         bend, doubt = bends @ x[0], dispersion * np.vecdot(bends @ inverse, bends)
