@@ -246,10 +246,15 @@ def test_an_interruption_leaves_the_old_file_whole(run, monkeypatch):
     assert (files(), Path("t.md").read_text()) == (["t.md"], "old")
 
 
+def test_a_whole_number_may_be_printed_as_a_float(run, record):
+    assert record(f"{WEIBULL} --min-age 5.0") == record(f"{WEIBULL} --min-age 5") != record(WEIBULL)
+    assert "'--min-age': '5.5' is not a whole number" in run(f"{WEIBULL} --min-age 5.5", status=2).stderr
+
+
 def test_help_loads_nothing_heavy(run):
     command = [sys.executable, "-X", "importtime", "-m", "scrappage", "compare", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert "Reading the table:" in done.stdout
+    assert "Reading the table:" in done.stdout and "TABLE  Files, patterns" in done.stdout
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "click" in loaded
     assert not loaded & {"numpy", "pandas", "scipy", "matplotlib", "jinja2"}
