@@ -157,6 +157,7 @@ def shifted(hazard: Array, change: Array) -> Array:
     Without that cap a rate near zero with a small error would have an upper limit near one.
     """
     with np.errstate(all="ignore"):
-        scaled = hazard * np.exp(change / hazard)
-        positive = np.where(change > 0, np.fmin(scaled, hazard + 2 * change), scaled)
+        positive = np.fmin(hazard * np.exp(change / hazard), hazard + 2 * np.abs(change))
+        if (hazard > 0).all():
+            return positive
         return np.where(hazard > 0, positive, hazard + np.where(hazard < 0, change, np.maximum(change, 0)))

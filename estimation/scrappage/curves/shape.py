@@ -169,10 +169,10 @@ class Shape(ABC):
         }
 
     def _may_be_the_median(self, ages: Array, level: float) -> Array:
-        hazard, _, least, most = self.limits(measures.cumulative_hazard(ages), measures.shifted, level).T
+        left, (least, most) = self.survival(ages), self.band("survival", ages, level)
         # Where no vehicles are left the band holds anything, though the median is plainly past.
-        gone = (hazard > _ALL_GONE) & (ages <= (self.ages_fitted or (0, 0))[1])
-        return (np.fmax.accumulate(np.where(gone, hazard, least)) <= np.log(2)) & (most >= np.log(2))
+        gone = (left < np.exp(-_ALL_GONE)) & (ages <= (self.ages_fitted or (0, 0))[1])
+        return (np.fmin.accumulate(np.where(gone, left, most)) >= 0.5) & (least <= 0.5)
 
     def lifetime(self, measure: Measure, level: float = 0.95) -> list[float]:
         row = self.limits(measure, measures.scaled, level)[0]
