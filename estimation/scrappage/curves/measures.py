@@ -158,6 +158,4 @@ def shifted(hazard: Array, change: Array) -> Array:
     """
     with np.errstate(all="ignore"):
         positive = np.fmin(hazard * np.exp(change / hazard), hazard + 2 * np.abs(change))
-        if (hazard > 0).all():
-            return positive
         return np.where(hazard > 0, positive, hazard + np.where(hazard < 0, change, np.maximum(change, 0)))

@@ -51,7 +51,7 @@ class Course:
 
     @cached_property
     def history(self) -> Job[Surface] | None:
-        """A longer surface, if there are more years than the other spans."""
+        """The surface over every year, if there are more than `surface` takes in."""
         years = int(np.ptp(self.steps["year"])) + 1
         return Job(partial(Surface, self.steps, self.priors, years)) if years > self.priors.span else None
 
