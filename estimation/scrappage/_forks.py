@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 from scrappage import _progress
+from scrappage._workers import one_thread
 
 Result = TypeVar("Result")
 
@@ -123,6 +124,7 @@ def started(jobs: Sequence[Job]) -> Iterator[None]:
     jobs = [job for job in jobs if not job.done]
     with ExitStack() as stack:
         if spare := min(spare_cores(), len(jobs)):
+            stack.enter_context(one_thread())  # Or a fork would hang, waiting for OpenMP's threads.
             with suppress(OSError):  # With no room for files or forks, this process does it all.
                 batch = _Batch(jobs, Path(stack.enter_context(tempfile.TemporaryDirectory())))
                 stack.callback(batch.close)

@@ -54,6 +54,22 @@ with started([job := Job(work)]):
     assert output(code, tmp_path) == f"{expected}\n"
 
 
+def test_a_fork_has_one_blas_thread(tmp_path):
+    """With more, a BLAS that is built on GNU OpenMP waits for ever for threads that the fork lacks."""
+    code = """
+import numpy, threadpoolctl
+threadpoolctl.threadpool_limits(2)
+def work():
+    pathlib.Path("begun").touch()
+    return os.getpid() != parent, {pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
+with started([job := Job(work)]):
+    while not os.path.exists("begun"):
+        time.sleep(0.01)
+    print(job.result())
+"""
+    assert output(code, tmp_path) == "(True, {1})\n"
+
+
 def test_an_error_is_raised_as_it_is_and_ends_the_forks(tmp_path):
     code = """
 try:

@@ -11,7 +11,6 @@ from scrappage._caller import either, option
 from scrappage._errors import ScrappageError
 from scrappage._forks import Job, started
 from scrappage._types import Array
-from scrappage._workers import one_thread
 from scrappage.curves.families import FAMILIES, family_named
 from scrappage.curves.model import Model
 from scrappage.fitting.dynamics.timeline import Timeline
@@ -80,7 +79,7 @@ class Solver:
     def solve_all(self) -> None:
         """Other cores take the catalogue from its end."""
         jobs = {name: Job(partial(self._optimum, name)) for name in FAMILIES}
-        with one_thread(), started([*reversed(jobs.values())]):
+        with started([*reversed(jobs.values())]):
             for name, job in jobs.items():
                 if (found := job.result()) and name not in self.solved:
                     self.solved[name] = Solution(self._problem(name, found[0]), *found[1:])
