@@ -70,14 +70,12 @@ class Surface:
         self._unknown = _UNKNOWN * (1 + self._patterns["level"] + self._patterns["stretch"])
         self._centre = float(to_scale(rough).mean())
         self.one_off_years: tuple[int, ...] = ()
-        self._wildness = np.ones(len(self.years))
-        first = self._estimate(to_scale(rough)[self.cells.age])
+        self._estimate(to_scale(rough)[self.cells.age])
         self.one_off_years = self._one_offs()
         # By age, the standard deviation that today's rates owe to a last year that may not be a one-off.
         self.possible_step = np.zeros(len(self.ages))
-        if self.one_off_years:
-            self._wildness[self.cells.year[np.isin(self.censuses, self.one_off_years)]] = 1
-            self._estimate(to_scale(rough)[self.cells.age], first)
+        if self.one_off_years:  # Afresh: the sizes that they gave can lead to another, worse optimum.
+            self._estimate(to_scale(rough)[self.cells.age])
         if self.years[-1] in self.one_off_years:
             self.possible_step = np.sqrt(_MAY_LAST) * self._last_departure()
 
@@ -109,7 +107,7 @@ class Surface:
             total += self.in_age("cohort")[0, 0] * self._likeness(rows, columns)
         return total
 
-    def _estimate(self, fitted: Array, start: Array | None = None) -> Array:
+    def _estimate(self, fitted: Array) -> None:
         """Newton's method with the average information, on the logs of the sizes and the logit of
         persistence."""
         priors, cells = self.priors, self.cells
@@ -122,7 +120,7 @@ class Surface:
         )
         grid, likeness = Grid(cells, len(self.years) + 1, len(self.ages)), self._likeness(cells, cells)
         ignored = _UNKNOWN * np.isin(self.censuses, self.one_off_years)
-        x = usual if start is None else start
+        x, self._wildness = usual.copy(), np.ones(len(self.years))
         for rounds_left in reversed(range(_ROUNDS)):
             self.sizes = dict(zip(names, np.exp(x[:-2]).tolist(), strict=True))
             self.persistence = _MOST_PERSISTENT * float(expit(x[-1]))
@@ -148,7 +146,6 @@ class Surface:
                 break
             x, self._wildness = x + step, wildness
             fitted = (values - self.chance * self._dual).clip(*to_scale(np.array([-0.3, 4.0])))
-        return x
 
     def _slopes(
         self, grid: Grid, movements: dict[str, Array], wear: Array, fading: float
