@@ -326,3 +326,13 @@ def test_counts_far_below_sales_are_fitted_but_not_trusted():
     fit = sc.fit(sc.read_table(rates), "gompertz")
     assert fit.curve.parameters == pytest.approx({"a": 6.5, "b": -0.24, "k": 0.15}, rel=1e-4)
     assert not fit.reliable and "starts below one half" in fit.cautions[0]
+
+
+def test_the_penalised_hazard_follows_counts_that_start_far_below_sales():
+    truth = sc.Curve("gompertz", a=3.5, b=-0.2, k=0.13)
+    table = sc.simulate(truth, model_years=range(1985, 2020), years=range(2010, 2020), cohort_size=1e5)
+    fit = sc.fit(table, "penalised-hazard", likelihood="ratio", min_age=1)
+    assert fit.curve.survival([5, 10, 15]) == pytest.approx(truth.survival([5, 10, 15]), rel=0.01)
+    # No hazard can meet age 0, and that miss calls for more smoothing. It must still cost less than it saves.
+    smooth, free = (sc.fit(table, name, likelihood="ratio", min_age=0) for name in (fit.model, "life-table"))
+    assert free.loglik - smooth.loglik < free.n_parameters - smooth.n_parameters

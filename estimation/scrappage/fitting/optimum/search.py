@@ -47,6 +47,11 @@ def _rough_guess(cells: Cells) -> tuple[float, float]:
     return median, median / shape**0.92
 
 
+def starts_low(cells: Cells) -> bool:
+    """Are half gone at the first age seen? The rough guess then says little."""
+    return not cells.conditional and cells.outline[1][0] > log(2)
+
+
 def _spread_out(model: Model, own: Sequence[float], others: dict[str, float]) -> list[float]:
     """A full parameter vector from the family's own values, with any effects taken from `others` or nil."""
     named = dict(zip((p.name for p in model.family.parameters), own, strict=True))
@@ -156,8 +161,8 @@ def _moved(x: Array, source: Problem, target: Problem) -> Array:
 
 def quick(problem: Problem, extra: Sequence[Array] = ()) -> Solution | None:
     """For a small family: the optimum if every start reaches the same one, which is then taken as global."""
-    if not problem.cells.conditional and problem.cells.outline[1][0] > log(2):
-        return None  # Half are gone at the first age seen, so the rough guess says little.
+    if starts_low(problem.cells):
+        return None
     searched = _searched(problem)
     starts = np.concatenate([first_guess(problem), *extra])
     x, loss, gap, joined = _descend(searched, _moved(starts, problem, searched), 25)

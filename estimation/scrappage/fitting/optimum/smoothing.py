@@ -49,7 +49,7 @@ def _with_curvature_of_logs(problem: Problem, penalty: Array) -> Objective:
 
 def smoothed(problem: Problem) -> Solution:
     cells, tolerance, bends = problem.cells, problem.tolerance, _bends(problem.model)
-    guesses = search.first_guess(problem)
+    guesses = search.thorough(problem).x[None] if search.starts_low(cells) else search.first_guess(problem)
     x = guesses[[problem.loss(guesses).argmin()]]
     # The first guess may fit badly, and its residuals would then call for far too much smoothing.
     dispersion = 1e-3 * max(search.deviance_per_cell(problem, float(problem.loss(x)[0])), 1e-12)
