@@ -43,11 +43,12 @@ def _whole_number(text: str) -> int:
 def _for_click(name: str, annotation: Any, declared: _Declared) -> click.Parameter:
     kind = annotation if get_origin(annotation) in (None, list) else get_args(annotation)[0]
     many, required = get_origin(kind) is list, declared.default is ...
-    settings: dict[str, Any] = {"required": required} | (
-        {"default": declared.default} if not required else {}
-    )
+    settings: dict[str, Any] = {"required": required}
+    if not required:
+        settings["default"] = declared.default
     if many:
-        kind, settings["callback"] = get_args(kind)[0], lambda _, __, values: list(values) or None
+        (kind,) = get_args(kind)
+        settings["callback"] = lambda _, __, values: list(values) or None  # Click gives a tuple.
     if declared.heading == _ARGUMENTS:
         return click.Argument([name], nargs=-1 if many else 1, **settings)
     with speaking_in({}):  # Spelt as messages spell it, so that the two cannot differ.
