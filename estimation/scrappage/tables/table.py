@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from copy import deepcopy
+from functools import cached_property
 from html import escape
 from typing import Any
 
@@ -128,7 +129,11 @@ class Table(Face[Contents]):
         Returns:
             The findings.
         """
-        return Audit(audit(self._core))
+        return Audit(self._findings)
+
+    @cached_property
+    def _findings(self) -> Findings:
+        return audit(self._core)
 
     def save(self, path: PathLike) -> None:
         """Write one tidy CSV with every figure, date, sale and flow, which `read_table` reads back.

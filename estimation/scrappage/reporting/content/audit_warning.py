@@ -11,8 +11,6 @@ from scrappage._face import core
 from scrappage._notes import Note, caution
 from scrappage._words import plural
 from scrappage.fitting.fit import Fit
-from scrappage.tables.audit import audit
-from scrappage.tables.contents import Contents
 from scrappage.tables.findings import MOVES_THE_ANSWER, Finding, effect_of, in_words, ranked
 from scrappage.tables.steps import Steps, cohort_and_year, steps_between
 from scrappage.tables.table import Table
@@ -21,8 +19,9 @@ _MOST_NAMED = 3
 _HANDLED_BY_THE_FIT = ("filling", "rise", "imports")
 
 
-def _weighed(table: Contents, fit: Fit) -> Iterator[Finding]:
+def _weighed(whole: Table, fit: Fit) -> Iterator[Finding]:
     """Each with its effect on the steps that were fitted, so that cells left out count for nothing."""
+    table = core(whole)
     cells, timeline, parts = core(fit).cells, core(fit).timeline, table.split() or {"": table}
     fitted = cohort_and_year(cells["model_year"], cells["year"])
 
@@ -31,7 +30,7 @@ def _weighed(table: Contents, fit: Fit) -> Iterator[Finding]:
         steps = steps_between(parts[label].cells, table.calendar, parts[label].flows)
         return steps.only(np.isin(cohort_and_year(steps.cohort, steps.end), fitted))
 
-    for label, finding in audit(table).found:
+    for label, finding in core(whole.audit()).found:
         # Where scrappage drifts, a hard or easy year is in the model, and the latest ones are the answer.
         is_a_shock = finding.note.kind == "disturbed census" and not finding.miscount
         if finding.note.kind in _HANDLED_BY_THE_FIT or (is_a_shock and timeline and timeline.drifts):
@@ -46,7 +45,7 @@ def _weighed(table: Contents, fit: Fit) -> Iterator[Finding]:
 
 
 def audit_warning(table: Table, fit: Fit) -> tuple[Note, ...]:
-    found = ranked(_weighed(core(table), fit))
+    found = ranked(_weighed(table, fit))
     notes = [caution("audit-findings", in_words(each), each.note.option) for each in found[:_MOST_NAMED]]
     if rest := found[_MOST_NAMED:]:
         text = (
