@@ -497,3 +497,34 @@ def test_frames(frame, truth):
     cells = table.to_frame()
     assert cells.equals(cells.sort_values([*table.class_columns, "model_year", "year"], ignore_index=True))
     assert cells.dtypes.iloc[:4].tolist() == ["int64", "int64", "int64", "float64"]
+
+
+@pytest.mark.parametrize("title", ["2020", "Cars", "Cars at 31 December 2020"])
+def test_a_year_with_a_blank_count_is_no_census(write, title):
+    rows = [[title], ["model_year", "count"], [2020, 100], [2019, 90], [2018, ""], [2017, 70], [2016, 60]]
+    cells = sc.read_table(write(rows, "cars_2020.csv")).to_frame()
+    assert cells[["age", "year", "count"]].to_numpy().tolist() == [
+        [age, 2020, count] for age, count in ((4, 60), (3, 70), (1, 90), (0, 100))
+    ]
+
+
+@pytest.mark.parametrize(("sections", "column"), [((2020, 2021), "year"), (("Cars", "Vans"), "class")])
+def test_a_year_with_a_blank_count_does_not_end_its_section(write, sections, column):
+    body = [[2015, 50], [2016, 60], [2017, ""], [2018, 80], [2019, 90]]
+    rows = [["model_year", "count"], [sections[0]], *body, [sections[1]], *body]
+    cells = sc.read_table(write(rows, "fleet_2021.csv")).to_frame()
+    assert cells.groupby(column)["count"].sum().to_dict() == dict.fromkeys(sections, 280)
+
+
+def test_a_list_of_vehicles_may_open_each_row_with_its_year(write):
+    rows = [["model_year", "make"], *([[2018, "Ford"], [2019, ""], [2019, "Fiat"], [2020, ""]] * 20)]
+    cells = sc.read_table(write(rows), year=2020).to_frame()
+    assert cells.set_index("model_year")["count"].to_dict() == {2018: 20, 2019: 40, 2020: 20}
+
+
+def test_a_list_of_vehicles_may_have_a_section_for_each_census(write):
+    rows = [["plate", "model_year"]]
+    for year, count in ((2020, 30), (2021, 20)):
+        rows += [[year], *([f"KX{plate}Z", 2010 + plate % 2] for plate in range(count))]
+    cells = sc.read_table(write(rows), columns={"count": "rows"}).to_frame()
+    assert cells.groupby("year")["count"].sum().to_dict() == {2020: 30, 2021: 20}

@@ -232,3 +232,36 @@ def test_records_are_no_census_to_project():
 def test_a_window_needs_records():
     with pytest.raises(sc.ScrappageError, match="is for dated records"):
         sc.read_table("polk-1977", window="1970..1975")
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_file_keeps_the_vehicles_whose_rows_are_nearly_empty(write, seed):
+    """A data frame has no titles or sections for them to be taken for."""
+    random, frame = np.random.default_rng(seed), lives(200, 1995, seed)
+    form, heading = (
+        ("%Y-%m-%d", "%Y", "%d.%m.%Y", "%Y%m%d")[seed % 4],
+        ("deregistered", "Abgang")[seed % 3 // 2],
+    )
+    listed, gone = records(frame, form).rename(columns={"deregistered": heading}), frame["gone"] < END
+    others = {
+        "import_date": listed["first_registration"].where(random.random(200) < 0.3),
+        "reason": np.where(gone, "scrapped", None),
+        "fuel": random.choice(["petrol", "diesel", None], 200),
+        "mileage": np.where(gone, random.integers(10_000, 300_000, 200), None),
+    }
+    listed = listed.assign(**{name: own for name, own in others.items() if random.random() < 0.35})
+    order = np.argsort(random.integers(-1, 2) * gone, kind="stable")  # Those in use first, last or anywhere.
+    listed = listed.iloc[order, random.permutation(listed.shape[1])].reset_index(drop=True)
+    title, footer = (random.choice(["", text]) for text in ("Vehicle lives\n\n", "\nSource: the register\n"))
+    sources = listed, write(title + listed.to_csv(index=False, lineterminator="\n") + footer)
+    expected, read = (sc.read_table(each, columns={"exited": heading}).to_frame() for each in sources)
+    pd.testing.assert_frame_equal(read, expected)
+
+
+@pytest.mark.parametrize("large_from", [0, large.LARGE_BYTES])
+def test_vehicles_in_use_count_where_two_columns_are_blank(write, monkeypatch, large_from):
+    monkeypatch.setattr(large, "LARGE_BYTES", large_from)
+    frame = lives(5_000)
+    listed = records(frame).assign(reason=np.where(frame["gone"] < END, "scrapped", ""))
+    path = write(listed.to_csv(index=False))
+    assert median(path) == pytest.approx(exact_median(frame), rel=0.01)

@@ -10,9 +10,10 @@ from scrappage._errors import ScrappageError
 from scrappage._notes import Note, caution
 from scrappage._words import amount, listed
 from scrappage.reading.cube import Cube
-from scrappage.reading.layout.grid import Grid, window
-from scrappage.reading.layout.regions import Block, find_blocks
+from scrappage.reading.layout.grid import Grid
+from scrappage.reading.layout.regions import Block
 from scrappage.reading.layout.unpivot import give_roles, unfold
+from scrappage.reading.layout.vehicle_lists import blocks_in
 from scrappage.reading.request import Request
 from scrappage.reading.text.vocabulary import is_derived
 from scrappage.reading.thresholds import FEWEST_ROWS, MOST_NEGATIVE, MOSTLY_PASSED_OVER
@@ -31,15 +32,16 @@ class _Refusal(NamedTuple):
         return not isinstance(self.error, NotATable), len(self.block.body) if self.block else 0
 
 
-def _tables(content: Grid | Cube, request: Request) -> Iterator[Block | Cube]:
+def _tables(content: Grid | Cube, request: Request, want: str) -> Iterator[Block | Cube]:
     if isinstance(content, Cube):
         cube = content.copy()
         give_roles(cube.dimensions, request.roles)
         cube.holds = "survival" if "survival" in request.roles else cube.holds
         yield cube
     else:
-        blocks = find_blocks(content, *window(content, request.cell_range))
-        yield from (block for block in blocks if len(block.body) > 1 or block.has_header)
+        yield from (
+            block for block in blocks_in(content, request, want) if len(block.body) > 1 or block.has_header
+        )
 
 
 def _belongs_with(refusal: _Refusal, blocks: list[Block]) -> bool:
@@ -71,7 +73,7 @@ def search(
         origin = content.origin if isinstance(content, Cube) else content
         name = origin.file
         sheets.append(origin.sheet)
-        for table in _tables(content, request):
+        for table in _tables(content, request, want):
             block = table if isinstance(table, Block) else None
             try:
                 cube = table if isinstance(table, Cube) else unfold(table, request, want)

@@ -20,9 +20,9 @@ from scrappage.reading.formats.encoding import Encoding, encoding_of
 from scrappage.reading.formats.limits import File
 from scrappage.reading.formats.sources import BUNDLED, claimed, existing_file
 from scrappage.reading.formats.statistical import cube_of
-from scrappage.reading.layout.grid import Grid, check_size, coded, window
-from scrappage.reading.layout.regions import find_blocks
+from scrappage.reading.layout.grid import Grid, check_size, coded
 from scrappage.reading.layout.unpivot import unfold
+from scrappage.reading.layout.vehicle_lists import blocks_in
 from scrappage.reading.meaning.axes import Axes, find_axes, spans_of
 from scrappage.reading.meaning.record_columns import by_month, dates_in, is_of_lives
 from scrappage.reading.meaning.selecting import counted_by, unused_names, with_selection
@@ -152,7 +152,7 @@ class _Snapshot:
 
     def read(self) -> Cube | Grid | None:
         self.sample = self._with_late_exits()
-        blocks = find_blocks(self.sample, *window(self.sample, None))
+        blocks = blocks_in(self.sample, replace(self.request, cell_range=None))
         one_plain_table = len(blocks) == 1 and blocks[0].above == [0] and blocks[0].has_header
         if one_plain_table and self.sample.delimiter != " ":
             sample = unfold(blocks[0], self.request)

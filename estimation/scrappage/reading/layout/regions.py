@@ -14,14 +14,7 @@ from scrappage._errors import ScrappageError
 from scrappage.reading.layout.grid import Grid
 from scrappage.reading.text.cells import EMPTY, LABEL, MARK, NUMBER, TEXT, YEAR, Indices, address
 from scrappage.reading.text.periods import parse_label
-from scrappage.reading.text.vocabulary import (
-    IDENTIFIER,
-    TIME_ROLES,
-    is_unit,
-    may_end_a_life,
-    mentions,
-    role_of,
-)
+from scrappage.reading.text.vocabulary import IDENTIFIER, TIME_ROLES, is_unit, mentions, role_of
 from scrappage.reading.thresholds import (
     LABELS_SAMPLED,
     LONG_TABLE,
@@ -91,25 +84,26 @@ def check_no_rows_lost(block: Block) -> None:
         )
 
 
-def find_blocks(grid: Grid, rows: Indices, columns: Indices) -> list[Block]:
-    """Every block of figures, cut apart at empty columns and at new headers."""
+def find_blocks(grid: Grid, rows: Indices, columns: Indices, of_vehicles: bool = False) -> list[Block]:
+    """Every block of figures, cut apart at empty columns and at new headers.
+
+    In lists `of_vehicles`, a date among dates is a vehicle's, and heads no column or section.
+    """
     depth = grid.frame_depth  # A data frame is one block, if at least half of its columns have names.
     if depth and grid.codes[depth:].any() and 2 * (grid.kinds[depth - 1] != EMPTY).sum() >= len(columns) > 0:
         columns = _labels_first(grid, rows[:1], columns)
         return [Block(grid, columns, list(range(depth)), True, list(range(depth, len(rows))))]
-    if _lists_lives(grid, rows, columns):
-        filled = rows[grid.kinds_in(rows, columns).any(axis=1)]
-        return [Block(grid, columns, [int(filled[0])], True, filled[1:].tolist())]
     blocks = []
     for strip in _strips(grid, rows, columns):
         strip = _labels_first(grid, rows, strip)
-        for block in _Scanner(grid, rows, strip).blocks():
+        for block in _Scanner(grid, rows, strip, of_vehicles).blocks():
             narrower = _strips(grid, np.append(block.above[-1:], block.rows).astype(int), strip)
             if len(narrower) == 1:
                 blocks.append(block)
             else:
                 band = rows[(rows >= (block.above or block.body)[0]) & (rows <= block.body[-1])]
-                blocks += [inner for part in narrower for inner in _Scanner(grid, band, part).blocks()]
+                for part in narrower:
+                    blocks += _Scanner(grid, band, part, of_vehicles).blocks()
     return blocks
 
 
@@ -119,15 +113,6 @@ def holds_dates(grid: Grid, rows: Indices, column: int) -> bool:
     sample = filled[:: len(filled) // LABELS_SAMPLED + 1]
     spans = [parse_label(grid.cells[code]) for code in grid.codes[sample, column]]
     return 2 * sum(bool(span and span.is_year) for span in spans) > len(spans)
-
-
-def _lists_lives(grid: Grid, rows: Indices, columns: Indices) -> bool:
-    """Whether two columns hold the dates of entry and exit. A row with one date then heads no section."""
-    if len(columns) != 2 or len(rows) < 2 or (grid.kinds[rows[0], columns] != TEXT).any():
-        return False
-    headings = [grid.text(rows[0], column) for column in columns]
-    leaving = any(map(may_end_a_life, headings))
-    return leaving and all(holds_dates(grid, rows[1:], column) for column in columns)
 
 
 def _labels_first(grid: Grid, rows: Indices, columns: Indices) -> Indices:
@@ -190,8 +175,8 @@ class _Scanner:
     has a header and two rows of figures, after which it takes more evidence to start another.
     """
 
-    def __init__(self, grid: Grid, rows: Indices, columns: Indices) -> None:
-        kinds = grid.kinds_in(rows, columns)
+    def __init__(self, grid: Grid, rows: Indices, columns: Indices, of_vehicles: bool) -> None:
+        self.of_vehicles, kinds = of_vehicles, grid.kinds_in(rows, columns)
         if not (used := (kinds != EMPTY).any(axis=1)).all():
             rows, kinds = rows[used], kinds[used]
         self.grid, self.columns, self.rows, self.kinds = grid, columns, rows.tolist(), kinds
@@ -201,6 +186,10 @@ class _Scanner:
         self.opens_with_figure = self.kinds[np.arange(len(rows)), self.first] >= NUMBER
         figures = (self.kinds >= MARK).sum(axis=1)
         self.is_body = (self.size > 1) & (figures > self.opens_with_figure)
+        if of_vehicles:
+            unworded = (kinds >= NUMBER).sum(axis=0) > (kinds == TEXT).sum(axis=0)
+            dated = unworded & [holds_dates(grid, rows, column) for column in columns]
+            self.is_body |= self.opens_with_figure & dated[self.first]
         # "Source:" and "Last updated:" open remarks, whatever figures follow.
         short = np.flatnonzero(self.size <= REMARK_CELLS)
         slots, openers = pd.factorize(grid.codes[rows[short], columns[self.first[short]]])
@@ -297,8 +286,8 @@ class _Scanner:
     def _is_header(self, i: int, above: int, just_above: bool, settled: bool, follows: bool) -> bool:
         """Whether the figures of a row are the years or ages that head its columns."""
         kinds = self.kinds[i]
-        if self._same(i, above):
-            return True
+        if self.of_vehicles or self._same(i, above):
+            return self._same(i, above)
         at = np.flatnonzero(kinds >= NUMBER)
         if i == 0 and len(kinds) > 2 and all(self._text(i, n) == str(n) for n in range(len(kinds))):
             return True  # Columns without names, as a data frame numbers them.

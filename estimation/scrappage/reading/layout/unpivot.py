@@ -175,9 +175,25 @@ def _stub_dimension(
     return Dimension(column.name, labels, slots, column.role, "rows", optional, chosen, column.index)
 
 
+def _without_blank_rows(block: Block, breaks: list[int]) -> list[int]:
+    """A lone year among years is a row whose counts are blank, unless the years start over after it."""
+    grid, sections, start = block.grid, [], 0
+    position = np.searchsorted(block.rows, breaks)
+    ends = np.append(position, len(block.rows))[np.searchsorted(position, position, side="right")]
+    for row, first, end in zip(breaks, position, ends, strict=True):
+        column = block.columns[(grid.codes[row, block.columns] > 0).argmax()]
+        if first > start and (grid.kinds[[row, block.rows[first]], column] >= NUMBER).all():
+            labels = grid.codes[block.rows[start:end], column]
+            if not np.isin(labels[first - start :], labels[: first - start]).any():
+                continue
+        sections.append(row)
+        start = first
+    return sections
+
+
 def _section_dimensions(block: Block, header: Header) -> list[Dimension]:
     """One dimension for each level of section rows. A run of such rows sets the innermost levels."""
-    sections = np.array(header.sections, int)
+    sections = np.array(_without_blank_rows(block, header.sections), int)
     position = np.searchsorted(block.rows, sections)  # The first row of the body under each.
     if not len(sections) or (len(sections) == 1 and position[0] == 0):
         return []

@@ -122,7 +122,7 @@ def _unplaced_years(cube: Cube) -> list[Dimension]:
         and not (d.role is None and d.name and "model_year" in placed)  # A Peugeot 2008 is a model.
     ]
     if cube.holds == "vehicles":  # A vehicle has other dates: of its last inspection, for one.
-        plainly = [d for d in years if vocabulary.TIME.fullmatch(plain(d.name))]
+        plainly = [d for d in years if d.side == "sections" or vocabulary.TIME.fullmatch(plain(d.name))]
         undated = [d for d in years if d.name and not any(span.month for span in _sampled_spans(d))]
         years = plainly if "model_year" in placed or not undated else undated
     years.sort(key=lambda d: d.role is None)

@@ -1,0 +1,30 @@
+"""A row with nothing but a year heads a section in a table of counts, and is a vehicle in a list of them."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from scrappage._errors import ScrappageError
+from scrappage.reading.layout.grid import Grid, window
+from scrappage.reading.layout.regions import Block, find_blocks
+from scrappage.reading.layout.unpivot import unfold
+from scrappage.reading.request import Request
+from scrappage.reading.text.cells import EMPTY, MARK, NUMBER
+
+
+def _has_lone_figures(kinds: np.ndarray) -> bool:
+    """Whether any row's only figure opens it."""
+    lone = kinds[(kinds >= MARK).sum(axis=1) == 1]
+    return bool(lone.size and (lone[np.arange(len(lone)), (lone != EMPTY).argmax(axis=1)] >= NUMBER).any())
+
+
+def blocks_in(grid: Grid, request: Request, want: str = "count") -> list[Block]:
+    """Found as lists of vehicles, if that matters and the longest then reads as one."""
+    rows, columns = window(grid, request.cell_range)
+    if want == "count" and not grid.frame_depth and _has_lone_figures(grid.kinds_in(rows, columns)):
+        lists = find_blocks(grid, rows, columns, of_vehicles=True)
+        longest = max(lists, key=lambda block: len(block.body), default=None)
+        with suppress(ScrappageError):
+            if longest and longest.has_header and unfold(longest, request).holds == "vehicles":
+                return lists
+    return find_blocks(grid, rows, columns)
