@@ -149,3 +149,10 @@ def test_a_flodym_model_opens_in_another_process():
     script = "import pickle, sys; m = pickle.load(sys.stdin.buffer); m.compute(); print(*m.stock.values)"
     done = subprocess.run([sys.executable, "-c", script], input=pickle.dumps(model), capture_output=True)
     assert list(map(float, done.stdout.split())) == pytest.approx([8, 12, 14, 15]), done.stderr
+
+
+def test_a_workbook_starts_from_a_steady_fleet_with_all_its_older_vehicles(tmp_path):
+    sc.export(sc.Curve("exponential", c=0.1), "workbook", tmp_path / "w.xlsx", max_age=10)
+    fleet = pd.read_excel(tmp_path / "w.xlsx", "Projection", engine="openpyxl")
+    assert fleet["stock"].to_numpy() == pytest.approx(1000 / (1 - np.exp(-0.1)), rel=1e-4)
+    assert fleet["retirements"].to_numpy()[1:] == pytest.approx(1000, rel=1e-4)

@@ -84,18 +84,26 @@ class Reading:
                 for year in years_listed(option("model_years"), self.model_years):
                     yield key | {"model_year": year}, of_cohort(curve, year)
 
-    def notes(self, *, by_cohort: bool = False, carries_inflow: bool = False) -> list[Note]:
-        """What the reader of any format should know. A format `by_cohort` has a curve for each model year."""
+    def notes(
+        self, *, by_cohort: bool = False, one_curve: bool = False, carries_inflow: bool = False
+    ) -> list[Note]:
+        """What the reader of any format should know.
+
+        A format `by_cohort` has a curve for each model year, and one of `one_curve` takes no `model_years`.
+        """
         notes = [Note("age-convention", f"Survival is cumulative: {self.convention}.", "timing")]
         for label, curve in self.curves.items():
             whose = "The curve" if label == NO_CLASS else f"The curve of {label}"
             if varies(curve) and not by_cohort and self.model_years is None:
                 which = "its latest" if curve.family == TABLE else "the first model year after those fitted"
-                text = (
-                    f"{whose} differs by model year; this is {which}. "
-                    f"Choose with {option('model_years')}{either(' or curve.given(model_year=...)', '')}."
-                )
-                notes.append(Note("by-model-year", text, "model_years"))
+                remedy = f"Choose with {option('model_years')}{either(' or curve.given(model_year=...)', '')}"
+                if one_curve:
+                    remedy = either(
+                        "Choose with curve.given(model_year=...)",
+                        "For another, export its schedule with --model-years, and give that as the curve",
+                    )
+                text = f"{whose} differs by model year; this is {which}. {remedy}."
+                notes.append(Note("by-model-year", text, "" if one_curve else "model_years"))
             if (start := of_cohort(curve, _ANY_MODEL_YEAR).survival(0)) < _ALL_BUT_ONE:
                 text = f"{whose} starts at {start:.4f}; {option('normalise', True)} rescales it to one."
                 notes.append(caution("starts-below-one", text, "normalise"))

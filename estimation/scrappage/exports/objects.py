@@ -33,4 +33,4 @@ def scipy(reading: Reading) -> Made:
         )
     if (curve.scrappage_rate(np.arange(201.0)) < -1e-12).any():
         raise ScrappageError("Survival rises in this scenario, so it is no distribution. Drop the scenario.")
-    return Made(None, reading.notes(), Lifetime(curve, a=0.0, b=end, name="lifetime")())
+    return Made(None, reading.notes(one_curve=True), Lifetime(curve, a=0.0, b=end, name="lifetime")())

@@ -24,6 +24,8 @@ from scrappage.reading.text.cells import column_letters
 
 _SALES = 1000.0  # A placeholder.
 _YEARS = range(2025, 2051)
+_YEARS_OF_SALES = 100  # Before a projection. For ever would leave no end of a curve that levels off.
+_LEVEL = 0.999999  # A one-year survival that is as good as one.
 _SHARE, _WHOLE = "0.0000", "#,##0"
 _FIRST_AGE_COLUMN = 5  # Of the sheet Projection.
 _NOTE_WIDTH = 105  # Characters to a line.
@@ -75,6 +77,17 @@ def _staying(left: Array) -> Array:
     return np.divide(left, before, out=np.zeros(len(left)), where=before > 0)
 
 
+def _older_cohorts(staying: Array) -> tuple[float, str]:
+    """What a steady fleet's open age holds, as a multiple of its youngest cohort; and the formula for it."""
+    count, rate, cell = (
+        max(_YEARS_OF_SALES - len(staying) + 1, 1),
+        staying[-1],
+        f"Schedule!$C${len(staying) + 1}",
+    )
+    multiple = count if rate > _LEVEL else (1 - rate**count) / (1 - rate)
+    return multiple, f"IF({cell}>{_LEVEL},{count},(1-{cell}^{count})/(1-{cell}))"
+
+
 def _projection(years: Sequence[int], left: Array, driven: Array | None, keep: bool) -> list[list[Cell]]:
     """A row for each year and a column for each age. If `keep`, the last holds all older ages too."""
     ages, staying = np.arange(len(left)), _staying(left)
@@ -86,6 +99,9 @@ def _projection(years: Sequence[int], left: Array, driven: Array | None, keep: b
     for n, year in enumerate(years, 2):
         if n == 2:
             by_age = [f"$B2*Schedule!$B${age + 2}" for age in ages]
+            if keep:
+                multiple, formula = _older_cohorts(staying)
+                by_age[-1], stock[-1] = f"{by_age[-1]}*{formula}", stock[-1] * multiple
             cells = [Cell(year, "first_year"), Cell(_SALES, "first_sales", _WHOLE)]
             retired = Cell("")
         else:
@@ -116,7 +132,7 @@ def workbook(reading: Reading, *, years: Iterable[int] | None = None, mileage: A
             f"A workbook's projection takes one run of years. Give {option('years')} no gap."
         )
     formula, left, driven = _formula_of(curve), reading.survival(curve, ages), None
-    label, notes = next(iter(reading.curves)) or label_of(core(curve)), reading.notes()
+    label, notes = next(iter(reading.curves)) or label_of(core(curve)), reading.notes(one_curve=True)
 
     about = "This curve has no plain formula, so its values are inputs, in column E of the sheet Schedule."
     if formula:
@@ -142,8 +158,9 @@ def workbook(reading: Reading, *, years: Iterable[int] | None = None, mileage: A
         named.append(Named("lifetime_distance", life, f"Survival times mileage, over ages {first} to {last}"))
         notes += distances.filled_in()
     usage = (
-        "The shaded cells are inputs. The projection starts from the fleet that steady sales would leave: "
-        "type your own stock by age over its first row, and your own sales over its second column."
+        "The shaded cells are inputs. The projection starts from the fleet that a century of steady sales "
+        "would leave: type your own stock by age over its first row, and your own sales over its second "
+        "column."
     )
     notes = [Note("how-to-use", usage), *notes]
     source = curve.provenance.get("published") or curve.provenance.get("source")
