@@ -118,3 +118,19 @@ def test_a_bare_number_of_workers_is_told_what_to_write():
     table = sc.read_table(sc.read_table("polk-1977").to_frame().assign(make="any"), columns={"class": "make"})
     with pytest.raises(sc.ScrappageError, match=r"Workers\(jobs=2\), not 2"):
         sc.fit_groups(table, "weibull", workers=2)
+
+
+def test_a_lone_fit_that_misses_by_far_says_so_unless_chance_explains_it():
+    cliff = sc.Curve("life-table", q9=0.01, q10=0.8, q11=0.05)
+    fleets = {"cliff": (cliff, 1e4), "few": (sc.Curve("weibull", a=3 / 15**3, b=3), 10)}
+    frames = [
+        sc.simulate(curve, years=range(2015, 2020), cohort_size=size).to_frame().assign(make=name)
+        for name, (curve, size) in fleets.items()
+    ]
+    table = sc.read_table(pd.concat(frames))
+    assert all(
+        sc.compare(one, ["weibull"]).table["misplaced"].iloc[0] > 0.12 for one in table.split().values()
+    )
+    groups = sc.fit_groups(table, "weibull", workers=sc.Workers(1))
+    assert groups.table["cautions"].str.contains("wrong age").to_dict() == {"cliff": True, "few": False}
+    assert "wrong age" in " ".join(groups.summary().split())

@@ -15,6 +15,7 @@ from scrappage.curves import measures
 from scrappage.fitting.cautions import objections
 from scrappage.fitting.effects import Inflow
 from scrappage.fitting.estimate import Estimate
+from scrappage.fitting.misfit import GROSS_MISFIT, NO_FAMILY_FITS, TIED
 from scrappage.fitting.optimum.solution import misplaced_share
 from scrappage.fitting.unseen_ages import invents_losses, life_is_unseen
 
@@ -23,8 +24,7 @@ RULE = (
     "scrappage at ages with no data; the life table gives way to the penalised hazard, which is its smoothed "
     "form. Curves within 7 of it fit about as well."
 )
-TIED = 7.0  # In quasi-AIC. Further behind, a curve has about 3% of the leader's likelihood, or less.
-_MISFIT, _GROSS_MISFIT = 0.05, 0.12  # Shares of scrappage put at the wrong age.
+_MISFIT = 0.05  # A share of scrappage put at the wrong age.
 _DISAGREEMENT = 1.2  # The ratio of the longest lifetime to the shortest.
 _ALIKE = 2.0  # In quasi-AIC.
 _LEAST_WEIGHT = 0.005
@@ -89,7 +89,7 @@ def _can_stand_in(fit: Estimate) -> bool:
     """For a leader that is not supported. A narrow interval is no merit in a curve that misses the data, or
     whose median lies beyond them."""
     seen = fit.median[0] <= fit.cells.ages[1]
-    return seen and misplaced_share(fit.solution) <= _GROSS_MISFIT and not objections(fit)
+    return seen and misplaced_share(fit.solution) <= GROSS_MISFIT and not objections(fit)
 
 
 def _best_formula(ranking: Ranking, chosen: Estimate) -> tuple[str, float] | None:
@@ -123,7 +123,7 @@ def _misfit(ranking: Ranking, chosen: Estimate) -> Note | None:
         f"No smooth family fits: the best tried, {chosen.name}, puts {misplaced:.0%} of scrappage at the "
         "wrong age. Compare more models, such as penalised-hazard."
     )
-    return caution("no-family-fits", text, "models")
+    return caution(NO_FAMILY_FITS, text, "models")
 
 
 def _plausible(ranked: list[Estimate]) -> Iterator[Estimate]:
@@ -189,12 +189,6 @@ def _rivals(ranking: Ranking, chosen: Estimate, others: list[Estimate]) -> Array
 
 
 def _doubts(ranking: Ranking, leader: Estimate, tied: list[Estimate]) -> Iterator[Note]:
-    if (misplaced := misplaced_share(leader.solution)) > _GROSS_MISFIT and leader.name != LIFE_TABLE:
-        yield caution(
-            "misfit",
-            f"The curve puts {misplaced:.0%} of scrappage at the wrong age. Look at the residuals before "
-            "using it.",
-        )
     if leader.reference or life_is_unseen(leader):
         return  # The families' own lifetimes are not reported.
     if spread := _disagreement(tied):

@@ -10,6 +10,7 @@ from scrappage._words import listed
 from scrappage.curves import measures
 from scrappage.fitting.count_cautions import inseparable, masked_by_imports, patterns_in_counts
 from scrappage.fitting.estimate import ON_A_BOUND, USUAL_SHOCK, Estimate
+from scrappage.fitting.misfit import misfit
 from scrappage.fitting.rebuilding import assumptions
 from scrappage.fitting.uncertainty.bootstrap import Resampled
 from scrappage.fitting.unseen_ages import AGES_UNSEEN, filled_in, life_is_unseen, too_few_ages
@@ -225,7 +226,8 @@ def _parameters(fit: Estimate) -> Iterator[Note]:
 
 
 _OBJECTIONS = (_unsettled, masked_by_imports, inseparable, _unlike_any_fleet, _no_lifetime)
-_CAUTIONS = (filled_in, patterns_in_counts, sampling, _last_year, _beyond_the_data, _young_ages, _parameters)
+_WITHOUT_LIFETIMES = (patterns_in_counts, sampling, misfit)
+_CAUTIONS = (filled_in, *_WITHOUT_LIFETIMES, _last_year, _beyond_the_data, _young_ages, _parameters)
 
 
 def objections(fit: Estimate) -> tuple[Note, ...]:
@@ -243,5 +245,5 @@ def has_only_limits(fit: Estimate) -> bool:
 def cautions(fit: Estimate) -> tuple[Note, ...]:
     """Gravest first, from the objections on."""
     raised = (note for note in fit.raised if note.severity == "caution")
-    rules = (patterns_in_counts, sampling) if life_is_unseen(fit) else _CAUTIONS  # Others quote lifetimes.
+    rules = _WITHOUT_LIFETIMES if life_is_unseen(fit) else _CAUTIONS
     return (*objections(fit), *raised, *(note for rule in rules for note in rule(fit)))

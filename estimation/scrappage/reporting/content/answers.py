@@ -26,7 +26,7 @@ from scrappage.reporting.content.changes import changes_in_words
 from scrappage.reporting.content.columns import fixed, span, written
 from scrappage.reporting.content.elements import Block, Fact, Facts, Listing, Section, Text, bullets
 from scrappage.reporting.content.findings import effect_findings
-from scrappage.reporting.content.grouping import merged
+from scrappage.reporting.content.grouping import commonest, merged
 from scrappage.tables.census_calendar import day_in_words
 
 _SHORT_RANKING = 8
@@ -311,6 +311,7 @@ def groups_overview(result: GroupFits) -> list[Block]:
         _tally(table, len(result.failures), noun, f"{noun}s"),
         replace(shown, most_rows=10) if len(table) > _FEW_GROUPS else shown,
         *bullets(cautions, "Beware", "warning"),
+        *bullets(commonest(core(result).cautions), "The commonest cautions", most=8),
         *bullets(failed, f"Not fitted: {plural(len(result.failures), noun)}", "warning", 5),
     ]
 

@@ -22,7 +22,6 @@ from scrappage.plots import curve_plots, estimate_plots, projection_plots
 from scrappage.plots.audit_plot import plot_audit
 from scrappage.reporting.content import answers, evidence
 from scrappage.reporting.content.elements import Block, Listing, Picture, Section, Text, bullets, sections
-from scrappage.reporting.content.grouping import commonest
 from scrappage.reporting.content.overviews import projection_overview, what_looks_wrong, what_was_read
 from scrappage.reporting.content.replication import replication_report
 from scrappage.reporting.content.use import how_to_use
@@ -115,7 +114,6 @@ def _groups(result: GroupFits) -> Section:
         chosen = supported["model"].value_counts().rename("groups").reset_index()
         details.append(Listing("models", chosen, "How often each family was recommended"))
 
-    details += bullets(commonest(core(result).cautions), "The commonest cautions", most=8)
     if result.failures:
         failed = pd.DataFrame(result.failures.items(), columns=[table.index.name, "reason"])
         details.append(Listing("failures", failed, "Why groups were not fitted", folded=True, most_rows=60))
