@@ -10,7 +10,7 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
@@ -36,11 +36,14 @@ def home_expanded(path: PathLike) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
-def split_choice(name: PathLike) -> tuple[PathLike, str | None]:
+def split_choice(
+    name: PathLike, stands_for_files: Callable[[Path], bool] | None = None
+) -> tuple[PathLike, str | None]:
     """The two sides of FILE#CLASS, unless the whole is a file's name."""
     text = os.fspath(name)
     for mark in re.finditer("#", "" if os.path.exists(home_expanded(text)) else text):  # noqa: PTH110
-        if os.path.isfile(home_expanded(text[: mark.start()])):  # noqa: PTH113 (Path's methods can raise)
+        path = home_expanded(text[: mark.start()])
+        if os.path.isfile(path) or (stands_for_files and stands_for_files(path)):  # noqa: PTH113 (Path's can raise)
             return text[: mark.start()], text[mark.end() :]
     return name, None
 

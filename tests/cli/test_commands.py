@@ -130,6 +130,13 @@ def test_curves_saved_by_class_find_their_class_again(run, record, write_classes
     assert "none for" in run("project classes.csv --curve c-up.json --to 2020", status=2).stderr
 
 
+def test_one_class_of_a_saved_set_can_be_named(run, record, write_classes):
+    write_classes({"short": 9, "long": 15})
+    run("fit classes.csv --model weibull --save-curve c.json")
+    assert record("export c.json#long")["rows"][15]["survival"] == pytest.approx(0.5, abs=0.01)
+    assert "short" in run("export c.json#shrot", status=2).stderr
+
+
 def test_an_unsupported_curve_is_never_saved_or_projected(run, write_classes):
     write_classes({"sound": 12, "imported": None})
     assert (

@@ -41,6 +41,8 @@ FUELS = pd.DataFrame(
         ("Fleet, 2020\n\nYear,Cars\n2018,50\n2019,60\n2020,70\n", r"no model years or ages .* columns="),
         ("Census 2019 and 2020\nModel year,Cars\n2018,50\n2019,60\n", r"its title has 2019, 2020.* year="),
         ("Age,2010,2011,2012\n0,60.5,50,40\n1,39.5,50,60\n", r"shares of each year's fleet"),
+        ("Age,2015,2020\n0-4,45,44\n5-9,32,33\n10-14,17,17\n15+,6,7\n", r"shares of each year's fleet"),
+        ("year,age,scrapped\n2020,1,5\n2020,2,9\n2020,3,7\n", r"work: \[age_origin=1\]; \[age_origin=0\]\."),
         ("id,model_year,year,cars\n1,2000,2010,5\n2,2001,2010,6\n", r"columns={'count': 'NAME'}"),
         (HEAD + BODY + "2002,2010,5%\n", r"'5%' .* is not a number"),
         (HEAD, r"no rows of figures"),

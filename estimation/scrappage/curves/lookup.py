@@ -12,9 +12,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from scrappage._errors import ScrappageError
+from scrappage._errors import ScrappageError, unknown
 from scrappage._face import core
-from scrappage._files import home_expanded, split_choice
+from scrappage._files import PathLike, home_expanded, split_choice
 from scrappage.curves import curve_file
 from scrappage.curves.curve import Curve, curve_from, load_curve
 from scrappage.curves.published import published
@@ -62,9 +62,14 @@ def _saved_by_class(path: Path) -> Iterable[Path]:
                 yield file
 
 
+def _split_choice(name: PathLike) -> tuple[PathLike, str | None]:
+    """FILE may be the name under which curves were saved by class."""
+    return split_choice(name, lambda path: bool(path.suffix and any(_saved_by_class(path))))
+
+
 def curve_paths(name: str | os.PathLike[str]) -> list[Path]:
     """The files that a name stands for: itself, a pattern's matches, or those saved under it by class."""
-    path = home_expanded(split_choice(name)[0])
+    path = home_expanded(_split_choice(name)[0])
     if os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
         return [path]
     matches = [Path(match) for match in sorted(glob.glob(str(path)))]  # noqa: PTH207
@@ -72,17 +77,18 @@ def curve_paths(name: str | os.PathLike[str]) -> list[Path]:
 
 
 def _curves_named(name: str | os.PathLike[str], rates: str | None) -> list[tuple[str, Curve]]:
-    whole, chosen = split_choice(name)
+    whole, chosen = _split_choice(name)
     if not (files := curve_paths(whole)) and isinstance(whole, str) and not Path(whole).suffix:
         return [(whole, published(whole))]
-    found = []
-    for file in files or [Path(whole)]:
-        curve = load_curve(file, rates=None if curve_file.claims(file) else rates)
-        if chosen is None or chosen == class_of(curve):
-            found.append((file.name, curve))
-        else:
-            found.append((f"{file.name}: {chosen}", _alone(curve.given(vehicle_class=chosen))))
-    return found
+    found = [
+        (file.name, load_curve(file, rates=None if curve_file.claims(file) else rates))
+        for file in files or [Path(whole)]
+    ]
+    if own := [pair for pair in found if chosen is None or chosen == class_of(pair[1])]:
+        return own
+    if len(found) > 1:
+        raise unknown("class", chosen, [str(class_of(curve)) for _, curve in found])
+    return [(f"{file}: {chosen}", _alone(curve.given(vehicle_class=chosen))) for file, curve in found]
 
 
 def _alone(curve: Curve) -> Curve:

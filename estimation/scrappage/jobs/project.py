@@ -77,8 +77,8 @@ def project(
             whose = "" if label is None else f" for {label}"
             if isinstance(curve, Note):
                 raise ScrappageError(
-                    f"There is no curve to project with{whose}. {curve.text} Or give one with "
-                    f"{option('curve')}."
+                    f"There is no curve to project with{whose}. {curve.text} Options for fitting go to "
+                    f"scrappage compare; save its curve, or any other, and give it with {option('curve')}."
                 )
             text = f"No {option('curve')} was given, so the recommended one is used{whose}: {curve.family}."
             notes.append(Note("recommended-curve", text, "curve"))

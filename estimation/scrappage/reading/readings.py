@@ -55,9 +55,9 @@ def _in_words(choice: Choice, table: Contents, whole: bool) -> str:
     typed = as_typed(choice)
     if choice.get("year") == ANY_YEAR:
         typed = typed.replace(str(ANY_YEAR), "YEAR")
-    if not whole or table.holds_rates:
+    frames = [frame for frame in (table.cells, table.groups) if frame is not None and len(frame)]
+    if not whole or table.holds_rates or not frames:
         return f"[{typed}]"
-    frames = [frame for frame in (table.cells, table.groups) if frame is not None]
     cells, vehicles = sum(map(len, frames)), sum(frame["count"].sum() for frame in frames)
     return f"[{typed}] gives {plural(cells, 'cell')} summing to {amount(vehicles)}"
 

@@ -296,7 +296,8 @@ def refuse_shares(draft: Draft, in_percent: bool, source: str) -> None:
     fractions = (np.trunc(counted["_value"]) != counted["_value"]).any()
     in_bands = (counted["_low"] != counted["_high"]).mean() > 1 / 2
     slack = WHOLE_PERCENT_SLACK if in_bands and not fractions else SHARES_SLACK
-    if in_percent or sums_to_a_whole(counted, draft.classes, 1 if fractions else 3, slack):
+    fewest = 1 if fractions else 2 if in_bands else 3  # Fewer small counts may come to 100 by chance.
+    if in_percent or sums_to_a_whole(counted, draft.classes, fewest, slack):
         raise ScrappageError(
             f"{source} holds shares of each year's fleet, which cannot be followed from one census to the "
             "next. Multiply them by the size of the fleet. If they are survival rates, use "
