@@ -37,13 +37,12 @@ def home_expanded(path: PathLike) -> Path:
 
 
 def split_choice(
-    name: PathLike, stands_for_files: Callable[[Path], bool] | None = None
+    name: PathLike, is_file: Callable[[Path], bool] = os.path.isfile
 ) -> tuple[PathLike, str | None]:
     """The two sides of FILE#CLASS, unless the whole is a file's name."""
     text = os.fspath(name)
     for mark in re.finditer("#", "" if os.path.exists(home_expanded(text)) else text):  # noqa: PTH110
-        path = home_expanded(text[: mark.start()])
-        if os.path.isfile(path) or (stands_for_files and stands_for_files(path)):  # noqa: PTH113 (Path's can raise)
+        if is_file(home_expanded(text[: mark.start()])):
             return text[: mark.start()], text[mark.end() :]
     return name, None
 

@@ -528,3 +528,14 @@ def test_a_list_of_vehicles_may_have_a_section_for_each_census(write):
         rows += [[year], *([f"KX{plate}Z", 2010 + plate % 2] for plate in range(count))]
     cells = sc.read_table(write(rows), columns={"count": "rows"}).to_frame()
     assert cells.groupby("year")["count"].sum().to_dict() == {2020: 30, 2021: 20}
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_sections_are_censuses_though_they_share_no_model_year(write, order):
+    rows = [["model_year", "count"]]
+    for year in (1990, 2020):
+        rows += [[year], *([year - age, 90 - age] for age in range(5)[::order])]
+    assert sc.read_table(write(rows)).to_frame().groupby("year")["count"].sum().to_dict() == {
+        1990: 440,
+        2020: 440,
+    }

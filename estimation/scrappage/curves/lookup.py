@@ -64,7 +64,11 @@ def _saved_by_class(path: Path) -> Iterable[Path]:
 
 def _split_choice(name: PathLike) -> tuple[PathLike, str | None]:
     """FILE may be the name under which curves were saved by class."""
-    return split_choice(name, lambda path: bool(path.suffix and any(_saved_by_class(path))))
+
+    def is_file(path: Path) -> bool:
+        return os.path.isfile(path) or bool(path.suffix and any(_saved_by_class(path)))  # noqa: PTH113
+
+    return split_choice(name, is_file)
 
 
 def curve_paths(name: str | os.PathLike[str]) -> list[Path]:

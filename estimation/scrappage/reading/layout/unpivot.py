@@ -20,7 +20,7 @@ from scrappage.reading.layout.regions import Block, check_no_rows_lost
 from scrappage.reading.layout.value_columns import BESIDE_COUNTS, columns_across, columns_down
 from scrappage.reading.request import ONE_A_ROW, Request, column_option
 from scrappage.reading.text import vocabulary
-from scrappage.reading.text.cells import NUMBER, TEXT, Indices, as_text, column_letters, kind_of
+from scrappage.reading.text.cells import NUMBER, TEXT, Cell, Indices, as_text, column_letters, kind_of
 from scrappage.reading.text.numbers import Amounts
 from scrappage.reading.text.periods import parse_label
 from scrappage.reading.text.vocabulary import TIME_ROLES, mentions, role_of
@@ -175,6 +175,11 @@ def _stub_dimension(
     return Dimension(column.name, labels, slots, column.role, "rows", optional, chosen, column.index)
 
 
+def _lies_among(label: Cell, others: list[Cell]) -> bool:
+    own, lows = parse_label(label), [span.low for span in map(parse_label, others) if span]
+    return bool(own and lows and min(lows) < own.low < max(lows))
+
+
 def _without_blank_rows(block: Block, breaks: list[int]) -> list[int]:
     """A lone year among years is a row whose counts are blank, unless the years start over after it."""
     grid, sections, start = block.grid, [], 0
@@ -184,7 +189,8 @@ def _without_blank_rows(block: Block, breaks: list[int]) -> list[int]:
         column = block.columns[(grid.codes[row, block.columns] > 0).argmax()]
         if first > start and (grid.kinds[[row, block.rows[first]], column] >= NUMBER).all():
             labels = grid.codes[block.rows[start:end], column]
-            if not np.isin(labels[first - start :], labels[: first - start]).any():
+            recur = np.isin(labels[first - start :], labels[: first - start]).any()
+            if not recur and _lies_among(grid.text(row, column), [grid.cells[code] for code in labels]):
                 continue
         sections.append(row)
         start = first
