@@ -265,3 +265,19 @@ def test_vehicles_in_use_count_where_two_columns_are_blank(write, monkeypatch, l
     listed = records(frame).assign(reason=np.where(frame["gone"] < END, "scrapped", ""))
     path = write(listed.to_csv(index=False))
     assert median(path) == pytest.approx(exact_median(frame), rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["fleet.csv", "fleet.xlsx"])
+def test_a_second_table_of_vehicles_in_use_is_not_passed_over(write, name):
+    listed = records(lives(200)).sort_values("deregistered").fillna("")
+    rows = [[f"KX{number}Z", *row] for number, row in enumerate(listed.to_numpy().tolist())]
+    first, rest = ([["plate", *listed], *part] for part in (rows[:170], rows[170:]))
+    content = {"Gone": first, "In use": rest} if "xlsx" in name else [*first, [], ["Still in use"], *rest]
+    with pytest.raises(sc.ScrappageError, match="Put them all in one table"):
+        sc.read_table(write(content, name))
+
+
+def test_the_sheet_of_records_that_was_read_is_named(write):
+    listed = records(lives(200)).fillna("")
+    book = {"Lives": [list(listed), *listed.to_numpy().tolist()], "About": [["From the register"]]}
+    assert any("Lives!A1" in note for note in sc.read_table(write(book, "fleet.xlsx")).notes)

@@ -63,12 +63,24 @@ def _dwarfs(refusal: _Refusal, blocks: list[Block]) -> bool:
     return 0 < read * MOSTLY_PASSED_OVER < refusal.weight[1]
 
 
+def _refuse_split_records(read: list[Block], refusals: list[_Refusal]) -> None:
+    """Vehicles in use have no dates of exit, so a table of them alone is not known for records."""
+    headings = {block.line(block.above[-1]): block for block in read}
+    for rest in (each.block for each in refusals if each.block and each.block.has_header):
+        if first := headings.get(rest.line(rest.above[-1])):
+            raise ScrappageError(
+                f"In {first.grid.file}, the records in {first.place} go on in {rest.place}. Put them all in "
+                f"one table, those in use too; or choose with {option('sheet')} or {option('cell_range')}."
+            )
+
+
 def search(
     contents: Iterable[Grid | Cube], request: Request, want: str, read: Callable[[Cube], Reading]
 ) -> dict[Cube, Reading]:
     """The cubes in one file, each with what `read` makes of it. `read` raises NotATable to skip one."""
     found: dict[Cube, Reading] = {}
     refusals, blocks, name, sheets = list[_Refusal](), list[Block](), "The source", []
+    records = list[Block]()
     for content in contents:
         origin = content.origin if isinstance(content, Cube) else content
         name = origin.file
@@ -79,10 +91,12 @@ def search(
                 cube = table if isinstance(table, Cube) else unfold(table, request, want)
                 found[cube] = read(cube)
                 blocks += [block] if block else []
+                records += [block] if block and block.has_header and cube.end_dates else []
             except ScrappageError as error:
                 refusals.append(_Refusal(error, block))
     if not found and not refusals:
         raise ScrappageError(f"{name} has no rows of figures. Check that it is the right file, and whole.")
+    _refuse_split_records(records, refusals)
     if blocking := [each for each in refusals if not found or _belongs_with(each, blocks)]:
         worst = max(blocking, key=lambda each: each.weight).error
         hint = f" Its sheets, for {option('sheet')}, are {listed(sheets, 60)}." if len(sheets) > 1 else ""

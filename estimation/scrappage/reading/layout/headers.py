@@ -135,13 +135,16 @@ def _name_dates_of_lives(block: Block, columns: list[Column]) -> None:
             column.role = ("last_seen" if seen else "exited") if any(dated) else None
 
 
-def label_codes(block: Block, column: Column) -> np.ndarray:
-    """A column's cells. An outer label that is written only where it changes is carried down."""
+def label_codes(block: Block, column: Column, of_vehicles: bool = False) -> np.ndarray:
+    """A column's cells. An outer label that is written only where it changes is carried down.
+
+    In a list `of_vehicles`, one that is written again marks single vehicles, such as the taxis.
+    """
     codes = block.grid.codes[block.rows, column.index]
     written = codes > 0
     if written[0] and written.mean() <= SPARSE_LABELS and not is_date_of_life(column):
         changes = codes[written]
-        if (changes[1:] != changes[:-1]).all() or not (written[1:] & written[:-1]).any():
+        if (changes[1:] != changes[:-1]).all() or not (of_vehicles or (written[1:] & written[:-1]).any()):
             return changes[np.cumsum(written) - 1]
     return codes
 

@@ -13,6 +13,7 @@ from scrappage._notes import Note, caution
 from scrappage._words import quoted
 from scrappage.reading.cube import Cube, Dimension, Origin
 from scrappage.reading.layout.beside import Beside, columns_beside
+from scrappage.reading.layout.blank_rows import without_blank_rows
 from scrappage.reading.layout.counts import unused_numbers
 from scrappage.reading.layout.grid import Grid
 from scrappage.reading.layout.headers import Column, Header, label_codes, read_header
@@ -20,7 +21,7 @@ from scrappage.reading.layout.regions import Block, check_no_rows_lost
 from scrappage.reading.layout.value_columns import BESIDE_COUNTS, columns_across, columns_down
 from scrappage.reading.request import ONE_A_ROW, Request, column_option
 from scrappage.reading.text import vocabulary
-from scrappage.reading.text.cells import NUMBER, TEXT, Cell, Indices, as_text, column_letters, kind_of
+from scrappage.reading.text.cells import NUMBER, TEXT, Indices, as_text, column_letters, kind_of
 from scrappage.reading.text.numbers import Amounts
 from scrappage.reading.text.periods import parse_label
 from scrappage.reading.text.vocabulary import TIME_ROLES, mentions, role_of
@@ -40,7 +41,8 @@ def unfold(block: Block, request: Request, want: str = "count") -> Cube:
     chosen = _apply_roles(header, roles, grid)
     values = [c for c in header.columns if c.index in chosen and c.role in ("count", "survival")]
     across = [] if values else columns_across(header)
-    notes = list(grid.notes)
+    header.sections, doubts = without_blank_rows(block, header)
+    notes = [*grid.notes, *doubts]
     if not values and loose(roles.get("count")) != ONE_A_ROW:
         values = across or columns_down(block, header.columns, want)
         if want == "count" and not across and any(c.role is None for c in values):
@@ -99,7 +101,7 @@ def unfold(block: Block, request: Request, want: str = "count") -> Cube:
     elif want == "count" and values and (kind := role_of(measure) if across else values[0].role) in MEASURES:
         holds = str(kind)
     return Cube(
-        _origin_of(block),
+        _origin_of(block, header),
         titles,
         dimensions,
         np.repeat(body, width),
@@ -117,9 +119,11 @@ def unfold(block: Block, request: Request, want: str = "count") -> Cube:
     )
 
 
-def _origin_of(block: Block) -> Origin:
+def _origin_of(block: Block, header: Header) -> Origin:
     grid, top = block.grid, block.body[0]
-    short = [row for row in range(min(top, TITLE_ROWS)) if np.count_nonzero(grid.codes[row]) <= TITLE_CELLS]
+    blank = set(block.breaks) - set(header.sections)
+    above = (row for row in range(min(top, TITLE_ROWS)) if row not in blank)
+    short = [row for row in above if np.count_nonzero(grid.codes[row]) <= TITLE_CELLS]
     preamble = tuple(" ".join(grid.text(row, c) for c in np.flatnonzero(grid.codes[row])) for row in short)
 
     def headings_above(column: int) -> list[str]:
@@ -167,7 +171,9 @@ def _stub_dimension(
 ) -> Dimension:
     """A column of row labels (a stub)."""
     grid = block.grid
-    codes = grid.codes[block.rows, column.index] if column is stubs[-1] else label_codes(block, column)
+    codes = grid.codes[block.rows, column.index]
+    if column is not stubs[-1]:
+        codes = label_codes(block, column, of_vehicles=not values)
     slots, distinct = renumbered(codes)
     beyond = bool(values) and column.index > values[0].index and not column.name
     optional = not chosen and (column.is_numeric or beyond or mentions(vocabulary.ANNOTATION, column.name))
@@ -175,31 +181,9 @@ def _stub_dimension(
     return Dimension(column.name, labels, slots, column.role, "rows", optional, chosen, column.index)
 
 
-def _lies_among(label: Cell, others: list[Cell]) -> bool:
-    own, lows = parse_label(label), [span.low for span in map(parse_label, others) if span]
-    return bool(own and lows and min(lows) < own.low < max(lows))
-
-
-def _without_blank_rows(block: Block, breaks: list[int]) -> list[int]:
-    """A lone year among years is a row whose counts are blank, unless the years start over after it."""
-    grid, sections, start = block.grid, [], 0
-    position = np.searchsorted(block.rows, breaks)
-    ends = np.append(position, len(block.rows))[np.searchsorted(position, position, side="right")]
-    for row, first, end in zip(breaks, position, ends, strict=True):
-        column = block.columns[(grid.codes[row, block.columns] > 0).argmax()]
-        if first > start and (grid.kinds[[row, block.rows[first]], column] >= NUMBER).all():
-            labels = grid.codes[block.rows[start:end], column]
-            recur = np.isin(labels[first - start :], labels[: first - start]).any()
-            if not recur and _lies_among(grid.text(row, column), [grid.cells[code] for code in labels]):
-                continue
-        sections.append(row)
-        start = first
-    return sections
-
-
 def _section_dimensions(block: Block, header: Header) -> list[Dimension]:
     """One dimension for each level of section rows. A run of such rows sets the innermost levels."""
-    sections = np.array(_without_blank_rows(block, header.sections), int)
+    sections = np.array(header.sections, int)
     position = np.searchsorted(block.rows, sections)  # The first row of the body under each.
     if not len(sections) or (len(sections) == 1 and position[0] == 0):
         return []

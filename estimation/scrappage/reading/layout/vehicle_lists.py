@@ -18,6 +18,14 @@ def _has_lone_figures(kinds: np.ndarray) -> bool:
     return bool(lone.size and (lone[np.arange(len(lone)), (lone != EMPTY).argmax(axis=1)] >= NUMBER).any())
 
 
+def _by_census(block: Block) -> bool:
+    """Whether it opens with a lone year, and has others, none of them twice."""
+    grid, rows = block.grid, block.rows
+    lone = rows[(grid.kinds_in(rows, block.columns) != EMPTY).sum(axis=1) == 1]
+    years = grid.codes[lone][:, block.columns].max(axis=1)
+    return len(lone) > 1 and lone[0] == rows[0] and len(set(years)) == len(years)
+
+
 def blocks_in(grid: Grid, request: Request, want: str = "count") -> list[Block]:
     """Found as lists of vehicles, if that matters and the longest then reads as one."""
     rows, columns = window(grid, request.cell_range)
@@ -25,6 +33,7 @@ def blocks_in(grid: Grid, request: Request, want: str = "count") -> list[Block]:
         lists = find_blocks(grid, rows, columns, of_vehicles=True)
         longest = max(lists, key=lambda block: len(block.body), default=None)
         with suppress(ScrappageError):
-            if longest and longest.has_header and unfold(longest, request).holds == "vehicles":
+            cube = unfold(longest, request) if longest and longest.has_header else None
+            if longest and cube and cube.holds == "vehicles" and (cube.end_dates or not _by_census(longest)):
                 return lists
     return find_blocks(grid, rows, columns)

@@ -189,7 +189,8 @@ def _only_scrapped(lives: Lives) -> bool:
 
 def from_records(cube: Cube, request: Request) -> Cube:
     """Counts by model year and year, with their exits beside them; or the exits alone, if none stayed."""
-    dates, notes = dates_in(cube), [note for note in cube.notes if note.kind != "numbers-unused"]
+    dates, notes = dates_in(cube), cube.notes  # The same list, to which the search of a file adds.
+    notes[:] = [note for note in notes if note.kind != "numbers-unused"]
     cube = replace(cube, values=cube.values * rows_selected(cube, request)[0])
     lives = _lives(cube, dates, request, notes)
     named = [d for d in cube.dimensions if d not in (*dates.dated, dates.flag) and request.names(d.name)]
