@@ -118,3 +118,45 @@ def test_blank_counts_never_move_the_others_to_another_section(write):
         else:
             assert {(c.get("class"), c["year"], c["age"]): c["count"] for c in cells} == expected, seed
     assert refused <= 3
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("model_year,count|31 December 2020,|2018,80|2019,90|2020,100", {2020: 270}),
+        ("year,model_year,count|2020,,|,2018,80|,2019,90|,2020,100", {2020: 270}),
+        ("model_year,count|2020,|2016,80|2017,90|2018,100", {2020: 270}),
+        ("model_year,count|2020,|2005-2009,80|2010-2014,90|2015-2020,100", {2020: 270}),
+        ("model_year,count|Cars,|2020,|2017,80|2018,90|Vans,|2020,|2017,8|2018,9", {2020: 187}),
+        (
+            "year,count|2000,|2000,99|2001,98|2002,95|2005,|2005,110|2006,108|2007,104",
+            {2000: 99, 2001: 98, 2002: 95, 2005: 110, 2006: 108, 2007: 104},
+        ),
+        (
+            "model_year,count|2019,|Cars,|2018,80|2019,90|Vans,|2018,8|2019,9|"
+            "2020,|Cars,|2018,75|2019,85|Vans,|2018,6|2019,7",
+            {2019: 187, 2020: 173},
+        ),
+    ],
+)
+def test_lone_years_still_head_sections(write, text, expected):
+    table = sc.read_table(write(lines(text), "fleet_2021.csv"))
+    cells = table.to_frame() if len(table.to_frame()) else table.groups
+    assert cells.groupby("year")["count"].sum().to_dict() == expected
+
+
+def test_lists_of_vehicles_may_be_stacked_under_their_years(write):
+    body = "|".join(f"{2015 + row % 4},Ford,{1000 + 10 * row}" for row in range(24))
+    text = "|,|".join(f"{year},|model_year,make,weight|{body}" for year in (2019, 2020))
+    cells = sc.read_table(write(lines(text)), columns={"count": "rows"}).to_frame()
+    assert cells.groupby("year")["count"].sum().to_dict() == {2019: 24, 2020: 24}
+
+
+def test_a_list_of_vehicles_may_name_each_group_once(write):
+    rows = [["region", "make", "model_year", "colour", "fuel"]]
+    for group in (["North", "Ford"], ["", "VW"], ["South", "VW"], ["", "Opel"]):
+        rows += [
+            [*(group if year == 2015 else ["", ""]), year, "red", "petrol"] for year in (2015, 2016, 2017)
+        ]
+    cells = sc.read_table(write(rows), year=2020, by=["make"], columns={"count": "rows"}).to_frame()
+    assert cells.groupby("make")["count"].sum().to_dict() == {"Ford": 3, "Opel": 3, "VW": 6}

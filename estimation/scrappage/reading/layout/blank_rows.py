@@ -1,54 +1,47 @@
 """A row with only a year or an age may head a section, or be a row whose counts are blank."""
 
-from collections.abc import Iterable, Iterator
-from itertools import groupby
+from collections.abc import Sequence
+from itertools import groupby, takewhile
 
 import numpy as np
 
 from scrappage._notes import Note, caution
+from scrappage._types import Array
 from scrappage.reading.layout.headers import Header
 from scrappage.reading.layout.regions import Block
-from scrappage.reading.text.cells import NUMBER, TEXT, Indices
+from scrappage.reading.text.cells import NUMBER, TEXT, YEAR
 from scrappage.reading.text.periods import parse_label
 from scrappage.reading.text.vocabulary import OLDER, is_headed
 
 
-def _column_of(block: Block, row: int) -> int:
+def column_of(block: Block, row: int) -> int:
+    """That of the row's first label."""
     return int(block.columns[(block.grid.codes[row, block.columns] > 0).argmax()])
 
 
-def _could_be_blank(block: Block, header: Header, row: int) -> bool:
-    """Whether its label is a year among years, or an age among ages."""
-    index = _column_of(block, row)
+def lows_in(block: Block, rows: Sequence[int], column: int) -> Array:
+    """The first year or age that each row's label names; NaN if none."""
+    codes, slots = np.unique(block.grid.codes[rows, column], return_inverse=True)
+    spans = (parse_label(block.grid.cells[code]) for code in codes)
+    return np.array([span.low if span and np.isfinite(span.low) else np.nan for span in spans])[slots]
+
+
+def _is_like_the_labels(block: Block, header: Header, row: int) -> bool:
+    """Whether it is a year among years, or an age among ages. A census's full date is neither."""
+    index = column_of(block, row)
     column = next((each for each in header.columns if each.index == index), None)
     if column is None or column.kinds[NUMBER:].sum() <= column.kinds[TEXT]:
         return False
-    if span := parse_label(text := block.grid.text(row, index)):
-        below = block.rows[block.grid.kinds[block.rows, index] >= NUMBER][0]
-        return bool((other := parse_label(block.grid.text(below, index))) and span.is_year == other.is_year)
-    return is_headed(OLDER, text)
+    if block.grid.kinds[row, index] == YEAR:
+        return 2 * column.kinds[YEAR] > column.filled
+    span = parse_label(text := block.grid.text(row, index))
+    return span.is_age and not column.kinds[YEAR] if span else is_headed(OLDER, text)
 
 
-def _starts_over(block: Block, row: int, before: Indices, after: Indices) -> bool:
-    codes = block.grid.codes[:, _column_of(block, row)]
-    return bool(np.isin(codes[after], codes[before]).any())
-
-
-def _lows(block: Block, rows: Iterable[int], column: int) -> list[float]:
-    return [span.low for row in rows if (span := parse_label(block.grid.text(row, column)))]
-
-
-def _lies_among(block: Block, row: int, others: Indices) -> bool:
-    own, lows = (_lows(block, rows, _column_of(block, row)) for rows in ([row], others))
-    return bool(own and lows and min(lows) < own[0] < max(lows))
-
-
-def _heading_among(block: Block, years: list[int], below: Indices) -> tuple[int, list[Note]]:
+def _heading_among(block: Block, years: list[int], lows: Array, below: Array) -> tuple[int, list[Note]]:
     """Of lone years that stand together: the earliest that could be the census of the rows below."""
-    column = _column_of(block, years[0])
-    newest = max(_lows(block, below, column), default=np.inf)
-    late = [(low, row) for row in years for low in _lows(block, [row], column) if low >= newest]
-    chosen = min(late)[1] if late else years[-1]
+    late = lows >= np.fmax.reduce(below)
+    chosen = years[np.where(late, lows, np.inf).argmin() if late.any() else -1]
     text = (
         f"Rows {years[0] + 1} to {years[-1] + 1} of {block.grid.name} have years with no counts, and "
         f"{block.line(chosen)} is taken to head the rows below. If it is another, write .. beside the rest."
@@ -56,33 +49,41 @@ def _heading_among(block: Block, years: list[int], below: Indices) -> tuple[int,
     return chosen, [caution("section-in-doubt", text)] if len(years) > 1 else []
 
 
-def _with_ends(runs: dict[int, list[int]], length: int) -> Iterator[tuple[int, int, list[int]]]:
-    return zip(runs, [*runs, length][1:], runs.values(), strict=True)
+def _blank_years(block: Block, breaks: list[int], years: set[int]) -> tuple[set[int], list[Note]]:
+    """Those that fill a gap in the run of the labels, or lead into it."""
+    column, blank, notes = column_of(block, min(years)), set[int](), list[Note]()
+    labels = lows_in(block, block.body, column)
+    steps = np.diff(labels[np.isfinite(labels)])
+    step = np.sign(np.median(steps)) if steps.size else 0
+    openings, bare = (
+        dict[int, list[int]](),
+        set[int](),
+    )  # For each section, the lone years just above its first row.
+    for at, group in groupby(breaks, lambda row: int(block.rows.searchsorted(row))):
+        run = list(group)
+        own = [*takewhile(years.__contains__, reversed(run))][::-1]
+        is_bare = at > 0 and own == run
+        if is_bare and (step * np.diff([labels[at - 1], *lows_in(block, own, column), labels[at]]) > 0).all():
+            blank.update(own)
+        else:
+            openings[at] = own
+            bare.update(own if is_bare else ())
+    # If no label comes twice, and the table opens with no year, it is only out of order.
+    by_year = bare and (openings.get(0) or len(set(block.grid.codes[block.rows, column])) < len(labels))
+    for (at, own), end in zip(openings.items(), [*openings, len(labels)][1:], strict=True):
+        lows = lows_in(block, own, column)
+        if own and by_year:
+            heading, doubts = _heading_among(block, own, lows, labels[at:end])
+            blank, notes = blank | set(own) - {heading}, notes or doubts
+        elif own and (bare.issuperset(own) or (np.diff([*lows, labels[at]]) == step).all()):
+            blank.update(own)
+    return blank, notes
 
 
-def without_blank_rows(block: Block, header: Header) -> tuple[list[int], list[Note]]:
-    """The header's sections. Years head some only if the labels start over after one of them."""
-    rows, breaks = block.rows, header.sections
-    blank = {row for row in breaks if _could_be_blank(block, header, row)}
-    runs = {int(at): list(run) for at, run in groupby(breaks, rows.searchsorted)}  # By the row below.
-    opening = blank.intersection(runs.get(0, ()))
-    kept, start, by_year, notes = {}, 0, False, list[Note]()
-    for at, end, run in _with_ends(runs, len(rows)):
-        if at and blank.issuperset(run):
-            # Censuses far apart may share no model year.
-            apart = opening and not _lies_among(block, run[-1], rows[start:end])
-            if not (apart or _starts_over(block, run[-1], rows[start:at], rows[at:end])):
-                continue
-            by_year = True
-        kept[at], start = run, at
-    if by_year:
-        for at, end, run in _with_ends(kept, len(rows)):
-            if years := [row for row in run if row in blank]:
-                heading, doubts = _heading_among(block, years, rows[at:end])
-                blank.remove(heading)
-                notes = notes or doubts
-    elif opening.intersection(breaks[:1]) and (
-        not blank.issuperset(runs[0]) or _starts_over(block, breaks[0], np.array(breaks[:1]), rows)
-    ):
-        blank.remove(breaks[0])  # A title, since it stands above a heading, or has a row of its own as well.
-    return [row for row in breaks if row not in blank], notes
+def blank_rows(block: Block, header: Header) -> tuple[set[int], list[Note]]:
+    """Those of the header's sections that are none, and any doubt about it."""
+    alike = {row for row in header.sections if _is_like_the_labels(block, header, row)}
+    years = {row for row in alike if block.grid.kinds[row, column_of(block, row)] == YEAR}
+    breaks = [row for row in header.sections if row in years or row not in alike]
+    blank, notes = _blank_years(block, breaks, years) if years else (set(), [])
+    return blank | (alike - years), notes

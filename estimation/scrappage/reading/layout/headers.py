@@ -138,13 +138,16 @@ def _name_dates_of_lives(block: Block, columns: list[Column]) -> None:
 def label_codes(block: Block, column: Column, of_vehicles: bool = False) -> np.ndarray:
     """A column's cells. An outer label that is written only where it changes is carried down.
 
-    In a list `of_vehicles`, one that is written again marks single vehicles, such as the taxis.
+    In a list `of_vehicles`, one that is written again within a wider group marks single ones, such as taxis.
     """
     codes = block.grid.codes[block.rows, column.index]
     written = codes > 0
     if written[0] and written.mean() <= SPARSE_LABELS and not is_date_of_life(column):
         changes = codes[written]
-        if (changes[1:] != changes[:-1]).all() or not (of_vehicles or (written[1:] & written[:-1]).any()):
+        outer = block.grid.codes[block.rows][:, block.columns[block.columns < column.index]] > 0
+        anew = outer[written][1:, outer.mean(axis=0) <= SPARSE_LABELS].any(axis=1)
+        is_spaced = not of_vehicles and not (written[1:] & written[:-1]).any()
+        if ((changes[1:] != changes[:-1]) | (anew & of_vehicles)).all() or is_spaced:
             return changes[np.cumsum(written) - 1]
     return codes
 

@@ -13,7 +13,7 @@ from scrappage._notes import Note, caution
 from scrappage._words import quoted
 from scrappage.reading.cube import Cube, Dimension, Origin
 from scrappage.reading.layout.beside import Beside, columns_beside
-from scrappage.reading.layout.blank_rows import without_blank_rows
+from scrappage.reading.layout.blank_rows import blank_rows
 from scrappage.reading.layout.counts import unused_numbers
 from scrappage.reading.layout.grid import Grid
 from scrappage.reading.layout.headers import Column, Header, label_codes, read_header
@@ -41,7 +41,8 @@ def unfold(block: Block, request: Request, want: str = "count") -> Cube:
     chosen = _apply_roles(header, roles, grid)
     values = [c for c in header.columns if c.index in chosen and c.role in ("count", "survival")]
     across = [] if values else columns_across(header)
-    header.sections, doubts = without_blank_rows(block, header)
+    blank, doubts = blank_rows(block, header)
+    header.sections = [row for row in header.sections if row not in blank]
     notes = [*grid.notes, *doubts]
     if not values and loose(roles.get("count")) != ONE_A_ROW:
         values = across or columns_down(block, header.columns, want)
@@ -101,7 +102,7 @@ def unfold(block: Block, request: Request, want: str = "count") -> Cube:
     elif want == "count" and values and (kind := role_of(measure) if across else values[0].role) in MEASURES:
         holds = str(kind)
     return Cube(
-        _origin_of(block, header),
+        _origin_of(block, blank),
         titles,
         dimensions,
         np.repeat(body, width),
@@ -119,9 +120,8 @@ def unfold(block: Block, request: Request, want: str = "count") -> Cube:
     )
 
 
-def _origin_of(block: Block, header: Header) -> Origin:
+def _origin_of(block: Block, blank: set[int]) -> Origin:
     grid, top = block.grid, block.body[0]
-    blank = set(block.breaks) - set(header.sections)
     above = (row for row in range(min(top, TITLE_ROWS)) if row not in blank)
     short = [row for row in above if np.count_nonzero(grid.codes[row]) <= TITLE_CELLS]
     preamble = tuple(" ".join(grid.text(row, c) for c in np.flatnonzero(grid.codes[row])) for row in short)

@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from scrappage._errors import ScrappageError
+from scrappage.reading.layout.blank_rows import column_of, lows_in
 from scrappage.reading.layout.grid import Grid, window
 from scrappage.reading.layout.regions import Block, find_blocks
 from scrappage.reading.layout.unpivot import unfold
@@ -19,11 +20,14 @@ def _has_lone_figures(kinds: np.ndarray) -> bool:
 
 
 def _by_census(block: Block) -> bool:
-    """Whether it opens with a lone year, and has others, none of them twice."""
-    grid, rows = block.grid, block.rows
-    lone = rows[(grid.kinds_in(rows, block.columns) != EMPTY).sum(axis=1) == 1]
-    years = grid.codes[lone][:, block.columns].max(axis=1)
-    return len(lone) > 1 and lone[0] == rows[0] and len(set(years)) == len(years)
+    """Whether each lone year could be a census: the latest of the years up to the next."""
+    lone = np.flatnonzero((block.grid.kinds_in(block.rows, block.columns) != EMPTY).sum(axis=1) == 1)
+    if not lone.size:
+        return False
+    years = lows_in(block, block.body, column_of(block, block.body[lone[0]]))
+    own, (earliest, latest) = years[lone], (pick.reduceat(years, lone) for pick in (np.fmin, np.fmax))
+    in_a_sorted_list = lone[0] > 0 and (own <= years[lone - 1]).any()
+    return not (in_a_sorted_list or ((own < latest) | (own == earliest)).any())
 
 
 def blocks_in(grid: Grid, request: Request, want: str = "count") -> list[Block]:
