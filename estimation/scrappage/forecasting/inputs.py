@@ -11,7 +11,7 @@ import pandas as pd
 from scrappage._errors import ScrappageError
 from scrappage._types import Array
 from scrappage._words import listed, spans
-from scrappage.reading.series import read_series
+from scrappage.reading.series import read_series, yearly_sales
 from scrappage.tables.selection import as_list
 from scrappage.tables.yearly import by_year, values_in
 
@@ -31,7 +31,7 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
 def as_frame(source: Any, name: str) -> pd.DataFrame:
     """A file, DataFrame, Series or mapping as a DataFrame. A lone series is called `name`."""
     if isinstance(source, str | os.PathLike):
-        source = read_series(source)
+        source = yearly_sales(source) if name == "sales" else read_series(source)
     if isinstance(source, Mapping):
         nested = any(isinstance(value, Mapping | pd.Series | list | np.ndarray) for value in source.values())
         try:

@@ -16,7 +16,7 @@ from scrappage.curves.curve import of_cohort
 from scrappage.forecasting.cohorts import NO_CLASS
 from scrappage.forecasting.fleet import Fleet
 from scrappage.forecasting.inputs import as_frame, is_number
-from scrappage.reading.series import read_series
+from scrappage.reading.series import yearly_sales
 from scrappage.reading.text.vocabulary import PERCENT, is_total, mentions, role_of
 from scrappage.tables.selection import class_label
 from scrappage.tables.yearly import by_year
@@ -33,7 +33,7 @@ def _by_column(source: Any) -> tuple[pd.DataFrame, bool]:
     frame = as_frame(source, "sales")
     numbered_rows = len(frame) and frame.index.equals(pd.RangeIndex(len(frame)))
     if numbered_rows and not {"year", "model_year"} & set(frame):
-        frame = read_series(frame)  # Its years are under some other heading.
+        frame = yearly_sales(frame)  # Its years are under some other heading.
     frame = by_year(frame)
     numbers = frame.apply(pd.to_numeric, errors="coerce").astype(float)
     words = [name for name in frame if numbers[name].isna().all() and frame[name].notna().any()]

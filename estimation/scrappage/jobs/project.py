@@ -10,14 +10,15 @@ from scrappage._face import core
 from scrappage._notes import Note
 from scrappage.forecasting.sales_alone import sales_by_class
 from scrappage.jobs.estimate import supported_curves
+from scrappage.reading.series import yearly_sales
 
 
 def read_sales(past: str | None, future: Any, to: int, **options: Any) -> tuple[Any, tuple[Note, ...]]:
     """For a fleet with no table. `future` takes over in its own years; as a number, after those of `past`.
 
-    `options` are those of `read_series`.
+    `options` are those of `yearly_sales`.
     """
-    frames = [sc.read_series(name, **options) for name in (past, future) if isinstance(name, str)]
+    frames = [yearly_sales(name, **options) for name in (past, future) if isinstance(name, str)]
     if not frames:
         raise ScrappageError(
             f"Give a TABLE to start from; or {option('sales', 'FILE')}, by year, to build a fleet."

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from scrappage._caller import option
 from scrappage._errors import ScrappageError
-from scrappage._notes import Note
-from scrappage._words import listed, plural, quoted
+from scrappage._notes import Note, caution
+from scrappage._words import amount, listed, plural, quoted
 from scrappage.reading.cube import Cube
 from scrappage.reading.formats.sources import contents_of, sources_in
 from scrappage.reading.locate import search, several_tables
@@ -20,7 +20,7 @@ from scrappage.reading.meaning.entries import class_columns, read_axis, season_m
 from scrappage.reading.meaning.reasons import KEPT
 from scrappage.reading.request import Request
 from scrappage.reading.text.periods import parse_label
-from scrappage.reading.text.vocabulary import is_total, plain, role_of
+from scrappage.reading.text.vocabulary import EXPORTS, is_total, mentions, plain, role_of
 from scrappage.reading.unsettled import NotATable
 from scrappage.tables.selection import class_label, loose, match_name
 
@@ -62,23 +62,38 @@ def sales_in(cube: Cube, notes: list[Note]) -> pd.DataFrame:
     season = next((d for d in cube.dimensions if d.role == "season" and d is not years), None)
     month = season_months(season)[season.codes] if season else axis.date // 100
     classes = class_columns([d for d in cube.dimensions if d not in (years, season)])
-    frame = pd.DataFrame({"model_year": axis.low, "sales": cube.values, **classes, "_month": month})
-    frame = frame[used & np.isfinite(cube.values) & ((month > 0) | (not month.any()))]
-    keys = ["model_year", *classes]
+    frame = pd.DataFrame({"model_year": axis.low, "sales": cube.values, **classes})
+    keys, used = ["model_year", *classes], used & np.isfinite(cube.values)
+    frame = frame.assign(_month=month, _date=axis.date)[used]
     months = frame.groupby(keys, observed=True)["_month"].transform("nunique")
-    if months.max() > 1:
+    if (frame["_month"] > 0).any() and (months.max() > 1 or (frame["_month"] == 0).any()):
         text = "Sales are added up to calendar years; years that are incomplete are left out."
         notes.append(Note("sales-added-up", text))
-        frame = frame[months == months.max()].groupby(keys, observed=True, as_index=False).sum()
-    return frame.drop(columns="_month").astype({"model_year": np.int64})
+        frame = _in_whole_years(frame, keys)
+    return frame.drop(columns=["_month", "_date"]).astype({"model_year": np.int64})
 
 
-def read_flows(source: Any) -> pd.DataFrame:
+def _in_whole_years(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """The sum of a year's months or quarters if it has them all, and otherwise its own figure."""
+    yearly, parts = frame[frame["_month"] == 0], frame[frame["_month"] > 0]
+    _refuse_duplicates(parts, [*keys, "_month", "_date"], "sales")
+    periods = 12 // np.gcd.reduce([12, *np.diff(np.unique(parts["_month"]))])
+    found = parts.groupby(keys, observed=True)["_month"].transform("nunique")
+    sums = parts[(found == periods) & (periods > 1)].groupby(keys, observed=True, as_index=False).sum()
+    is_added = pd.MultiIndex.from_frame(yearly[keys]).isin(pd.MultiIndex.from_frame(sums[keys]))
+    return pd.concat([sums, yearly[~is_added]])
+
+
+def read_flows(source: Any, notes: list[Note]) -> pd.DataFrame:
     """model_year, year, inflow and class columns, from columns of imports and exports or of their net."""
-    return _read(source, "inflow", "flows", _flows_in)
+    return _read(source, "inflow", "flows", lambda cube: _flows_in(cube, notes))
 
 
-def _flows_in(cube: Cube) -> pd.DataFrame:
+def _are_exports(heading: str) -> bool:
+    return mentions(EXPORTS, heading) and not re.search("import|inflow|einfuhr", heading)
+
+
+def _flows_in(cube: Cube, notes: list[Note]) -> pd.DataFrame:
     axes, name = find_axes(cube, year_given=False), cube.origin.name
     if cube.holds != "count" or not (axes.year and (axes.model_year or axes.age)):
         needed = "model_year, year, and imports and exports or net"
@@ -86,16 +101,19 @@ def _flows_in(cube: Cube) -> pd.DataFrame:
     part = to_entries(cube, axes, None, 0)
     entries, classes, value = part.entries, part.classes, part.entries["_value"]
     used = ((entries["_reason"] == KEPT) & (entries["_low"] == entries["_high"])).to_numpy()
-    kind = pd.Series(plain(cube.measure), entries.index)
+    if banded := value[(entries["_reason"] == KEPT) & ~used].abs().sum():
+        text = f"Flows of {amount(banded)} in bands are not used. Give them by single model year."
+        notes.append(caution("flows-in-bands", text, "flows"))
+    kind = pd.Series(plain(cube.measure or "".join(cube.titles[-1:])), entries.index)
     for column in classes:
         if all(role_of(label) in ("inflow", "exports") for label in entries[column].cat.categories):
             kind = entries[column].astype(str).map(plain)
             classes = [other for other in classes if other != column]
             break
     net = kind.map({text: bool(re.search(r"\b(net|balance|saldo)", text)) for text in kind.unique()})
-    leaving = ~net & kind.map({text: role_of(text) == "exports" for text in kind.unique()})
+    leaving = kind.map({text: _are_exports(text) for text in kind.unique()})
     cube.refuse(np.flatnonzero(used & cube.unreadable), "not a number")
-    if (value[leaving] < 0).any():
+    if (value[leaving & ~net] < 0).any():
         raise ScrappageError(f"Some exports in {name} are negative. Give them as positive counts.")
     inflow = value.mask(leaving, -value)
     frame = entries[classes].assign(model_year=entries["_low"], year=entries["_year"], inflow=inflow)
@@ -108,7 +126,7 @@ def _flows_in(cube: Cube) -> pd.DataFrame:
 
 def _refuse_duplicates(frame: pd.DataFrame, keys: list[str], argument: str) -> None:
     if (again := frame.duplicated(keys)).any():
-        first = frame.loc[again, [key for key in keys if key != "_kind"]].iloc[0]
+        first = frame.loc[again, [key for key in keys if not key.startswith("_")]].iloc[0]
         cell = listed(f"{key} {value}".removesuffix(".0") for key, value in first.items())
         raise ScrappageError(f"{option(argument)} gives {cell} twice. Remove one of the rows.")
 

@@ -129,7 +129,9 @@ def read_table(
             raise ScrappageError(f"Survival rates are shares of sales already. {advice}")
         notes = list(table.notes)
         sold = table.sales if sales is None else fit_to_table(read_sales(sales, notes), "sales", scope, notes)
-        moved = table.flows if flows is None else fit_to_table(read_flows(flows), "inflow", scope, notes)
+        moved = (
+            table.flows if flows is None else fit_to_table(read_flows(flows, notes), "inflow", scope, notes)
+        )
         table = replace(table, sales=sold, flows=moved, notes=tuple(dict.fromkeys(notes)))
     if dates is None and isinstance(year, str) and (span := parse_label(year)) and span.day:
         dates = f"{span.month:02}-{span.day:02}"

@@ -72,6 +72,27 @@ def read_series(
         >>> sc.read_series({2019: 200, 2020: 250, 2021: 375}, growth=True)["value"].to_dict()
         {2020: 25.0, 2021: 50.0}
     """
+    return _series_in(
+        source, columns, Request(sheet, cell_range, {}, decimal), where, years, year_end, growth
+    )
+
+
+def yearly_sales(source: Any, where: Mapping[str, Any] | None = None, **options: Any) -> pd.DataFrame:
+    """As `read_series`, with months and quarters added up. `options` say where the table is."""
+    request = Request(options.get("sheet"), options.get("cell_range"), {}, options.get("decimal"))
+    return _series_in(source, None, request, where, added=True)
+
+
+def _series_in(
+    source: Any,
+    columns: str | Sequence[str] | Mapping[str, str] | None,
+    request: Request,
+    where: Mapping[str, Any] | None,
+    years: Iterable[int] | None = None,
+    year_end: int = 12,
+    growth: bool = False,
+    added: bool = False,
+) -> pd.DataFrame:
     if year_end not in range(1, 13):
         raise ScrappageError(f"{option('year_end')} is a month from 1 to 12, not {year_end!r}.")
     sources = sources_in(pd.Series(source) if isinstance(source, Mapping) else source)
@@ -79,7 +100,6 @@ def read_series(
         raise ScrappageError("Series are read from one file at a time. Join the files, or read each apart.")
     names = [] if columns is None else as_list(columns)
     asked = columns if isinstance(columns, Mapping) else {str(name): name for name in names}
-    request = Request(sheet, cell_range, {}, decimal)
     read = partial(_find_series, where=where or {})
     found = search(contents_of(sources[0], request), request, "series", read)
     aliases = set(map(loose, asked.values()))
@@ -94,7 +114,7 @@ def read_series(
     checked = sorted({*needed, *(year - 1 for year in needed)}) if needed and growth else needed
     frame = {}
     for name, series in (chosen or {s.name: s for s in table.series}).items():
-        yearly = _by_year(cube, table, series, checked, year_end)
+        yearly = _by_year(cube, table, series, checked, year_end, added)
         if growth:
             if (yearly <= 0).any():
                 fault = f"{series.name!r} is not always positive, so it has no percent growth."
@@ -172,8 +192,12 @@ def _choose(wanted: str, series: list[_Series]) -> _Series:
     return matches[0]
 
 
+def _incomplete(years: Iterable[int]) -> Note:
+    return Note("incomplete-years", f"Incomplete years are dropped: {listed(years)}.")
+
+
 def _by_year(
-    cube: Cube, table: _Sheet, series: _Series, needed: list[int] | None, year_end: int
+    cube: Cube, table: _Sheet, series: _Series, needed: list[int] | None, year_end: int, added: bool
 ) -> pd.Series:
     entries, name = series.entries, f"{series.name!r} in {cube.origin.name}"
     year, month = table.year[entries].astype(np.int64), table.month[entries]
@@ -182,6 +206,9 @@ def _by_year(
         periods, rows = len(np.unique(month[month > 0])), rows[month > 0]
         rows = rows.assign(year=rows["year"] + (rows["month"] > year_end))
     else:
+        if added and month.any() and not month.all():  # Such as the first quarter of this year.
+            cube.notes.append(_incomplete(year[month > 0]))
+            rows = rows[month == 0]
         periods, rows = 1, rows.assign(month=0)
     rows = rows if needed is None else rows[rows["year"].isin(needed)]
     cube.refuse(rows.index[cube.unreadable[rows.index]].to_numpy(), "not a number")
@@ -190,13 +217,14 @@ def _by_year(
         advice = "Remove the extra rows" + (", or ask only for the years needed." if needed is None else ".")
         raise ScrappageError(f"{name} has duplicate years: {listed(repeated, 12)}. {advice}")
     groups = rows.groupby("year")["value"]
-    yearly, whole = groups.mean(), groups.size() == periods
+    yearly, whole = groups.sum() if added else groups.mean(), groups.size() == periods
     if periods > 1:
         kind = {2: "Half-years", 4: "Quarters", 12: "Months"}.get(periods, "Dates")
         text = f"{kind} are averaged over years that end in {calendar.month_name[year_end]}."
-        cube.notes.append(Note("periods-averaged", text, "year_end"))
-        if dropped := listed(yearly.index[~whole]):
-            cube.notes.append(Note("incomplete-years", f"Incomplete years are dropped: {dropped}."))
+        summed = Note("sales-added-up", f"{kind} are added up to calendar years.")
+        cube.notes.append(summed if added else Note("periods-averaged", text, "year_end"))
+        if not whole.all():
+            cube.notes.append(_incomplete(yearly.index[~whole]))
     yearly = yearly[whole]
     if missing := listed((year for year in needed or [] if year not in yearly.index), 12):
         raise ScrappageError(f"{name} is missing the years {missing}. Add them, or use fewer years.")

@@ -11,6 +11,7 @@ import pandas as pd
 
 from scrappage._caller import option
 from scrappage._errors import ScrappageError
+from scrappage._notes import caution
 from scrappage._words import amount, listed
 from scrappage.reading.companions import Scope, fit_to_table, sales_in
 from scrappage.reading.cube import Cube
@@ -134,6 +135,7 @@ def _read(sources: list[Any], request: Request, contents: Opener) -> tuple[Conte
     kinds: dict[str, list[Part]] = {kind: [] for kind in ("count", *MEASURES)}
     for part in parts:
         kinds[part.cube.holds if part.cube.holds in MEASURES else "count"].append(part)
+    _leave_out_exits_within_years(kinds, label)
     finished = {kind: _finish(own, label, request) for kind, own in kinds.items() if own}
     table = with_measures({kind: each for kind, (each, _) in finished.items()})
     _, scope = next(iter(finished.values()))
@@ -142,6 +144,18 @@ def _read(sources: list[Any], request: Request, contents: Opener) -> tuple[Conte
         sales = fit_to_table(pd.concat(sold).drop_duplicates(), "sales", scope, notes)
         table = replace(table, sales=sales, notes=tuple(dict.fromkeys(notes)))
     return replace(table, options=options_found([each.parts[0] for each in found])), scope
+
+
+def _leave_out_exits_within_years(kinds: dict[str, list[Part]], source: str) -> None:
+    """One date a year is used, which would make a month's exits pass for the year's."""
+    dates = [part.entries[["_year", "_date", *part.classes]] for part in kinds["scrapped"]]
+    if dates and pd.concat(dates).drop_duplicates().drop(columns="_date").duplicated().any():
+        fault = f"{source} has exits for several periods of a year"
+        remedy = "Add them up over the year to each census."
+        if not kinds["count"]:
+            raise ScrappageError(f"{fault}. {remedy}")
+        kinds["count"][0].notes.append(caution("exits-unused", f"{fault}, which are not used. {remedy}"))
+        kinds["scrapped"] = []
 
 
 def _check_accounts(table: Contents, dropped: float, held: float) -> None:

@@ -1,0 +1,74 @@
+"""Sales, exits and flows that are given for parts of a year, or the other way round."""
+
+import pandas as pd
+import pytest
+
+import scrappage as sc
+
+COUNTS = pd.DataFrame(
+    [(built, year, 90 - 5 * (year - built)) for built in range(2016, 2020) for year in (2019, 2020)],
+    columns=["model_year", "year", "count"],
+)
+QUARTERS = [[f"{year} Q{quarter}", 25] for year in range(2016, 2024) for quarter in (1, 2, 3, 4)]
+MONTHS = [[f"{year}-{month:02}-01", 10] for year in (2018, 2019) for month in range(1, 13)]
+YEARS = [[year, 100] for year in range(2016, 2020)]
+
+
+def sales_of(*files):
+    return sc.read_table(COUNTS, sales=list(files)).sales.set_index("model_year")["sales"].to_dict()
+
+
+@pytest.mark.parametrize("table", [None, sc.read_table(COUNTS)])
+def test_a_projection_adds_up_quarterly_sales(write, table):
+    quarters, curve = write([["quarter", "sales"], *QUARTERS]), sc.Curve("weibull", a=0.001, b=3)
+    found, expected = (
+        sc.project(table, curve, to=2023, sales=sales).to_frame()
+        for sales in (quarters, dict.fromkeys(range(2016, 2024), 100))
+    )
+    pd.testing.assert_frame_equal(found, expected)
+
+
+def test_a_part_year_after_whole_years_is_left_out(write):
+    path = write([["period", "sales"], *YEARS, ["2020 Q1", 25]])
+    assert sales_of(path) == dict(YEARS)
+    with pytest.raises(sc.ScrappageError, match="2020"):
+        sc.project(None, sc.Curve("weibull", a=0.001, b=3), to=2020, sales=path)
+
+
+def test_a_file_of_six_months_is_no_year(write):
+    whole, half = (
+        write([["month", "sales"], *MONTHS[:12]]),
+        write([["month", "sales"], *MONTHS[12:18]], "b.csv"),
+    )
+    assert sales_of(whole, half) == {2018: 120}
+
+
+def test_a_month_is_not_added_twice(write):
+    with pytest.raises(sc.ScrappageError, match="2018 twice"):
+        sales_of(write([["month", "sales"], *MONTHS, MONTHS[0]]))
+
+
+def test_a_quarters_exits_are_not_taken_for_the_years(write):
+    rows = [[year, f"Q{quarter}", 1550, 25, 23] for year in range(2016, 2020) for quarter in (1, 2, 3, 4)]
+    table = sc.read_table(write([["year", "quarter", "stock", "sales", "scrapped"], *rows]))
+    assert table.measures is None and any("several periods of a year" in note for note in table.notes)
+
+
+@pytest.mark.parametrize(
+    ("text", "inflow"),
+    [
+        ("model_year,year,net exports\n2018,2020,3\n2019,2020,-1", [-3, 1]),
+        ("model_year,year,net imports\n2018,2020,3\n2019,2020,-1", [3, -1]),
+        ("model_year,year,net (imports less exports)\n2018,2020,3\n2019,2020,-1", [3, -1]),
+        ("Used cars exported\nmodel_year,2019,2020\n2017,1,2\n2018,3,4", [-1, -2, -3, -4]),
+    ],
+)
+def test_exports_leave_the_fleet(write, text, inflow):
+    assert sc.read_table(COUNTS, flows=write(text)).flows["inflow"].tolist() == inflow
+
+
+def test_flows_in_bands_are_named_as_unused(write):
+    table = sc.read_table(
+        COUNTS, flows=write("age,year,imports\n0,2020,10\n1,2020,10\n2-4,2020,7\n5+,2020,8")
+    )
+    assert any("Flows of 15 in bands are not used" in note for note in table.notes)
