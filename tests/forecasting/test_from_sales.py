@@ -140,3 +140,33 @@ def test_a_steady_fleet_drives_a_lifetime_for_each_sale(fitted):
 def test_mistakes_get_a_message(options, message):
     with pytest.raises(sc.ScrappageError, match=message):
         sc.project(None, HALVING, **{"to": 2030, "sales": SALES} | options)
+
+
+def sold_by_class(**columns):
+    sales = pd.DataFrame(columns, index=[2019, 2020])
+    fleet = sc.project(None, sc.Curve("weibull", a=0.001, b=3), to=2020, sales=sales)
+    return fleet.totals(by_class=True).loc[2020].set_index("class")["sales"].to_dict()
+
+
+def test_parts_of_sales_are_neither_counted_twice_nor_taken_in_the_wrong_unit():
+    assert sold_by_class(cars=1000, **{"of which electric": 100}) == pytest.approx(
+        {"of which electric": 100, "other": 900}
+    )
+    assert sold_by_class(sales=1000, electric_share=0.1, **{"hybrid (%)": 20}) == pytest.approx(
+        {"electric": 100, "hybrid": 200, "other": 700}
+    )
+    with pytest.raises(sc.ScrappageError, match="look like shares"):
+        sold_by_class(total=1000, petrol=0.6, diesel=0.4)
+
+
+def test_a_year_that_a_file_of_sales_lacks_in_part_is_named(tmp_path):
+    months = pd.DataFrame({"date": pd.date_range("2018-07", "2020-12", freq="MS"), "sales": 100})
+    months.to_csv(path := tmp_path / "sales.csv", index=False)
+    fleet = sc.project(None, sc.Curve("weibull", a=0.001, b=3), to=2020, sales=path)
+    assert any("Incomplete years are left out: 2018" in note for note in fleet.notes)
+
+
+def test_a_short_run_of_odometer_readings_is_no_mileage():
+    readings = dict(enumerate([15000, 29000, 42000, 54000, 65000, 75000, 84000], 1))
+    with pytest.raises(sc.ScrappageError, match="odometer"):
+        sc.Curve("weibull", a=0.001, b=3).lifetime_distance(readings)

@@ -28,8 +28,21 @@ def test_a_projection_adds_up_quarterly_sales(write, table):
     pd.testing.assert_frame_equal(found, expected)
 
 
-def test_a_part_year_after_whole_years_is_left_out(write):
-    path = write([["period", "sales"], *YEARS, ["2020 Q1", 25]])
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [*YEARS, ["2020 Q1", 25]],
+        [*YEARS, ["2020 Q1", 25], ["2020 Q2", 25]],
+        [*YEARS[:2], *QUARTERS[8:18]],
+        [*QUARTERS[:17], [2020, 25]],
+        [*YEARS[:2], ["2018-12-31", 100], ["2019-12-31", 100]],
+        [*QUARTERS[:12], *([f"2019-{month:02}-01", 25] for month in (1, 4, 7, 10))],
+    ],
+)
+def test_whole_years_are_kept_and_a_part_year_is_left_out(write, rows):
+    path = write([["period", "sales"], *rows])
+    fleet = sc.project(None, sc.Curve("weibull", a=0.001, b=3), to=2019, sales=path)
+    assert fleet.totals()["sales"].dropna().tolist()[-3:] == pytest.approx([100] * 3)
     assert sales_of(path) == dict(YEARS)
     with pytest.raises(sc.ScrappageError, match="2020"):
         sc.project(None, sc.Curve("weibull", a=0.001, b=3), to=2020, sales=path)
@@ -60,6 +73,10 @@ def test_a_quarters_exits_are_not_taken_for_the_years(write):
         ("model_year,year,net exports\n2018,2020,3\n2019,2020,-1", [-3, 1]),
         ("model_year,year,net imports\n2018,2020,3\n2019,2020,-1", [3, -1]),
         ("model_year,year,net (imports less exports)\n2018,2020,3\n2019,2020,-1", [3, -1]),
+        ("model_year,year,net of exports\n2018,2020,3", [3]),
+        ("model_year,year,exports minus imports\n2018,2020,3", [-3]),
+        ("Used imports\nExcludes re-exports\n\nmodel_year,2019,2020\n2017,1,2\n2018,3,4", [1, 2, 3, 4]),
+        ("Used exports\nNumber of vehicles\n\nmodel_year,2019,2020\n2017,1,2\n2018,3,4", [-1, -2, -3, -4]),
         ("Used cars exported\nmodel_year,2019,2020\n2017,1,2\n2018,3,4", [-1, -2, -3, -4]),
     ],
 )
@@ -72,3 +89,9 @@ def test_flows_in_bands_are_named_as_unused(write):
         COUNTS, flows=write("age,year,imports\n0,2020,10\n1,2020,10\n2-4,2020,7\n5+,2020,8")
     )
     assert any("Flows of 15 in bands are not used" in note for note in table.notes)
+
+
+def test_shares_by_month_are_not_added_up(write):
+    path = write([["date", "sales", "electric_share"], *([*row, 0.05] for row in MONTHS)])
+    with pytest.raises(sc.ScrappageError, match="cannot be added up"):
+        sc.project(None, sc.Curve("weibull", a=0.001, b=3), to=2019, sales=path)

@@ -28,7 +28,7 @@ _OLDEST = 120  # No vehicle is counted beyond this age.
 _PUBLISHED = {"nhtsa-2006/cars": "nhtsa-2006-mileage"}
 _DISTANCE = re.compile(r"\b(v[mk]t|miles?|mileage|kms?|kilomet\w+|distance|\w*leistung|relative mar)\b")
 _SOMETHING_ELSE = re.compile(rf"{SURVIVAL.pattern}|\b(weighted|cumul\w*|lifetime|odometer|scrapp\w*|count)\b")
-_ODOMETER = 3  # Figures that rise at every age, to so many times the first, are running totals.
+_ODOMETER = 2  # Figures that rise at every age, to so many times the first, are running totals.
 
 
 @dataclass(frozen=True, eq=False)

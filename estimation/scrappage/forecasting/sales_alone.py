@@ -1,5 +1,6 @@
 """Sales by class for a fleet that has no census, and what such a fleet lacks."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -17,7 +18,7 @@ from scrappage.forecasting.cohorts import NO_CLASS
 from scrappage.forecasting.fleet import Fleet
 from scrappage.forecasting.inputs import as_frame, is_number
 from scrappage.reading.series import yearly_sales
-from scrappage.reading.text.vocabulary import PERCENT, is_total, mentions, role_of
+from scrappage.reading.text.vocabulary import PERCENT, is_subset, is_total, mentions, role_of
 from scrappage.tables.selection import class_label
 from scrappage.tables.yearly import by_year
 
@@ -55,14 +56,24 @@ def sales_by_class(source: Any) -> tuple[pd.DataFrame, list[Note]]:
             f"With no table, the fleet is built from its sales. Give {option('sales')} by year, from the "
             "first year that matters."
         )
+    notes = []
+    if isinstance(source, str | os.PathLike):
+        source = yearly_sales(source)
+        notes = [Note("sales-read", text) for text in source.attrs["notes"]]
     frame, are_classes = _by_column(source)
     frame = frame.dropna(how="all").sort_index()
     if frame.empty or frame.index.has_duplicates:
         raise ScrappageError("Give sales as numbers, with one row for each year.")
-    frame, notes = frame.where(frame.ffill().notna(), 0.0), list[Note]()
+    frame = frame.where(frame.ffill().notna(), 0.0)
     shares = [name for name in frame if _SHARE.search(name)]
     named = [name for name in frame if name not in shares and role_of(name) == "sales"]
     totals = [name for name in frame if is_total(name) and name not in shares]
+    if not totals and any(map(is_subset, frame)):
+        totals = [name for name in frame if not is_subset(name) and name not in shares]
+        if len(totals) != 1:
+            raise ScrappageError(
+                "Sales 'of which' would be counted twice. Give each class a column of its own."
+            )
     whole = totals or (named if shares or not are_classes or frame.shape[1] == 1 else [])
     if len(whole) != 1:
         if shares:
@@ -78,8 +89,11 @@ def sales_by_class(source: Any) -> tuple[pd.DataFrame, list[Note]]:
             "add a column such as electric_share."
         )
         notes.append(caution("columns-unused", text, "sales"))
+    if parts and np.allclose(sum(parts.values()), 1, atol=_ROUNDING) and not np.allclose(total, 1, rtol=0.5):
+        raise ScrappageError(f"{quoted(parts)} look like shares. End their headings with _share.")
+    in_per_cent = frame[[name for name in shares if not mentions(PERCENT, name)]].max().max() > 1
     for name in shares:
-        share = frame[name] / (100 if mentions(PERCENT, name) or frame[shares].max().max() > 1 else 1)
+        share = frame[name] / (100 if mentions(PERCENT, name) or in_per_cent else 1)
         parts[label := _SHARE.sub("", name).strip(" _-()") or name] = share * total
         text = f"{label!r} takes {share.min():.1%} to {share.max():.1%} of each year's sales."
         notes.append(Note("sales-shares", text, "sales"))

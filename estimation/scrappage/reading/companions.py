@@ -18,11 +18,15 @@ from scrappage.reading.locate import search, several_tables
 from scrappage.reading.meaning.axes import find_axes, holds_years
 from scrappage.reading.meaning.entries import class_columns, read_axis, season_months, to_entries
 from scrappage.reading.meaning.reasons import KEPT
+from scrappage.reading.part_years import in_whole_years
 from scrappage.reading.request import Request
 from scrappage.reading.text.periods import parse_label
-from scrappage.reading.text.vocabulary import EXPORTS, is_total, mentions, plain, role_of
+from scrappage.reading.text.vocabulary import is_total, plain, role_of
 from scrappage.reading.unsettled import NotATable
 from scrappage.tables.selection import class_label, loose, match_name
+
+_DIRECTION = re.compile(r"(?P<export>export|outflow|ausfuhr)|import|inflow|einfuhr")
+_TAKEN_OFF = re.compile(r"\b(net of|after|less|minus|exclud\w*|without|source)\b.*")
 
 
 class Scope(NamedTuple):
@@ -63,25 +67,8 @@ def sales_in(cube: Cube, notes: list[Note]) -> pd.DataFrame:
     month = season_months(season)[season.codes] if season else axis.date // 100
     classes = class_columns([d for d in cube.dimensions if d not in (years, season)])
     frame = pd.DataFrame({"model_year": axis.low, "sales": cube.values, **classes})
-    keys, used = ["model_year", *classes], used & np.isfinite(cube.values)
-    frame = frame.assign(_month=month, _date=axis.date)[used]
-    months = frame.groupby(keys, observed=True)["_month"].transform("nunique")
-    if (frame["_month"] > 0).any() and (months.max() > 1 or (frame["_month"] == 0).any()):
-        text = "Sales are added up to calendar years; years that are incomplete are left out."
-        notes.append(Note("sales-added-up", text))
-        frame = _in_whole_years(frame, keys)
-    return frame.drop(columns=["_month", "_date"]).astype({"model_year": np.int64})
-
-
-def _in_whole_years(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """The sum of a year's months or quarters if it has them all, and otherwise its own figure."""
-    yearly, parts = frame[frame["_month"] == 0], frame[frame["_month"] > 0]
-    _refuse_duplicates(parts, [*keys, "_month", "_date"], "sales")
-    periods = 12 // np.gcd.reduce([12, *np.diff(np.unique(parts["_month"]))])
-    found = parts.groupby(keys, observed=True)["_month"].transform("nunique")
-    sums = parts[(found == periods) & (periods > 1)].groupby(keys, observed=True, as_index=False).sum()
-    is_added = pd.MultiIndex.from_frame(yearly[keys]).isin(pd.MultiIndex.from_frame(sums[keys]))
-    return pd.concat([sums, yearly[~is_added]])
+    frame = frame.assign(_month=month, _day=axis.date % 100)[used & np.isfinite(cube.values)]
+    return in_whole_years(frame, notes).astype({"model_year": np.int64})
 
 
 def read_flows(source: Any, notes: list[Note]) -> pd.DataFrame:
@@ -89,8 +76,10 @@ def read_flows(source: Any, notes: list[Note]) -> pd.DataFrame:
     return _read(source, "inflow", "flows", lambda cube: _flows_in(cube, notes))
 
 
-def _are_exports(heading: str) -> bool:
-    return mentions(EXPORTS, heading) and not re.search("import|inflow|einfuhr", heading)
+def _direction(heading: str) -> str:
+    """The first that it names of "import" and "export", other than as what is taken off; or else ""."""
+    named = _DIRECTION.search(_TAKEN_OFF.sub("", heading))
+    return "" if not named else "export" if named["export"] else "import"
 
 
 def _flows_in(cube: Cube, notes: list[Note]) -> pd.DataFrame:
@@ -104,14 +93,15 @@ def _flows_in(cube: Cube, notes: list[Note]) -> pd.DataFrame:
     if banded := value[(entries["_reason"] == KEPT) & ~used].abs().sum():
         text = f"Flows of {amount(banded)} in bands are not used. Give them by single model year."
         notes.append(caution("flows-in-bands", text, "flows"))
-    kind = pd.Series(plain(cube.measure or "".join(cube.titles[-1:])), entries.index)
+    headings = [plain(text) for text in ([cube.measure] if cube.measure else cube.titles)]
+    kind = pd.Series(next(filter(_direction, headings), plain(cube.measure)), entries.index)
     for column in classes:
         if all(role_of(label) in ("inflow", "exports") for label in entries[column].cat.categories):
             kind = entries[column].astype(str).map(plain)
             classes = [other for other in classes if other != column]
             break
     net = kind.map({text: bool(re.search(r"\b(net|balance|saldo)", text)) for text in kind.unique()})
-    leaving = kind.map({text: _are_exports(text) for text in kind.unique()})
+    leaving = kind.map({text: _direction(text) == "export" for text in kind.unique()})
     cube.refuse(np.flatnonzero(used & cube.unreadable), "not a number")
     if (value[leaving & ~net] < 0).any():
         raise ScrappageError(f"Some exports in {name} are negative. Give them as positive counts.")
@@ -126,7 +116,7 @@ def _flows_in(cube: Cube, notes: list[Note]) -> pd.DataFrame:
 
 def _refuse_duplicates(frame: pd.DataFrame, keys: list[str], argument: str) -> None:
     if (again := frame.duplicated(keys)).any():
-        first = frame.loc[again, [key for key in keys if not key.startswith("_")]].iloc[0]
+        first = frame.loc[again, [key for key in keys if key != "_kind"]].iloc[0]
         cell = listed(f"{key} {value}".removesuffix(".0") for key, value in first.items())
         raise ScrappageError(f"{option(argument)} gives {cell} twice. Remove one of the rows.")
 

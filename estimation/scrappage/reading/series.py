@@ -19,8 +19,9 @@ from scrappage.reading.locate import search, several_tables
 from scrappage.reading.meaning.axes import holds_years
 from scrappage.reading.meaning.entries import class_values, read_axis, season_months
 from scrappage.reading.meaning.reasons import KEPT
+from scrappage.reading.part_years import in_whole_years
 from scrappage.reading.request import Request
-from scrappage.reading.text.vocabulary import ANNOTATION, mentions
+from scrappage.reading.text.vocabulary import ANNOTATION, is_derived, mentions
 from scrappage.reading.unsettled import NotATable
 from scrappage.tables.selection import as_list, class_label, find_name, find_values, key_codes, loose
 
@@ -34,6 +35,7 @@ class _Series(NamedTuple):
 class _Sheet(NamedTuple):
     year: NDArray[np.float64]
     month: NDArray[np.integer]
+    day: NDArray[np.integer]
     series: list[_Series]
 
 
@@ -114,7 +116,7 @@ def _series_in(
     checked = sorted({*needed, *(year - 1 for year in needed)}) if needed and growth else needed
     frame = {}
     for name, series in (chosen or {s.name: s for s in table.series}).items():
-        yearly = _by_year(cube, table, series, checked, year_end, added)
+        yearly = _added_up(cube, table, series) if added else _by_year(cube, table, series, checked, year_end)
         if growth:
             if (yearly <= 0).any():
                 fault = f"{series.name!r} is not always positive, so it has no percent growth."
@@ -166,7 +168,7 @@ def _find_series(cube: Cube, where: Mapping[str, Any]) -> _Sheet:
         above = cube.origin.headings_above(cube.columns[entries[0]])
         aliases = {loose(text).strip(" ;") for text in (name, cube.measure, *steady, *above)}
         series.append(_Series(name, aliases, entries))
-    return _Sheet(time.low, month, series)
+    return _Sheet(time.low, month, time.date % 100, series)
 
 
 def _is_season(dimension: Dimension) -> bool:
@@ -192,12 +194,26 @@ def _choose(wanted: str, series: list[_Series]) -> _Series:
     return matches[0]
 
 
-def _incomplete(years: Iterable[int]) -> Note:
-    return Note("incomplete-years", f"Incomplete years are dropped: {listed(years)}.")
+def _added_up(cube: Cube, table: _Sheet, series: _Series) -> pd.Series:
+    entries = series.entries
+    cube.refuse(entries[cube.unreadable[entries]], "not a number")
+    when = {"model_year": table.year[entries], "_month": table.month[entries], "_day": table.day[entries]}
+    rows = pd.DataFrame(when | {"sales": cube.values[entries]}).dropna().astype({"model_year": np.int64})
+    if is_derived(series.name) and rows[rows["_month"] > 0].duplicated("model_year").any():
+        raise ScrappageError(
+            f"{series.name!r} in {cube.origin.name} is by month or quarter, and cannot be added up. Give it "
+            "by year, or give each class's sales as counts."
+        )
+    yearly = in_whole_years(rows, cube.notes).set_index("model_year")["sales"]
+    if repeated := listed(yearly.index[yearly.index.duplicated()].unique(), 12):
+        raise ScrappageError(
+            f"{series.name!r} in {cube.origin.name} has duplicate years: {repeated}. Remove the extra rows."
+        )
+    return yearly
 
 
 def _by_year(
-    cube: Cube, table: _Sheet, series: _Series, needed: list[int] | None, year_end: int, added: bool
+    cube: Cube, table: _Sheet, series: _Series, needed: list[int] | None, year_end: int
 ) -> pd.Series:
     entries, name = series.entries, f"{series.name!r} in {cube.origin.name}"
     year, month = table.year[entries].astype(np.int64), table.month[entries]
@@ -206,9 +222,6 @@ def _by_year(
         periods, rows = len(np.unique(month[month > 0])), rows[month > 0]
         rows = rows.assign(year=rows["year"] + (rows["month"] > year_end))
     else:
-        if added and month.any() and not month.all():  # Such as the first quarter of this year.
-            cube.notes.append(_incomplete(year[month > 0]))
-            rows = rows[month == 0]
         periods, rows = 1, rows.assign(month=0)
     rows = rows if needed is None else rows[rows["year"].isin(needed)]
     cube.refuse(rows.index[cube.unreadable[rows.index]].to_numpy(), "not a number")
@@ -217,14 +230,13 @@ def _by_year(
         advice = "Remove the extra rows" + (", or ask only for the years needed." if needed is None else ".")
         raise ScrappageError(f"{name} has duplicate years: {listed(repeated, 12)}. {advice}")
     groups = rows.groupby("year")["value"]
-    yearly, whole = groups.sum() if added else groups.mean(), groups.size() == periods
+    yearly, whole = groups.mean(), groups.size() == periods
     if periods > 1:
         kind = {2: "Half-years", 4: "Quarters", 12: "Months"}.get(periods, "Dates")
         text = f"{kind} are averaged over years that end in {calendar.month_name[year_end]}."
-        summed = Note("sales-added-up", f"{kind} are added up to calendar years.")
-        cube.notes.append(summed if added else Note("periods-averaged", text, "year_end"))
-        if not whole.all():
-            cube.notes.append(_incomplete(yearly.index[~whole]))
+        cube.notes.append(Note("periods-averaged", text, "year_end"))
+        if dropped := listed(yearly.index[~whole]):
+            cube.notes.append(Note("incomplete-years", f"Incomplete years are dropped: {dropped}."))
     yearly = yearly[whole]
     if missing := listed((year for year in needed or [] if year not in yearly.index), 12):
         raise ScrappageError(f"{name} is missing the years {missing}. Add them, or use fewer years.")
