@@ -170,3 +170,12 @@ def test_a_short_run_of_odometer_readings_is_no_mileage():
     readings = dict(enumerate([15000, 29000, 42000, 54000, 65000, 75000, 84000], 1))
     with pytest.raises(sc.ScrappageError, match="odometer"):
         sc.Curve("weibull", a=0.001, b=3).lifetime_distance(readings)
+
+
+@pytest.mark.parametrize("columns", [{"km per day": 40}, {"vehicles": 100, "total km": 1_500_000}])
+def test_a_mileage_must_be_one_vehicles_for_a_year(columns):
+    curve, frame = sc.Curve("weibull", a=0.001, b=3), pd.DataFrame({"age": range(1, 6), **columns})
+    with pytest.raises(sc.ScrappageError, match="one vehicle's distance in a year"):
+        curve.lifetime_distance(frame)
+    beside = curve.lifetime_distance(frame.assign(mileage=15_000))
+    assert beside["estimate"] == pytest.approx(15_000 * curve.survival(range(1, 6)).sum())
