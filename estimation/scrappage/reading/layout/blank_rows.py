@@ -55,10 +55,8 @@ def _blank_years(block: Block, breaks: list[int], years: set[int]) -> tuple[set[
     labels = lows_in(block, block.body, column)
     steps = np.diff(labels[np.isfinite(labels)])
     step = np.sign(np.median(steps)) if steps.size else 0
-    openings, bare = (
-        dict[int, list[int]](),
-        set[int](),
-    )  # For each section, the lone years just above its first row.
+    openings: dict[int, list[int]] = {}  # By a section's first row, the lone years just above it.
+    bare = set[int]()  # Those of them that stand under no heading in words.
     for at, group in groupby(breaks, lambda row: int(block.rows.searchsorted(row))):
         run = list(group)
         own = [*takewhile(years.__contains__, reversed(run))][::-1]
