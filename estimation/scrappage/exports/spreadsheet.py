@@ -79,11 +79,8 @@ def _staying(left: Array) -> Array:
 
 def _older_cohorts(staying: Array) -> tuple[float, str]:
     """What a steady fleet's open age holds, as a multiple of its youngest cohort; and the formula for it."""
-    count, rate, cell = (
-        max(_YEARS_OF_SALES - len(staying) + 1, 1),
-        staying[-1],
-        f"Schedule!$C${len(staying) + 1}",
-    )
+    count = max(_YEARS_OF_SALES - len(staying) + 1, 1)
+    rate, cell = staying[-1], f"Schedule!$C${len(staying) + 1}"
     multiple = count if rate > _LEVEL else (1 - rate**count) / (1 - rate)
     return multiple, f"IF({cell}>{_LEVEL},{count},(1-{cell}^{count})/(1-{cell}))"
 

@@ -144,10 +144,14 @@ def label_codes(block: Block, column: Column, of_vehicles: bool = False) -> np.n
     written = codes > 0
     if written[0] and written.mean() <= SPARSE_LABELS and not is_date_of_life(column):
         changes = codes[written]
-        outer = block.grid.codes[block.rows][:, block.columns[block.columns < column.index]] > 0
-        anew = outer[written][1:, outer.mean(axis=0) <= SPARSE_LABELS].any(axis=1)
-        is_spaced = not of_vehicles and not (written[1:] & written[:-1]).any()
-        if ((changes[1:] != changes[:-1]) | (anew & of_vehicles)).all() or is_spaced:
+        differs = changes[1:] != changes[:-1]
+        if of_vehicles:
+            outer = block.grid.codes[np.ix_(block.rows, block.columns[block.columns < column.index])] > 0
+            anew = outer[written][1:, outer.mean(axis=0) <= SPARSE_LABELS].any(axis=1)
+            is_outer = (differs | anew).all()
+        else:
+            is_outer = differs.all() or not (written[1:] & written[:-1]).any()
+        if is_outer:
             return changes[np.cumsum(written) - 1]
     return codes
 

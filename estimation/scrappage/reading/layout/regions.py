@@ -286,8 +286,10 @@ class _Scanner:
     def _is_header(self, i: int, above: int, just_above: bool, settled: bool, follows: bool) -> bool:
         """Whether the figures of a row are the years or ages that head its columns."""
         kinds = self.kinds[i]
-        if self.of_vehicles or self._same(i, above):
-            return self._same(i, above)
+        if self._same(i, above):
+            return True
+        if self.of_vehicles:
+            return False
         at = np.flatnonzero(kinds >= NUMBER)
         if i == 0 and len(kinds) > 2 and all(self._text(i, n) == str(n) for n in range(len(kinds))):
             return True  # Columns without names, as a data frame numbers them.
