@@ -1,7 +1,6 @@
 """Fit a set of families to the same cells, and score them with one dispersion."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -14,12 +13,12 @@ from scrappage.curves.flexible import PENALISED
 from scrappage.fitting.cautions import starts_above_one
 from scrappage.fitting.effects import Inflow, Vintage
 from scrappage.fitting.estimate import Estimate
+from scrappage.fitting.misfit import LEAST_DISPERSION, yardstick
 from scrappage.fitting.optimum.solution import pearson
 from scrappage.fitting.optimum.solver import Solver
 from scrappage.fitting.settings import Settings
 
 LIFE_TABLE = "life-table"
-_CELLS_PER_AGE = 1.5
 
 
 class Ranking:
@@ -44,13 +43,10 @@ class Ranking:
 
     @cached_property
     def life_table(self) -> Estimate | None:
-        """The yardstick for lack of fit, whether or not it was asked for. It needs ages seen repeatedly."""
-        cells = self.solver.cells
-        if len(cells) < _CELLS_PER_AGE * len(cells.outline[0]):
+        """The yardstick for lack of fit, whether or not it was asked for."""
+        if yardstick(self.solver) is None:
             return None
-        with suppress(ScrappageError):
-            return self.fits.get(LIFE_TABLE) or self.settings.estimate(self.solver, LIFE_TABLE, self.source)
-        return None
+        return self.fits.get(LIFE_TABLE) or self.settings.estimate(self.solver, LIFE_TABLE, self.source)
 
     @cached_property
     def dispersion(self) -> float:
@@ -59,12 +55,11 @@ class Ranking:
         fits = [fit for fit in (*smooth, self.life_table) if fit and self.on_all_cells(fit)]
         roomy = [fit for fit in fits if fit.n_parameters <= fit.n_cells * 2 / 3] or fits or self.fits.values()
         values = [value for fit in roomy if np.isfinite(value := pearson(fit.solution))]
-        return max(min(values, default=1.0), 1e-13)
+        return max(min(values, default=1.0), LEAST_DISPERSION)
 
     def criterion(self, fit: Estimate, penalty: float = 2.0) -> float:
-        """Quasi-AIC up to a constant; with a penalty of ln n, quasi-BIC."""
         share = fit.cells.total_weight / self.solver.cells.total_weight
-        return 2 * fit.solution.kernel * share / self.dispersion + penalty * fit.solution.problem.spent
+        return fit.solution.criterion(self.dispersion / share, penalty)
 
     @cached_property
     def candidates(self) -> list[Estimate]:

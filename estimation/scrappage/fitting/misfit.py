@@ -2,28 +2,43 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 
 from scrappage._errors import ScrappageError
 from scrappage._notes import Note, caution
 from scrappage.curves.flexible import LIFE_TABLE
 from scrappage.fitting.estimate import Estimate
+from scrappage.fitting.observations.cells import Cells
 from scrappage.fitting.optimum.solution import Solution, misplaced_share, pearson
 from scrappage.fitting.optimum.solver import Solver
 
 TIED = 7.0  # In quasi-AIC. Further behind, a curve has about 3% of the leader's likelihood, or less.
 GROSS_MISFIT = 0.12  # A share of scrappage put at the wrong age.
 NO_FAMILY_FITS = "no-family-fits"
+LEAST_DISPERSION = 1e-13  # For counts that a curve meets exactly.
+_CELLS_PER_AGE = 1.5
+
+
+def yardstick(solver: Solver) -> Solution | None:
+    """The life table, against which lack of fit is judged. It needs ages seen repeatedly."""
+    if len(solver.cells) >= _CELLS_PER_AGE * len(solver.cells.outline[0]):
+        with suppress(ScrappageError):
+            return solver.solve(LIFE_TABLE.name)
+    return None
+
+
+@lru_cache(maxsize=1)  # A comparison asks for each of its families in turn.
+def _yardstick_of(cells: Cells) -> Solution | None:
+    return yardstick(Solver(cells))
 
 
 def _by_chance(solution: Solution) -> bool:
-    """A few vehicles stray far from any curve. A life table shows it, if ages are seen repeatedly."""
-    if solution.problem.model.terms:  # It would lose by lacking the effects, whatever the curve's shape.
+    """A few vehicles stray far from any curve, and then the life table does little better."""
+    # With effects, it would lose by lacking them, whatever the curve's shape.
+    if solution.problem.model.terms or (table := _yardstick_of(solution.problem.cells)) is None:
         return False
-    with suppress(ScrappageError):
-        table = Solver(solution.problem.cells).solve(LIFE_TABLE.name)
-        gain, spent = solution.kernel - table.kernel, table.problem.spent - solution.problem.spent
-        return bool(2 * gain <= (TIED + 2 * spent) * pearson(table))
-    return False
+    dispersion = max(pearson(table), LEAST_DISPERSION)
+    return solution.criterion(dispersion) - table.criterion(dispersion) <= TIED
 
 
 def misfit(fit: Estimate) -> Iterator[Note]:

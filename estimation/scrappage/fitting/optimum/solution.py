@@ -25,6 +25,10 @@ class Solution:
         prior = self.problem.prior
         return self.loss + self.problem.loss_offset - (float(prior.penalty(self.x)) if prior else 0)
 
+    def criterion(self, dispersion: float, penalty: float = 2.0) -> float:
+        """Quasi-AIC up to a constant; with a penalty of ln n, quasi-BIC."""
+        return 2 * self.kernel / dispersion + penalty * self.problem.spent
+
 
 def _eta_of_cells(solution: Solution) -> Array:
     return solution.problem.eta(solution.values)[solution.problem.pools.of_cell]
