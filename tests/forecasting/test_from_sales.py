@@ -179,3 +179,22 @@ def test_a_mileage_must_be_one_vehicles_for_a_year(columns):
         curve.lifetime_distance(frame)
     beside = curve.lifetime_distance(frame.assign(mileage=15_000))
     assert beside["estimate"] == pytest.approx(15_000 * curve.survival(range(1, 6)).sum())
+
+
+@pytest.mark.parametrize("heading", ["electric_share", "electric", "electric %"])
+def test_shares_written_with_a_per_cent_sign_are_per_cent_however_small(heading, tmp_path):
+    path = tmp_path / "sales.csv"
+    path.write_text(f"year,sales,{heading}\n2010,1000,0.2%\n2011,1000,0.5%\n2012,1000,0.9%\n")
+    built = sc.project(None, sc.Curve("life-table", q1=0.1), to=2012, sales=path)
+    sold = built.totals(by_class=True).query("`class` == 'electric'")["sales"]
+    assert sold.tolist() == pytest.approx([2, 5, 9])
+
+
+@pytest.mark.parametrize(("driver", "said"), [("sales", "added"), ("total_stock", "averaged")])
+def test_what_was_assumed_in_reading_a_driver_is_said_with_a_table_too(driver, said, tmp_path):
+    path = tmp_path / "quarters.csv"
+    size = {"sales": 2.5, "total_stock": 105}[driver]
+    rows = (f"{year} Q{quarter},{size}\n" for year in (1978, 1979) for quarter in range(1, 5))
+    path.write_text(f"quarter,{driver}\n" + "".join(rows))
+    made = sc.project("polk-1977", sc.published("ward-thompson/cars"), to=1979, **{driver: path})
+    assert any(said in note for note in made.notes)

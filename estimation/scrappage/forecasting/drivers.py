@@ -17,7 +17,15 @@ from scrappage.curves.mileage import label_of, mileage_from
 from scrappage.forecasting.accounting import Ledger, Rates, Year, roll
 from scrappage.forecasting.cohorts import Curves
 from scrappage.forecasting.fleet import Fleet, fleets_from_sales, fleets_of
-from scrappage.forecasting.inputs import Yearly, amounts_in, as_frame, as_yearly, is_number, years_given
+from scrappage.forecasting.inputs import (
+    Yearly,
+    amounts_in,
+    as_frame,
+    as_yearly,
+    is_number,
+    read_if_file,
+    years_given,
+)
 from scrappage.forecasting.projection import Part, Projection, assemble
 from scrappage.forecasting.sales_alone import earlier_sales_missing, sales_by_class
 from scrappage.forecasting.scaling import Scaled
@@ -74,9 +82,13 @@ def project(
         >>> built.totals()["stock"].round(1).tolist()
         [100.0, 140.0]
     """
-    distances, notes = None if mileage is None else mileage_from(mileage), list[Note]()
+    distances = None if mileage is None else mileage_from(mileage)
+    sales, on_sales = read_if_file(sales, "sales")
+    total_stock, on_stock = read_if_file(total_stock, "total_stock")
+    notes = [*on_sales, *on_stock]
     if table is None:
-        sold, notes = sales_by_class(sales)
+        sold, on_classes = sales_by_class(sales)
+        notes += on_classes
         fleets = fleets_from_sales(sold, curve, to, fixed)
     else:
         fleets = fleets_of(table, curve, to, fixed)

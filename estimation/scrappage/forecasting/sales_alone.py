@@ -1,6 +1,5 @@
 """Sales by class for a fleet that has no census, and what such a fleet lacks."""
 
-import os
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -56,10 +55,7 @@ def sales_by_class(source: Any) -> tuple[pd.DataFrame, list[Note]]:
             f"With no table, the fleet is built from its sales. Give {option('sales')} by year, from the "
             "first year that matters."
         )
-    notes = []
-    if isinstance(source, str | os.PathLike):
-        source = yearly_sales(source)
-        notes = [Note("sales-read", text) for text in source.attrs["notes"]]
+    notes = list[Note]()
     frame, are_classes = _by_column(source)
     frame = frame.dropna(how="all").sort_index()
     if frame.empty or frame.index.has_duplicates:

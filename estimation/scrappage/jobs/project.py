@@ -10,7 +10,7 @@ from scrappage._face import core
 from scrappage._notes import Note
 from scrappage.forecasting.sales_alone import sales_by_class
 from scrappage.jobs.estimate import supported_curves
-from scrappage.reading.series import yearly_sales
+from scrappage.reading.series import notes_on, yearly_sales
 
 
 def read_sales(past: str | None, future: Any, to: int, **options: Any) -> tuple[Any, tuple[Note, ...]]:
@@ -23,7 +23,7 @@ def read_sales(past: str | None, future: Any, to: int, **options: Any) -> tuple[
         raise ScrappageError(
             f"Give a TABLE to start from; or {option('sales', 'FILE')}, by year, to build a fleet."
         )
-    notes = [Note("sales-read", text) for frame in frames for text in frame.attrs["notes"]]
+    notes = [note for frame in frames for note in notes_on(frame, "sales")]
     frames = [frame.set_axis(["sales"], axis=1) if frame.shape[1] == 1 else frame for frame in frames]
     columns = list(dict.fromkeys(name for frame in frames for name in frame))
     sales = frames[-1].combine_first(frames[0])[columns]

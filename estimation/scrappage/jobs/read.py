@@ -13,6 +13,7 @@ from scrappage._face import core
 from scrappage._files import home_expanded
 from scrappage._notes import Note
 from scrappage._words import listed
+from scrappage.reading.series import notes_on
 
 _MOST_UNNAMED_SERIES = 3  # A file with more is a publisher's release, and not a choice of covariates.
 
@@ -71,4 +72,4 @@ def read_covariates(
             f"{name} has {series.shape[1]} series. Choose with {option('covariate')}, from: "
             f"{listed(series.columns, 20)}."
         )
-    return series, tuple(Note("covariates-read", text) for text in series.attrs["notes"])
+    return series, tuple(notes_on(series, "covariates"))

@@ -21,7 +21,7 @@ from scrappage.reading.meaning.entries import class_values, read_axis, season_mo
 from scrappage.reading.meaning.reasons import KEPT
 from scrappage.reading.part_years import in_whole_years
 from scrappage.reading.request import Request
-from scrappage.reading.text.vocabulary import ANNOTATION, is_derived, mentions
+from scrappage.reading.text.vocabulary import ANNOTATION, PERCENT, is_derived, mentions
 from scrappage.reading.unsettled import NotATable
 from scrappage.tables.selection import as_list, class_label, find_name, find_values, key_codes, loose
 
@@ -85,6 +85,11 @@ def yearly_sales(source: Any, where: Mapping[str, Any] | None = None, **options:
     return _series_in(source, None, request, where, added=True)
 
 
+def notes_on(frame: pd.DataFrame, name: str) -> list[Note]:
+    """What was assumed in reading `frame`, which is given as `name`."""
+    return [Note(f"{name.replace('_', '-')}-read", text) for text in frame.attrs["notes"]]
+
+
 def _series_in(
     source: Any,
     columns: str | Sequence[str] | Mapping[str, str] | None,
@@ -114,8 +119,9 @@ def _series_in(
 
     needed = None if years is None else sorted({int(year) for year in years})
     checked = sorted({*needed, *(year - 1 for year in needed)}) if needed and growth else needed
+    every = [_with_unit(cube, series) for series in table.series] if added else table.series
     frame = {}
-    for name, series in (chosen or {s.name: s for s in table.series}).items():
+    for name, series in (chosen or {s.name: s for s in every}).items():
         yearly = _added_up(cube, table, series) if added else _by_year(cube, table, series, checked, year_end)
         if growth:
             if (yearly <= 0).any():
@@ -192,6 +198,14 @@ def _choose(wanted: str, series: list[_Series]) -> _Series:
         advice = f"Name one of them, or use {option('where')}."
         raise ScrappageError(f"{wanted!r} fits {len(matches)} series: {told}. {advice}")
     return matches[0]
+
+
+def _with_unit(cube: Cube, series: _Series) -> _Series:
+    """A share written 0.5% is read as 0.5, so its name must say per cent."""
+    written = (cube.origin.text(cube.rows[entry], cube.columns[entry]) for entry in series.entries)
+    if mentions(PERCENT, series.name) or not any(text.endswith("%") for text in written):
+        return series
+    return series._replace(name=f"{series.name} (%)")
 
 
 def _added_up(cube: Cube, table: _Sheet, series: _Series) -> pd.Series:
