@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import scrappage as sc
+from scrappage.jobs.project import read_sales
 
 HALVING = sc.Curve("life-table", q1=0.5)
 YEARS = np.arange(1990, 2031)
@@ -159,6 +160,33 @@ def test_parts_of_sales_are_neither_counted_twice_nor_taken_in_the_wrong_unit():
         sold_by_class(total=1000, petrol=0.6, diesel=0.4)
 
 
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"petrol": 900, "electric total": 100, "Total": 1000},
+        {"petrol": 900, "electric total": 100, "Grand total": 1000},
+        {"Total cars": 900, "Total vans": 100},
+        {"Total": 1000, "petrol": 900, "hybrid": 100, "of which plug-in": 50},
+        {"Total": 1000, "petrol": 900, "Share (%)": 90, "growth (%)": 3},
+    ],
+)
+def test_no_sales_are_counted_twice(columns):
+    assert sorted(sold_by_class(**columns).values()) == pytest.approx([100, 900])
+
+
+def test_past_and_future_shares_may_be_written_differently(tmp_path):
+    (past := tmp_path / "past.csv").write_text("year,sales,electric_share\n2018,1000,2%\n2019,1000,5%\n")
+    (future := tmp_path / "next.csv").write_text("year,sales,electric_share\n2020,1000,10\n2021,1000,20\n")
+    sales, _ = read_sales(str(past), str(future), 2021)
+    sold = sc.project(None, HALVING, to=2021, sales=sales).totals(by_class=True)
+    assert sold.query("`class` == 'electric'")["sales"].tolist() == pytest.approx([20, 50, 100, 200])
+
+
+def test_a_class_of_next_to_no_sales_may_be_in_the_wrong_unit():
+    sales = pd.DataFrame({"total": 1000, "electric": 0.05}, [2019, 2020])
+    assert any("Check the unit" in text for text in sc.project(None, HALVING, to=2020, sales=sales).notes)
+
+
 def test_a_year_that_a_file_of_sales_lacks_in_part_is_named(tmp_path):
     months = pd.DataFrame({"date": pd.date_range("2018-07", "2020-12", freq="MS"), "sales": 100})
     months.to_csv(path := tmp_path / "sales.csv", index=False)
@@ -172,7 +200,15 @@ def test_a_short_run_of_odometer_readings_is_no_mileage():
         sc.Curve("weibull", a=0.001, b=3).lifetime_distance(readings)
 
 
-@pytest.mark.parametrize("columns", [{"km per day": 40}, {"vehicles": 100, "total km": 1_500_000}])
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"km per day": 40},
+        {"km/d": 40},
+        {"vehicles": 10, "total km": 150_000},
+        {"stock": 100, "VMT": 1_500_000},
+    ],
+)
 def test_a_mileage_must_be_one_vehicles_for_a_year(columns):
     curve, frame = sc.Curve("weibull", a=0.001, b=3), pd.DataFrame({"age": range(1, 6), **columns})
     with pytest.raises(sc.ScrappageError, match="one vehicle's distance in a year"):

@@ -36,6 +36,10 @@ def test_a_projection_adds_up_quarterly_sales(write, table):
         [*YEARS[:2], *QUARTERS[8:18]],
         [*QUARTERS[:17], [2020, 25]],
         [*YEARS[:2], ["2018-12-31", 100], ["2019-12-31", 100]],
+        [*([f"{year}-12-31", 100] for year, _ in YEARS), ["2020-03-31", 25]],
+        [*YEARS, ["2020-09-30", 75]],
+        [*QUARTERS[:17], *([f"2020 Q{quarter}", 0] for quarter in (2, 3, 4))],
+        [*QUARTERS[:12], *([f"2019-{month:02}-01", 12 if month == 1 else 8] for month in range(1, 13))],
         [*QUARTERS[:12], *([f"2019-{month:02}-01", 25] for month in (1, 4, 7, 10))],
     ],
 )
@@ -54,6 +58,41 @@ def test_a_file_of_six_months_is_no_year(write):
         write([["month", "sales"], *MONTHS[12:18]], "b.csv"),
     )
     assert sales_of(whole, half) == {2018: 120}
+
+
+def test_a_file_of_one_quarter_is_no_year(write):
+    whole, part = write([["month", "sales"], *MONTHS[:12]]), write("quarter,sales\n2019 Q1,30", "b.csv")
+    assert sales_of(whole, part) == {2018: 120}
+
+
+def test_the_total_of_the_quarters_so_far_is_no_year(write):
+    rows = [["Year", "Q1", "Q2", "Q3", "Q4", "Total"], *([year, *[25] * 4, 100] for year, _ in YEARS)]
+    assert sales_of(write([*rows, [2020, 25, 25, "", "", 50]])) == dict(YEARS)
+
+
+@pytest.mark.parametrize(
+    ("headings", "figures"),
+    [
+        (["quarter", "sales (SAAR)"], [90, 100, 100, 110]),
+        (["quarter", "rolling 12 month sales"], [80, 90, 95, 100]),
+        (["Year ending", "sales"], [80, 90, 95, 100]),
+        (["quarter", "sales year to date"], [25, 50, 75, 100]),
+    ],
+)
+def test_annual_rates_and_running_totals_are_not_added_up(write, headings, figures):
+    rows = [[f"{year} Q{n}", figure] for year, _ in YEARS for n, figure in enumerate(figures, 1)]
+    path = write([headings, *rows])
+    fleet = sc.project(None, sc.Curve("weibull", a=0.001, b=3), to=2019, sales=path)
+    assert fleet.totals()["sales"].to_dict() == pytest.approx(dict(YEARS))
+    assert sales_of(path) == dict(YEARS)
+
+
+def test_a_class_that_lacks_a_month_keeps_the_rest_of_its_year(write):
+    rows = [[date, 10, 5 if date >= "2018-03" else ""] for date, _ in MONTHS]
+    path = write([["month", "petrol", "electric"], *rows])
+    fleet = sc.project(None, sc.Curve("weibull", a=0.001, b=3), to=2019, sales=path)
+    assert fleet.totals()["sales"].tolist() == pytest.approx([170, 180])
+    assert any("sold none: 2018" in note for note in fleet.notes)
 
 
 def test_a_month_is_not_added_twice(write):
@@ -77,11 +116,27 @@ def test_a_quarters_exits_are_not_taken_for_the_years(write):
         ("model_year,year,exports minus imports\n2018,2020,3", [-3]),
         ("Used imports\nExcludes re-exports\n\nmodel_year,2019,2020\n2017,1,2\n2018,3,4", [1, 2, 3, 4]),
         ("Used exports\nNumber of vehicles\n\nmodel_year,2019,2020\n2017,1,2\n2018,3,4", [-1, -2, -3, -4]),
+        ("model_year,year,imports,Less: exports\n2018,2020,5,2", [3]),
+        ("model_year,year,imports,Exports to Netherlands\n2018,2020,5,2", [3]),
+        ("model_year,year,imports,of which re-imports,exports\n2018,2020,5,1,2", [3]),
+        (
+            "Imports and exports\nTable 2: Exports\n\nmodel_year,2019,2020\n2017,1,2\n2018,3,4",
+            [-1, -2, -3, -4],
+        ),
+        ("Cars (excluding vans) exported\n\nmodel_year,2019,2020\n2017,1,2\n2018,3,4", [-1, -2, -3, -4]),
         ("Used cars exported\nmodel_year,2019,2020\n2017,1,2\n2018,3,4", [-1, -2, -3, -4]),
     ],
 )
 def test_exports_leave_the_fleet(write, text, inflow):
     assert sc.read_table(COUNTS, flows=write(text)).flows["inflow"].tolist() == inflow
+
+
+def test_a_direction_that_is_in_doubt_is_said_or_refused(write):
+    figures = "\n\nmodel_year,2019,2020\n2017,1,2\n2018,3,4"
+    table = sc.read_table(COUNTS, flows=write("Uitvoer van gebruikte voertuigen" + figures))
+    assert any("are taken as imports" in note for note in table.notes)
+    with pytest.raises(sc.ScrappageError, match="imports, exports or their net"):
+        sc.read_table(COUNTS, flows=write("Exports and imports" + figures))
 
 
 def test_flows_in_bands_are_named_as_unused(write):

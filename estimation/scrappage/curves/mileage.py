@@ -20,7 +20,7 @@ from scrappage.curves.measures import HasSurvival, Measure, Measured
 from scrappage.curves.shape import ESTIMATE_COLUMNS, Shape
 from scrappage.curves.tabulated import TableShape
 from scrappage.reading.by_age import ByAge, labelled, tables_by_age
-from scrappage.reading.text.vocabulary import SURVIVAL, is_total, role_of
+from scrappage.reading.text.vocabulary import SURVIVAL, is_total, mentions, role_of
 from scrappage.tables.selection import class_label
 
 NEW_CAR_YEAR = 0.5  # The newest cohort has, on average, been driven for half a year.
@@ -28,8 +28,13 @@ _OLDEST = 120  # No vehicle is counted beyond this age.
 _PUBLISHED = {"nhtsa-2006/cars": "nhtsa-2006-mileage"}
 _DISTANCE = re.compile(r"\b(v[mk]t|miles?|mileage|kms?|kilomet\w+|distance|\w*leistung|relative mar)\b")
 _SOMETHING_ELSE = re.compile(rf"{SURVIVAL.pattern}|\b(weighted|cumul\w*|lifetime|odometer|scrapp\w*|count)\b")
-_PART_OF_A_YEAR = re.compile(r"(\bper |/ ?)(day|week|month)|\b(daily|weekly|monthly)\b")
-_ODOMETER = 2  # Figures that rise at every age, to so many times the first, are running totals.
+_PART_OF_A_YEAR = re.compile(
+    r"(\b(per|a|pro) |/ ?)(d|day|tag|week|month)\b|\b(daily|weekly|monthly|tages\w+)\b"
+)
+_A_YEAR = re.compile(r"\b(annual\w*|yearly|(per|a) year|jahres\w+)\b")
+_FOR_EACH = re.compile(r"\b(per|average|mean)\b")
+_FARTHEST = 500_000  # No vehicle is driven so many kilometres in a year.
+_ODOMETER = 1.5  # Figures that rise at every age, to so many times the second, are running totals.
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +82,14 @@ def _headings(table: ByAge) -> list[str]:
     possible = [heading for heading in table.numbers if heading not in table.headings(_SOMETHING_ELSE)]
     found = [heading for heading in possible if heading in table.headings(_DISTANCE)] or possible
     counted = any(role_of(heading) == "count" for heading in table.numbers if heading not in found)
-    other = [h for h in found if h in table.headings(_PART_OF_A_YEAR) or (counted and is_total(h))]
+
+    def is_something_else(heading: str) -> bool:
+        said = f"{table.title} {heading}"
+        for_all = counted and is_total(heading) and not mentions(_FOR_EACH, heading)
+        for_less = mentions(_PART_OF_A_YEAR, said) and not mentions(_A_YEAR, heading)
+        return for_all or for_less or bool(table.numbers[heading].median() > _FARTHEST)
+
+    other = list(filter(is_something_else, found))
     if found and other == found:
         raise ScrappageError(
             f"In {table.name}, {found[0]!r} is not one vehicle's distance in a year. Give that instead."

@@ -30,10 +30,10 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
 
 
 def read_if_file(source: Any, name: str) -> tuple[Any, list[Note]]:
-    if not isinstance(source, str | os.PathLike):
-        return source, []
-    frame = yearly_sales(source) if name == "sales" else read_series(source)
-    return frame, notes_on(frame, name)
+    """With what was assumed in reading it, here or by `read_series`."""
+    if isinstance(source, str | os.PathLike):
+        source = yearly_sales(source) if name == "sales" else read_series(source)
+    return source, notes_on(source, name) if isinstance(source, pd.DataFrame | pd.Series) else []
 
 
 def as_frame(source: Any, name: str) -> pd.DataFrame:

@@ -16,13 +16,16 @@ from scrappage.curves.curve import of_cohort
 from scrappage.forecasting.cohorts import NO_CLASS
 from scrappage.forecasting.fleet import Fleet
 from scrappage.forecasting.inputs import as_frame, is_number
+from scrappage.reading.part_years import rule_for
 from scrappage.reading.series import yearly_sales
-from scrappage.reading.text.vocabulary import PERCENT, is_subset, is_total, mentions, role_of
+from scrappage.reading.text.vocabulary import PERCENT, is_derived, is_subset, is_total, mentions, role_of
 from scrappage.tables.selection import class_label
 from scrappage.tables.yearly import by_year
 
 _REST = "other"  # The class of the sales that no other takes.
 _SHARE = re.compile(r"(?i)(?<![a-z])(?:shares?(?: of)?|per ?cent|pct)(?![a-z])|%")
+_AS_SHARE = "_share"
+_TINY = 0.01  # Fractions that were taken for per cent give a class no more of sales.
 _ROUNDING = 0.005  # Shares may miss one by so much.
 _COMPLETE = 0.01  # A fleet that lacks a smaller share of its stock is complete.
 _OLDEST = 120
@@ -48,6 +51,60 @@ def _by_column(source: Any) -> tuple[pd.DataFrame, bool]:
     return sold.unstack()[labels.unique()], True
 
 
+def with_fractions(frame: pd.DataFrame) -> pd.DataFrame:
+    """Each column of a class's shares as fractions, headed by the class and _share."""
+    shares = [name for name in frame if _SHARE.search(name)]
+    in_per_cent = frame[[name for name in shares if not mentions(PERCENT, name)]].max().max() > 1 + _ROUNDING
+    columns = {}
+    for name in frame:
+        label = _SHARE.sub("", name).strip(" _-()")
+        if name in shares and label and not is_derived(label):
+            columns[label + _AS_SHARE] = frame[name] / (100 if mentions(PERCENT, name) or in_per_cent else 1)
+        else:
+            columns[name] = frame[name]
+    return pd.DataFrame(columns)
+
+
+def _total_in(counts: pd.DataFrame) -> str | None:
+    """The column that is headed as the sum of all classes; not "Total vans" beside "Total cars"."""
+    totals = [name for name in counts if is_total(name)]
+    if not totals and any(map(is_subset, counts)):
+        totals = [name for name in counts if not is_subset(name)]
+        if len(totals) != 1:
+            raise ScrappageError(
+                "Sales 'of which' would be counted twice. Give each class a column of its own."
+            )
+    one_word = [name for name in totals if len(name.split()) == 1]
+    sums = [name for name in totals if np.allclose(2 * counts[name], counts.sum(axis=1), rtol=_ROUNDING)]
+    of_sales = [name for name in totals if role_of(name) == "sales"]
+    return next((each[0] for each in (totals, one_word, sums, of_sales) if len(each) == 1), None)
+
+
+def _split(total: pd.Series, counts: pd.DataFrame, shares: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
+    """Into the classes of `counts` and `shares`, and the rest."""
+    parts = {name: counts[name] for name in counts}
+    if parts and np.allclose(sum(parts.values()), 1, atol=_ROUNDING) and not np.allclose(total, 1, rtol=0.5):
+        raise ScrappageError(f"{quoted(parts)} look like shares. End their headings with _share.")
+    for name, share in shares.items():
+        parts[label := name.removesuffix(_AS_SHARE)] = share * total
+        text = f"{label!r} takes {share.min():.1%} to {share.max():.1%} of each year's sales."
+        notes.append(Note("sales-shares", text, "sales"))
+    if not parts:
+        return total.to_frame(NO_CLASS)
+    if tiny := [name for name in parts if 0 < (parts[name] / total).max() <= _TINY]:
+        text = (
+            f"{quoted(tiny)} never has over {_TINY:.0%} of sales. Check the unit: a workbook's cell that "
+            "shows 5% holds 0.05, and belongs under a heading such as electric_share."
+        )
+        notes.append(caution("tiny-class", text, "sales"))
+    rest = total - pd.DataFrame(parts).sum(axis=1, skipna=False)
+    if (over := rest < -_ROUNDING * total).any():
+        raise ScrappageError(f"The classes exceed {total.name!r} in {spans(rest.index[over])}. Correct them.")
+    if (rest > _ROUNDING * total).any():
+        parts[_REST] = parts.get(_REST, 0) + rest.clip(lower=0)
+    return pd.DataFrame(parts)
+
+
 def sales_by_class(source: Any) -> tuple[pd.DataFrame, list[Note]]:
     """A column for each class, from the first year of any. A class has no sales before its own first."""
     if source is None or is_number(source):
@@ -55,52 +112,36 @@ def sales_by_class(source: Any) -> tuple[pd.DataFrame, list[Note]]:
             f"With no table, the fleet is built from its sales. Give {option('sales')} by year, from the "
             "first year that matters."
         )
-    notes = list[Note]()
     frame, are_classes = _by_column(source)
     frame = frame.dropna(how="all").sort_index()
     if frame.empty or frame.index.has_duplicates:
         raise ScrappageError("Give sales as numbers, with one row for each year.")
-    frame = frame.where(frame.ffill().notna(), 0.0)
-    shares = [name for name in frame if _SHARE.search(name)]
-    named = [name for name in frame if name not in shares and role_of(name) == "sales"]
-    totals = [name for name in frame if is_total(name) and name not in shares]
-    if not totals and any(map(is_subset, frame)):
-        totals = [name for name in frame if not is_subset(name) and name not in shares]
-        if len(totals) != 1:
-            raise ScrappageError(
-                "Sales 'of which' would be counted twice. Give each class a column of its own."
-            )
-    whole = totals or (named if shares or not are_classes or frame.shape[1] == 1 else [])
-    if len(whole) != 1:
-        if shares:
-            raise ScrappageError(f"The shares {quoted(shares)} need one column named sales beside them.")
-        return frame if are_classes or frame.shape[1] > 1 else frame.set_axis([NO_CLASS], axis=1), notes
+    frame = with_fractions(frame.where(frame.ffill().notna(), 0.0))
+    shares = [name for name in frame if name.endswith(_AS_SHARE)]
+    figures = [name for name in frame if not _SHARE.search(name)]
+    # Growth and running totals restate the sales beside them.
+    counts = [name for name in figures if are_classes or not (is_derived(name) or rule_for(name) != "sum")]
+    counts = counts or figures
 
-    total = frame[whole[0]]
-    others = [name for name in frame if name not in (*shares, *whole)]
-    parts = {name: frame[name] for name in others if totals and role_of(name) != "count"}
-    if unused := [name for name in others if name not in parts]:
+    whole = _total_in(frame[counts])
+    parts = [name for name in counts if whole and name != whole and role_of(name) != "count"]
+    # Beside classes that are not so marked, "of which" is a part of one of them.
+    parts = [name for name in parts if not is_subset(name)] or parts
+    named = [name for name in counts if role_of(name) == "sales"]
+    if not whole and len(named) == 1 and (shares or not are_classes or len(counts) == 1):
+        whole = named[0]
+    if not whole and (shares or not counts):
+        raise ScrappageError(f"The shares {quoted(shares or frame)} need one column named sales beside them.")
+    notes, used = [], [whole] if whole else counts
+    if unused := [name for name in frame if name not in (*used, *parts, *shares)]:
         text = (
-            f"Sales are taken from {whole[0]!r}, and {quoted(unused)} is not used. To split them by class, "
+            f"Sales are taken from {quoted(used)}, and {quoted(unused)} is not used. To split them by class, "
             "add a column such as electric_share."
         )
         notes.append(caution("columns-unused", text, "sales"))
-    if parts and np.allclose(sum(parts.values()), 1, atol=_ROUNDING) and not np.allclose(total, 1, rtol=0.5):
-        raise ScrappageError(f"{quoted(parts)} look like shares. End their headings with _share.")
-    in_per_cent = frame[[name for name in shares if not mentions(PERCENT, name)]].max().max() > 1
-    for name in shares:
-        share = frame[name] / (100 if mentions(PERCENT, name) or in_per_cent else 1)
-        parts[label := _SHARE.sub("", name).strip(" _-()") or name] = share * total
-        text = f"{label!r} takes {share.min():.1%} to {share.max():.1%} of each year's sales."
-        notes.append(Note("sales-shares", text, "sales"))
-    if not parts:
-        return total.to_frame(NO_CLASS), notes
-    rest = total - pd.DataFrame(parts).sum(axis=1, skipna=False)
-    if (over := rest < -_ROUNDING * total).any():
-        raise ScrappageError(f"The classes exceed {whole[0]!r} in {spans(rest.index[over])}. Correct them.")
-    if (rest > _ROUNDING * total).any():
-        parts[_REST] = parts.get(_REST, 0) + rest.clip(lower=0)
-    return pd.DataFrame(parts), notes
+    if whole:
+        return _split(frame[whole], frame[parts], frame[shares], notes), notes
+    return frame[counts] if are_classes or len(counts) > 1 else frame[counts[0]].to_frame(NO_CLASS), notes
 
 
 def earlier_sales_missing(fleet: Fleet, sold: Array) -> Iterator[Note]:

@@ -8,7 +8,7 @@ from scrappage._caller import option
 from scrappage._errors import ScrappageError
 from scrappage._face import core
 from scrappage._notes import Note
-from scrappage.forecasting.sales_alone import sales_by_class
+from scrappage.forecasting.sales_alone import sales_by_class, with_fractions
 from scrappage.jobs.estimate import supported_curves
 from scrappage.reading.series import notes_on, yearly_sales
 
@@ -24,7 +24,8 @@ def read_sales(past: str | None, future: Any, to: int, **options: Any) -> tuple[
             f"Give a TABLE to start from; or {option('sales', 'FILE')}, by year, to build a fleet."
         )
     notes = [note for frame in frames for note in notes_on(frame, "sales")]
-    frames = [frame.set_axis(["sales"], axis=1) if frame.shape[1] == 1 else frame for frame in frames]
+    frames = [one.set_axis(["sales"], axis=1) if one.shape[1] == 1 else one for one in frames]
+    frames = list(map(with_fractions, frames))
     columns = list(dict.fromkeys(name for frame in frames for name in frame))
     sales = frames[-1].combine_first(frames[0])[columns]
     if not isinstance(future, float):

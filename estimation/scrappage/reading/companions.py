@@ -16,17 +16,22 @@ from scrappage.reading.cube import Cube
 from scrappage.reading.formats.sources import contents_of, sources_in
 from scrappage.reading.locate import search, several_tables
 from scrappage.reading.meaning.axes import find_axes, holds_years
-from scrappage.reading.meaning.entries import class_columns, read_axis, season_months, to_entries
+from scrappage.reading.meaning.entries import class_columns, is_season, read_axis, season_months, to_entries
 from scrappage.reading.meaning.reasons import KEPT
-from scrappage.reading.part_years import in_whole_years
+from scrappage.reading.part_years import in_whole_years, rule_for
 from scrappage.reading.request import Request
 from scrappage.reading.text.periods import parse_label
-from scrappage.reading.text.vocabulary import is_total, plain, role_of
+from scrappage.reading.text.vocabulary import is_subset, is_total, plain, role_of
 from scrappage.reading.unsettled import NotATable
 from scrappage.tables.selection import class_label, loose, match_name
 
 _DIRECTION = re.compile(r"(?P<export>export|outflow|ausfuhr)|import|inflow|einfuhr")
-_TAKEN_OFF = re.compile(r"\b(net of|after|less|minus|exclud\w*|without|source)\b.*")
+# As in "cars net of exports"; but a heading that begins "less exports" holds them.
+_BY_THE_WAY = re.compile(
+    rf"\bsource\b.*|((?<=\w)\W+(less|minus)|\b(net of|exclud\w*|without)) (used |re-)?({_DIRECTION.pattern})"
+)
+_PLAIN_FLOWS = ("imports", "exports", "net", "inflow")
+_NET = re.compile(r"\b(net(to\w*|(im|ex)ports?)?|balance|saldo\w*)\b")
 
 
 class Scope(NamedTuple):
@@ -63,12 +68,13 @@ def sales_in(cube: Cube, notes: list[Note]) -> pd.DataFrame:
     cube.refuse(np.flatnonzero(used & cube.unreadable), "not a number")
     cube.refuse(np.flatnonzero(used & (cube.values < 0)), "negative")
     notes.extend(cube.notes)
-    season = next((d for d in cube.dimensions if d.role == "season" and d is not years), None)
+    season = next((d for d in cube.dimensions if d is not years and is_season(d)), None)
     month = season_months(season)[season.codes] if season else axis.date // 100
     classes = class_columns([d for d in cube.dimensions if d not in (years, season)])
     frame = pd.DataFrame({"model_year": axis.low, "sales": cube.values, **classes})
-    frame = frame.assign(_month=month, _day=axis.date % 100)[used & np.isfinite(cube.values)]
-    return in_whole_years(frame, notes).astype({"model_year": np.int64})
+    rule = rule_for(cube.measure, "" if season else years.name)
+    frame = frame.assign(_month=month, _day=axis.date % 100, _rule=rule)[used & np.isfinite(cube.values)]
+    return in_whole_years(frame.astype({"model_year": np.int64}), notes)
 
 
 def read_flows(source: Any, notes: list[Note]) -> pd.DataFrame:
@@ -76,10 +82,10 @@ def read_flows(source: Any, notes: list[Note]) -> pd.DataFrame:
     return _read(source, "inflow", "flows", lambda cube: _flows_in(cube, notes))
 
 
-def _direction(heading: str) -> str:
-    """The first that it names of "import" and "export", other than as what is taken off; or else ""."""
-    named = _DIRECTION.search(_TAKEN_OFF.sub("", heading))
-    return "" if not named else "export" if named["export"] else "import"
+def _directions(heading: str) -> list[str]:
+    """Those of "import" and "export" that it says its figures are, in its own order."""
+    named = _DIRECTION.finditer(_BY_THE_WAY.sub("", heading))
+    return list(dict.fromkeys("export" if each["export"] else "import" for each in named))
 
 
 def _flows_in(cube: Cube, notes: list[Note]) -> pd.DataFrame:
@@ -94,14 +100,26 @@ def _flows_in(cube: Cube, notes: list[Note]) -> pd.DataFrame:
         text = f"Flows of {amount(banded)} in bands are not used. Give them by single model year."
         notes.append(caution("flows-in-bands", text, "flows"))
     headings = [plain(text) for text in ([cube.measure] if cube.measure else cube.titles)]
-    kind = pd.Series(next(filter(_direction, headings), plain(cube.measure)), entries.index)
+    telling = sorted(filter(_directions, headings), key=lambda text: len(_directions(text)))
+    kind = pd.Series(next(iter(telling), plain(cube.measure)), entries.index)
     for column in classes:
         if all(role_of(label) in ("inflow", "exports") for label in entries[column].cat.categories):
             kind = entries[column].astype(str).map(plain)
             classes = [other for other in classes if other != column]
             break
-    net = kind.map({text: bool(re.search(r"\b(net|balance|saldo)", text)) for text in kind.unique()})
-    leaving = kind.map({text: _direction(text) == "export" for text in kind.unique()})
+    named = {text: _directions(text) for text in kind.unique()}
+    if unclear := [text for text in named if len(named[text]) > 1 and not _NET.search(text)]:
+        raise ScrappageError(
+            f"Cannot tell whether {unclear[0]!r} in {name} is imports, exports or their net. Head it as one."
+        )
+    net = kind.map({text: bool(_NET.search(text)) for text in named})
+    leaving = kind.map({text: named[text][:1] == ["export"] for text in named})
+    if len(named) == 1 and kind.iloc[0] not in _PLAIN_FLOWS:
+        taken = "exports" if leaving.any() else "imports"
+        text = f"The figures in {name} are taken as {taken}. If they are not, head them as what they are."
+        notes.append(Note("flows-direction", text, "flows"))
+    if not all(map(is_subset, named)):
+        used = used & ~kind.map({text: is_subset(text) for text in named}).to_numpy()
     cube.refuse(np.flatnonzero(used & cube.unreadable), "not a number")
     if (value[leaving & ~net] < 0).any():
         raise ScrappageError(f"Some exports in {name} are negative. Give them as positive counts.")

@@ -13,13 +13,13 @@ from scrappage._caller import option
 from scrappage._errors import ScrappageError, unknown
 from scrappage._notes import Note, texts
 from scrappage._words import listed
-from scrappage.reading.cube import Cube, Dimension
+from scrappage.reading.cube import Cube
 from scrappage.reading.formats.sources import contents_of, sources_in
 from scrappage.reading.locate import search, several_tables
 from scrappage.reading.meaning.axes import holds_years
-from scrappage.reading.meaning.entries import class_values, read_axis, season_months
+from scrappage.reading.meaning.entries import class_values, is_season, read_axis, season_months
 from scrappage.reading.meaning.reasons import KEPT
-from scrappage.reading.part_years import in_whole_years
+from scrappage.reading.part_years import in_whole_years, rule_for
 from scrappage.reading.request import Request
 from scrappage.reading.text.vocabulary import ANNOTATION, PERCENT, is_derived, mentions
 from scrappage.reading.unsettled import NotATable
@@ -37,6 +37,7 @@ class _Sheet(NamedTuple):
     month: NDArray[np.integer]
     day: NDArray[np.integer]
     series: list[_Series]
+    dates_heading: str
 
 
 def read_series(
@@ -74,55 +75,18 @@ def read_series(
         >>> sc.read_series({2019: 200, 2020: 250, 2021: 375}, growth=True)["value"].to_dict()
         {2020: 25.0, 2021: 50.0}
     """
-    return _series_in(
-        source, columns, Request(sheet, cell_range, {}, decimal), where, years, year_end, growth
-    )
-
-
-def yearly_sales(source: Any, where: Mapping[str, Any] | None = None, **options: Any) -> pd.DataFrame:
-    """As `read_series`, with months and quarters added up. `options` say where the table is."""
-    request = Request(options.get("sheet"), options.get("cell_range"), {}, options.get("decimal"))
-    return _series_in(source, None, request, where, added=True)
-
-
-def notes_on(frame: pd.DataFrame, name: str) -> list[Note]:
-    """What was assumed in reading `frame`, which is given as `name`."""
-    return [Note(f"{name.replace('_', '-')}-read", text) for text in frame.attrs["notes"]]
-
-
-def _series_in(
-    source: Any,
-    columns: str | Sequence[str] | Mapping[str, str] | None,
-    request: Request,
-    where: Mapping[str, Any] | None,
-    years: Iterable[int] | None = None,
-    year_end: int = 12,
-    growth: bool = False,
-    added: bool = False,
-) -> pd.DataFrame:
     if year_end not in range(1, 13):
         raise ScrappageError(f"{option('year_end')} is a month from 1 to 12, not {year_end!r}.")
-    sources = sources_in(pd.Series(source) if isinstance(source, Mapping) else source)
-    if len(sources) > 1:
-        raise ScrappageError("Series are read from one file at a time. Join the files, or read each apart.")
     names = [] if columns is None else as_list(columns)
     asked = columns if isinstance(columns, Mapping) else {str(name): name for name in names}
-    read = partial(_find_series, where=where or {})
-    found = search(contents_of(sources[0], request), request, "series", read)
-    aliases = set(map(loose, asked.values()))
-    having = [one for one in found if aliases <= {alias for s in found[one].series for alias in s.aliases}]
-    if len(having) > 1:
-        raise several_tables(having)
-    cube = max(having or found, key=lambda one: len(one.values))
-    table = found[cube]
+    cube, table = _sheet_in(source, Request(sheet, cell_range, {}, decimal), where, asked.values())
     chosen = {name: _choose(wanted, table.series) for name, wanted in asked.items()}
 
     needed = None if years is None else sorted({int(year) for year in years})
     checked = sorted({*needed, *(year - 1 for year in needed)}) if needed and growth else needed
-    every = [_with_unit(cube, series) for series in table.series] if added else table.series
     frame = {}
-    for name, series in (chosen or {s.name: s for s in every}).items():
-        yearly = _added_up(cube, table, series) if added else _by_year(cube, table, series, checked, year_end)
+    for name, series in (chosen or {s.name: s for s in table.series}).items():
+        yearly = _by_year(cube, table, series, checked, year_end)
         if growth:
             if (yearly <= 0).any():
                 fault = f"{series.name!r} is not always positive, so it has no percent growth."
@@ -131,10 +95,50 @@ def _series_in(
         frame[name] = yearly
     if growth:
         cube.notes.append(Note("growth", "Values are percent changes on the year before.", "growth"))
-    result = pd.DataFrame(frame).sort_index().rename_axis("year")
-    result = result if needed is None else result.reindex(pd.Index(needed, name="year"))
-    result.attrs["notes"] = texts(dict.fromkeys(cube.notes))
-    return result
+    return _with_notes(pd.DataFrame(frame, needed), cube)
+
+
+def yearly_sales(source: Any, where: Mapping[str, Any] | None = None, **options: Any) -> pd.DataFrame:
+    """As `read_series`, with months and quarters added up. `options` say where the table is."""
+    request = Request(options.get("sheet"), options.get("cell_range"), {}, options.get("decimal"))
+    cube, table = _sheet_in(source, request, where)
+    rows = pd.concat([_sales_rows(cube, table, series) for series in table.series], ignore_index=True)
+    yearly = in_whole_years(rows, cube.notes)
+    if len(again := yearly[yearly.duplicated(["model_year", "series"])]):
+        raise ScrappageError(
+            f"{again['series'].iloc[0]!r} in {cube.origin.name} has duplicate years: "
+            f"{listed(again['model_year'].unique(), 12)}. Remove the extra rows."
+        )
+    wide = yearly.pivot(index="model_year", columns="series", values="sales")
+    return _with_notes(wide.reindex(columns=rows["series"].unique().tolist()).rename_axis(columns=None), cube)
+
+
+def notes_on(frame: pd.DataFrame | pd.Series, name: str) -> list[Note]:
+    """What was assumed in reading `frame`, which is given as `name`."""
+    return [Note(f"{name.replace('_', '-')}-read", text) for text in frame.attrs.get("notes", ())]
+
+
+def _with_notes(frame: pd.DataFrame, cube: Cube) -> pd.DataFrame:
+    frame = frame.sort_index().rename_axis("year")
+    frame.attrs["notes"] = texts(dict.fromkeys(cube.notes))
+    return frame
+
+
+def _sheet_in(
+    source: Any, request: Request, where: Mapping[str, Any] | None, wanted: Iterable[str] = ()
+) -> tuple[Cube, _Sheet]:
+    """The one that has all the series `wanted`."""
+    sources = sources_in(pd.Series(source) if isinstance(source, Mapping) else source)
+    if len(sources) > 1:
+        raise ScrappageError("Series are read from one file at a time. Join the files, or read each apart.")
+    read = partial(_find_series, where=where or {})
+    found = search(contents_of(sources[0], request), request, "series", read)
+    aliases = set(map(loose, wanted))
+    having = [one for one in found if aliases <= {alias for s in found[one].series for alias in s.aliases}]
+    if len(having) > 1:
+        raise several_tables(having)
+    cube = max(having or found, key=lambda one: len(one.values))
+    return cube, found[cube]
 
 
 def _find_series(cube: Cube, where: Mapping[str, Any]) -> _Sheet:
@@ -144,7 +148,7 @@ def _find_series(cube: Cube, where: Mapping[str, Any]) -> _Sheet:
         raise NotATable(f"Found no years with numbers beside them in {cube.origin.name}. {advice}")
     time = read_axis(timed[0], cube, "census year", cube.notes)
     others = [d for d in cube.dimensions if d is not timed[0]]
-    season = next((d for d in others if _is_season(d)), None)
+    season = next((d for d in others if is_season(d)), None)
     month = season_months(season)[season.codes] if season and not time.date.any() else time.date // 100
     used = time.reason == KEPT
     others = [d for d in others if d is not season]
@@ -174,16 +178,7 @@ def _find_series(cube: Cube, where: Mapping[str, Any]) -> _Sheet:
         above = cube.origin.headings_above(cube.columns[entries[0]])
         aliases = {loose(text).strip(" ;") for text in (name, cube.measure, *steady, *above)}
         series.append(_Series(name, aliases, entries))
-    return _Sheet(time.low, month, time.date % 100, series)
-
-
-def _is_season(dimension: Dimension) -> bool:
-    """Without a heading that says so, it must name all quarters or months, and at most three others."""
-    months = season_months(dimension)
-    if dimension.role in ("season", "time"):
-        return bool(months.any())
-    worded = all(isinstance(label, str) and not label.isdigit() for label in dimension.labels)
-    return worded and len(set(months) - {0}) in (4, 12) and (months == 0).sum() <= 3
+    return _Sheet(time.low, month, time.date % 100, series, "" if season else timed[0].name)
 
 
 def _choose(wanted: str, series: list[_Series]) -> _Series:
@@ -200,30 +195,25 @@ def _choose(wanted: str, series: list[_Series]) -> _Series:
     return matches[0]
 
 
-def _with_unit(cube: Cube, series: _Series) -> _Series:
+def _with_unit(cube: Cube, series: _Series) -> str:
     """A share written 0.5% is read as 0.5, so its name must say per cent."""
     written = (cube.origin.text(cube.rows[entry], cube.columns[entry]) for entry in series.entries)
-    if mentions(PERCENT, series.name) or not any(text.endswith("%") for text in written):
-        return series
-    return series._replace(name=f"{series.name} (%)")
+    unsaid = not mentions(PERCENT, series.name) and any("%" in text for text in written)
+    return f"{series.name} (%)" if unsaid else series.name
 
 
-def _added_up(cube: Cube, table: _Sheet, series: _Series) -> pd.Series:
-    entries = series.entries
+def _sales_rows(cube: Cube, table: _Sheet, series: _Series) -> pd.DataFrame:
+    entries, name = series.entries, _with_unit(cube, series)
     cube.refuse(entries[cube.unreadable[entries]], "not a number")
     when = {"model_year": table.year[entries], "_month": table.month[entries], "_day": table.day[entries]}
     rows = pd.DataFrame(when | {"sales": cube.values[entries]}).dropna().astype({"model_year": np.int64})
-    if is_derived(series.name) and rows[rows["_month"] > 0].duplicated("model_year").any():
+    rule = rule_for(name, cube.measure, table.dates_heading)
+    if rule == "sum" and is_derived(name) and rows[rows["_month"] > 0].duplicated("model_year").any():
         raise ScrappageError(
-            f"{series.name!r} in {cube.origin.name} is by month or quarter, and cannot be added up. Give it "
+            f"{name!r} in {cube.origin.name} is by month or quarter, and cannot be added up. Give it "
             "by year, or give each class's sales as counts."
         )
-    yearly = in_whole_years(rows, cube.notes).set_index("model_year")["sales"]
-    if repeated := listed(yearly.index[yearly.index.duplicated()].unique(), 12):
-        raise ScrappageError(
-            f"{series.name!r} in {cube.origin.name} has duplicate years: {repeated}. Remove the extra rows."
-        )
-    return yearly
+    return rows.assign(series=name, _rule=rule)
 
 
 def _by_year(

@@ -268,6 +268,15 @@ def season_months(season: Dimension) -> NDArray[np.int64]:
     return np.array(months)
 
 
+def is_season(dimension: Dimension) -> bool:
+    """Without a heading that says so, it must name all quarters or months, and at most three others."""
+    months = season_months(dimension)
+    if dimension.role in ("season", "time"):
+        return bool(months.any())
+    worded = all(isinstance(label, str) and not label.isdigit() for label in dimension.labels)
+    return worded and len(set(months) - {0}) in (4, 12) and (months == 0).sum() <= 3
+
+
 def _age_origin(ages: NDArray[np.float64], given: int | None, cube: Cube, notes: list[Note]) -> int:
     youngest, name = ages[~np.isnan(ages)].min(initial=np.inf), cube.origin.name
     if given:
