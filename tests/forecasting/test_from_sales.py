@@ -165,7 +165,8 @@ def test_parts_of_sales_are_neither_counted_twice_nor_taken_in_the_wrong_unit():
     [
         {"petrol": 900, "electric total": 100, "Total": 1000},
         {"petrol": 900, "electric total": 100, "Grand total": 1000},
-        {"Total cars": 900, "Total vans": 100},
+        {"Total car sales": 900, "Total vans": 100},
+        {"PC": 900, "LCV": 100},
         {"Total": 1000, "petrol": 900, "hybrid": 100, "of which plug-in": 50},
         {"Total": 1000, "petrol": 900, "Share (%)": 90, "growth (%)": 3},
     ],
@@ -205,6 +206,7 @@ def test_a_short_run_of_odometer_readings_is_no_mileage():
     [
         {"km per day": 40},
         {"km/d": 40},
+        {"km per weekday": 40},
         {"vehicles": 10, "total km": 150_000},
         {"stock": 100, "VMT": 1_500_000},
     ],

@@ -76,7 +76,7 @@ def test_the_total_of_the_quarters_so_far_is_no_year(write):
         (["quarter", "sales (SAAR)"], [90, 100, 100, 110]),
         (["quarter", "rolling 12 month sales"], [80, 90, 95, 100]),
         (["Year ending", "sales"], [80, 90, 95, 100]),
-        (["quarter", "sales year to date"], [25, 50, 75, 100]),
+        (["quarter", "sales YTD"], [25, 50, 75, 100]),
     ],
 )
 def test_annual_rates_and_running_totals_are_not_added_up(write, headings, figures):
@@ -87,12 +87,36 @@ def test_annual_rates_and_running_totals_are_not_added_up(write, headings, figur
     assert sales_of(path) == dict(YEARS)
 
 
-def test_a_class_that_lacks_a_month_keeps_the_rest_of_its_year(write):
-    rows = [[date, 10, 5 if date >= "2018-03" else ""] for date, _ in MONTHS]
-    path = write([["month", "petrol", "electric"], *rows])
-    fleet = sc.project(None, sc.Curve("weibull", a=0.001, b=3), to=2019, sales=path)
-    assert fleet.totals()["sales"].tolist() == pytest.approx([170, 180])
-    assert any("sold none: 2018" in note for note in fleet.notes)
+def test_a_year_that_one_class_lacks_in_part_is_left_out_for_it_and_for_their_sum(write):
+    counts = pd.concat([COUNTS.assign(fuel=fuel) for fuel in ("petrol", "electric")])
+    rows = [[date, fuel, 10] for fuel in ("petrol", "electric") for date, _ in MONTHS][:-6]
+    path = write([["month", "fuel", "sales"], *rows])
+    for options, sold in [({"by": []}, [240]), ({"where": {"fuel": "petrol"}}, [120, 120])]:
+        assert sc.read_table(counts, sales=path, **options).sales["sales"].tolist() == sold
+    assert sc.read_table(counts, sales=path, where={"fuel": "electric"}).sales["sales"].tolist() == [120]
+
+
+def test_a_class_that_starts_within_a_year_is_not_given_no_sales_in_it(write):
+    path = write(
+        [["month", "petrol", "electric"], *([d, 10, 5 if d >= "2018-03" else ""] for d, _ in MONTHS)]
+    )
+    with pytest.raises(sc.ScrappageError, match=r"'electric'.* lacks part of 2018"):
+        sc.project(None, sc.Curve("weibull", a=0.001, b=3), to=2019, sales=path)
+
+
+def test_plain_months_are_added_up_whatever_span_the_heading_names(write):
+    assert sales_of(write([["Month (2018 to date)", "sales"], *MONTHS])) == {2018: 120, 2019: 120}
+
+
+def test_sales_that_have_ended_are_zero(write):
+    path = write([["quarter", "sales"], *QUARTERS[:4], *([date, 0] for date, _ in QUARTERS[4:8])])
+    fleet = sc.project(None, sc.Curve("weibull", a=0.001, b=3), to=2017, sales=path)
+    assert fleet.totals()["sales"].tolist() == [100, 0]
+
+
+def test_four_stray_months_are_not_quarters(write):
+    stray = [[f"2019-{month:02}-01", 10] for month in (1, 2, 5, 10)]
+    assert sales_of(write([["month", "sales"], *MONTHS[:12], *stray])) == {2018: 120}
 
 
 def test_a_month_is_not_added_twice(write):
@@ -124,6 +148,9 @@ def test_a_quarters_exits_are_not_taken_for_the_years(write):
             [-1, -2, -3, -4],
         ),
         ("Cars (excluding vans) exported\n\nmodel_year,2019,2020\n2017,1,2\n2018,3,4", [-1, -2, -3, -4]),
+        ("model_year,year,imports,deregistered,of which exported\n2018,2020,5,9,2", [3]),
+        ("model_year,year,Imports,Exports,NetFlow\n2018,2020,5,2,3", [3]),
+        ("model_year,year,imports - exports\n2018,2020,3", [3]),
         ("Used cars exported\nmodel_year,2019,2020\n2017,1,2\n2018,3,4", [-1, -2, -3, -4]),
     ],
 )
@@ -131,12 +158,10 @@ def test_exports_leave_the_fleet(write, text, inflow):
     assert sc.read_table(COUNTS, flows=write(text)).flows["inflow"].tolist() == inflow
 
 
-def test_a_direction_that_is_in_doubt_is_said_or_refused(write):
+def test_a_direction_that_is_in_doubt_is_said(write):
     figures = "\n\nmodel_year,2019,2020\n2017,1,2\n2018,3,4"
     table = sc.read_table(COUNTS, flows=write("Uitvoer van gebruikte voertuigen" + figures))
     assert any("are taken as imports" in note for note in table.notes)
-    with pytest.raises(sc.ScrappageError, match="imports, exports or their net"):
-        sc.read_table(COUNTS, flows=write("Exports and imports" + figures))
 
 
 def test_flows_in_bands_are_named_as_unused(write):

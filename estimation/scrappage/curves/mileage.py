@@ -28,10 +28,8 @@ _OLDEST = 120  # No vehicle is counted beyond this age.
 _PUBLISHED = {"nhtsa-2006/cars": "nhtsa-2006-mileage"}
 _DISTANCE = re.compile(r"\b(v[mk]t|miles?|mileage|kms?|kilomet\w+|distance|\w*leistung|relative mar)\b")
 _SOMETHING_ELSE = re.compile(rf"{SURVIVAL.pattern}|\b(weighted|cumul\w*|lifetime|odometer|scrapp\w*|count)\b")
-_PART_OF_A_YEAR = re.compile(
-    r"(\b(per|a|pro) |/ ?)(d|day|tag|week|month)\b|\b(daily|weekly|monthly|tages\w+)\b"
-)
-_A_YEAR = re.compile(r"\b(annual\w*|yearly|(per|a) year|jahres\w+)\b")
+_PART_OF_A_YEAR = re.compile(r"(\b(per|a|pro) |/ ?)(d\b|day|tag|week|month)|\b(daily|weekly|monthly|tages)")
+_A_YEAR = re.compile(r"\b(annu|yearly|jahres)|(\b(per|a) |/ ?)(year|yr)")
 _FOR_EACH = re.compile(r"\b(per|average|mean)\b")
 _FARTHEST = 500_000  # No vehicle is driven so many kilometres in a year.
 _ODOMETER = 1.5  # Figures that rise at every age, to so many times the second, are running totals.
@@ -84,9 +82,9 @@ def _headings(table: ByAge) -> list[str]:
     counted = any(role_of(heading) == "count" for heading in table.numbers if heading not in found)
 
     def is_something_else(heading: str) -> bool:
-        said = f"{table.title} {heading}"
+        period = heading if mentions(_PART_OF_A_YEAR, heading) else f"{table.title} {heading}"
         for_all = counted and is_total(heading) and not mentions(_FOR_EACH, heading)
-        for_less = mentions(_PART_OF_A_YEAR, said) and not mentions(_A_YEAR, heading)
+        for_less = mentions(_PART_OF_A_YEAR, period) and not mentions(_A_YEAR, period)
         return for_all or for_less or bool(table.numbers[heading].median() > _FARTHEST)
 
     other = list(filter(is_something_else, found))

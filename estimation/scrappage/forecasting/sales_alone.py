@@ -16,14 +16,15 @@ from scrappage.curves.curve import of_cohort
 from scrappage.forecasting.cohorts import NO_CLASS
 from scrappage.forecasting.fleet import Fleet
 from scrappage.forecasting.inputs import as_frame, is_number
-from scrappage.reading.part_years import rule_for
 from scrappage.reading.series import yearly_sales
-from scrappage.reading.text.vocabulary import PERCENT, is_derived, is_subset, is_total, mentions, role_of
+from scrappage.reading.text.vocabulary import is_subset, is_total, mentions, role_of
 from scrappage.tables.selection import class_label
 from scrappage.tables.yearly import by_year
 
 _REST = "other"  # The class of the sales that no other takes.
-_SHARE = re.compile(r"(?i)(?<![a-z])(?:shares?(?: of)?|per ?cent|pct)(?![a-z])|%")
+_SHARE = re.compile(r"(?i)(?<![a-z])(?:shares?(?: of)?|anteil|per ?cent|pct)(?![a-z])|(?:\bin )?%")
+_IN_PER_CENT = re.compile(r"(?i)per ?cent|pct|%")
+_NOT_SALES = re.compile(r"\b(growth|changes?|\w*verander\w*|year to date|ytd|[ck]umul\w*|stock|bestand)\b")
 _AS_SHARE = "_share"
 _TINY = 0.01  # Fractions that were taken for per cent give a class no more of sales.
 _ROUNDING = 0.005  # Shares may miss one by so much.
@@ -51,18 +52,16 @@ def _by_column(source: Any) -> tuple[pd.DataFrame, bool]:
     return sold.unstack()[labels.unique()], True
 
 
-def with_fractions(frame: pd.DataFrame) -> pd.DataFrame:
-    """Each column of a class's shares as fractions, headed by the class and _share."""
-    shares = [name for name in frame if _SHARE.search(name)]
-    in_per_cent = frame[[name for name in shares if not mentions(PERCENT, name)]].max().max() > 1 + _ROUNDING
-    columns = {}
-    for name in frame:
-        label = _SHARE.sub("", name).strip(" _-()")
-        if name in shares and label and not is_derived(label):
-            columns[label + _AS_SHARE] = frame[name] / (100 if mentions(PERCENT, name) or in_per_cent else 1)
-        else:
-            columns[name] = frame[name]
-    return pd.DataFrame(columns)
+def with_fractions(*frames: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """Each class's shares as fractions, headed by the class and _share. Unmarked ones have one unit."""
+    labels = {name: _SHARE.sub("", name).strip(" _-()") for frame in frames for name in frame}
+    shares = [n for n in labels if _SHARE.search(n) and labels[n] and not mentions(_NOT_SALES, n)]
+    unmarked = [name for name in shares if not _IN_PER_CENT.search(name)]
+    in_per_cent = any(frame.filter(unmarked).max().max() > 1 + _ROUNDING for frame in frames)
+    heading = {name: labels[name] + _AS_SHARE for name in shares}
+    unit = {name: 100 if in_per_cent or name not in unmarked else 1 for name in shares}
+    for frame in frames:
+        yield pd.DataFrame({heading.get(name, name): frame[name] / unit.get(name, 1) for name in frame})
 
 
 def _total_in(counts: pd.DataFrame) -> str | None:
@@ -76,8 +75,7 @@ def _total_in(counts: pd.DataFrame) -> str | None:
             )
     one_word = [name for name in totals if len(name.split()) == 1]
     sums = [name for name in totals if np.allclose(2 * counts[name], counts.sum(axis=1), rtol=_ROUNDING)]
-    of_sales = [name for name in totals if role_of(name) == "sales"]
-    return next((each[0] for each in (totals, one_word, sums, of_sales) if len(each) == 1), None)
+    return next((each[0] for each in (totals, one_word, sums) if len(each) == 1), None)
 
 
 def _split(total: pd.Series, counts: pd.DataFrame, shares: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
@@ -86,7 +84,10 @@ def _split(total: pd.Series, counts: pd.DataFrame, shares: pd.DataFrame, notes: 
     if parts and np.allclose(sum(parts.values()), 1, atol=_ROUNDING) and not np.allclose(total, 1, rtol=0.5):
         raise ScrappageError(f"{quoted(parts)} look like shares. End their headings with _share.")
     for name, share in shares.items():
-        parts[label := name.removesuffix(_AS_SHARE)] = share * total
+        label = name.removesuffix(_AS_SHARE)
+        parts[label] = (
+            counts[label].where(counts[label] > 0, share * total) if label in counts else share * total
+        )
         text = f"{label!r} takes {share.min():.1%} to {share.max():.1%} of each year's sales."
         notes.append(Note("sales-shares", text, "sales"))
     if not parts:
@@ -116,18 +117,16 @@ def sales_by_class(source: Any) -> tuple[pd.DataFrame, list[Note]]:
     frame = frame.dropna(how="all").sort_index()
     if frame.empty or frame.index.has_duplicates:
         raise ScrappageError("Give sales as numbers, with one row for each year.")
-    frame = with_fractions(frame.where(frame.ffill().notna(), 0.0))
+    (frame,) = with_fractions(frame.where(frame.ffill().notna(), 0.0))
     shares = [name for name in frame if name.endswith(_AS_SHARE)]
     figures = [name for name in frame if not _SHARE.search(name)]
-    # Growth and running totals restate the sales beside them.
-    counts = [name for name in figures if are_classes or not (is_derived(name) or rule_for(name) != "sum")]
-    counts = counts or figures
+    counts = [name for name in figures if not mentions(_NOT_SALES, name)] or figures
 
     whole = _total_in(frame[counts])
     parts = [name for name in counts if whole and name != whole and role_of(name) != "count"]
     # Beside classes that are not so marked, "of which" is a part of one of them.
     parts = [name for name in parts if not is_subset(name)] or parts
-    named = [name for name in counts if role_of(name) == "sales"]
+    named = [name for name in counts if role_of(name) == "sales" and not is_total(name)]
     if not whole and len(named) == 1 and (shares or not are_classes or len(counts) == 1):
         whole = named[0]
     if not whole and (shares or not counts):

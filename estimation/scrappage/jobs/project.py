@@ -25,7 +25,7 @@ def read_sales(past: str | None, future: Any, to: int, **options: Any) -> tuple[
         )
     notes = [note for frame in frames for note in notes_on(frame, "sales")]
     frames = [one.set_axis(["sales"], axis=1) if one.shape[1] == 1 else one for one in frames]
-    frames = list(map(with_fractions, frames))
+    frames = list(with_fractions(*frames))
     columns = list(dict.fromkeys(name for frame in frames for name in frame))
     sales = frames[-1].combine_first(frames[0])[columns]
     if not isinstance(future, float):

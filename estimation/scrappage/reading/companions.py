@@ -31,7 +31,7 @@ _BY_THE_WAY = re.compile(
     rf"\bsource\b.*|((?<=\w)\W+(less|minus)|\b(net of|exclud\w*|without)) (used |re-)?({_DIRECTION.pattern})"
 )
 _PLAIN_FLOWS = ("imports", "exports", "net", "inflow")
-_NET = re.compile(r"\b(net(to\w*|(im|ex)ports?)?|balance|saldo\w*)\b")
+_NET = re.compile(r"\b(net(?!herland)|balance|saldo)|ports? ?(-|minus|less) ?(im|ex)port")
 
 
 class Scope(NamedTuple):
@@ -73,8 +73,8 @@ def sales_in(cube: Cube, notes: list[Note]) -> pd.DataFrame:
     classes = class_columns([d for d in cube.dimensions if d not in (years, season)])
     frame = pd.DataFrame({"model_year": axis.low, "sales": cube.values, **classes})
     rule = rule_for(cube.measure, "" if season else years.name)
-    frame = frame.assign(_month=month, _day=axis.date % 100, _rule=rule)[used & np.isfinite(cube.values)]
-    return in_whole_years(frame.astype({"model_year": np.int64}), notes)
+    frame = frame.assign(_month=month, _day=axis.date % 100)[used & np.isfinite(cube.values)]
+    return in_whole_years(frame.astype({"model_year": np.int64}), rule, notes)
 
 
 def read_flows(source: Any, notes: list[Note]) -> pd.DataFrame:
@@ -108,18 +108,14 @@ def _flows_in(cube: Cube, notes: list[Note]) -> pd.DataFrame:
             classes = [other for other in classes if other != column]
             break
     named = {text: _directions(text) for text in kind.unique()}
-    if unclear := [text for text in named if len(named[text]) > 1 and not _NET.search(text)]:
-        raise ScrappageError(
-            f"Cannot tell whether {unclear[0]!r} in {name} is imports, exports or their net. Head it as one."
-        )
     net = kind.map({text: bool(_NET.search(text)) for text in named})
     leaving = kind.map({text: named[text][:1] == ["export"] for text in named})
     if len(named) == 1 and kind.iloc[0] not in _PLAIN_FLOWS:
         taken = "exports" if leaving.any() else "imports"
         text = f"The figures in {name} are taken as {taken}. If they are not, head them as what they are."
         notes.append(Note("flows-direction", text, "flows"))
-    if not all(map(is_subset, named)):
-        used = used & ~kind.map({text: is_subset(text) for text in named}).to_numpy()
+    is_part = kind.map({text: is_subset(text) for text in named})
+    used = used & ~(is_part & leaving.isin(leaving[~is_part])).to_numpy()  # Or it would count twice.
     cube.refuse(np.flatnonzero(used & cube.unreadable), "not a number")
     if (value[leaving & ~net] < 0).any():
         raise ScrappageError(f"Some exports in {name} are negative. Give them as positive counts.")
@@ -174,7 +170,7 @@ def fit_to_table(frame: pd.DataFrame, value: str, scope: Scope, notes: list[Note
         elif len(labels) > 1:
             spare.append((column, labels))
     if matched or spare:
-        frame = frame[[*axes, value]].assign(**matched).dropna()
+        frame = frame[[*axes, value]].assign(**matched).dropna(subset=list(matched))
     keys = [*matched, *axes]
     if spare and frame.duplicated(keys).any():
         raise ScrappageError(
@@ -184,7 +180,8 @@ def fit_to_table(frame: pd.DataFrame, value: str, scope: Scope, notes: list[Note
     _refuse_duplicates(frame, keys, argument)
     kept = [column for column in scope.kept if column in matched]
     if any(column in scope.summed for column in matched):
-        frame = frame.groupby([*kept, *axes], as_index=False)[value].sum()
+        frame = frame.groupby([*kept, *axes], as_index=False)[value].agg(lambda own: own.sum(skipna=False))
+    frame = frame.dropna(subset=value)
     if value == "sales" and (empty := frame[value] == 0).any():
         years = listed(np.unique(frame["model_year"][empty]))
         notes.append(Note("zero-sales", f"Sales of 0 are taken as missing: model years {years}.", "sales"))

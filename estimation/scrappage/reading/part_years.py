@@ -13,7 +13,7 @@ from scrappage.reading.text.vocabulary import mentions
 
 _RULES = {
     "mean": re.compile(r"\b(saar|annual rate|annuali[sz]ed)\b"),
-    "last": re.compile(r"\b(rolling|moving|12[ -]months?|year end(ing|ed)|to date|ytd|[ck]umul\w*)\b"),
+    "last": re.compile(r"\b(rolling|moving|year to date|ytd|[ck]umul\w*)\b|^(year|12 months) end(ing|ed)\b"),
 }
 _SAID = {
     "sum": "Sales are added up to whole years.",
@@ -25,37 +25,43 @@ _QUARTERS = 4
 
 def rule_for(*headings: str) -> str:
     """How a year's figure comes from those of its months."""
-    return next((rule for rule, words in _RULES.items() if mentions(words, " ".join(headings))), "sum")
+    said = (rule for rule, words in _RULES.items() for heading in headings if mentions(words, heading))
+    return next(said, "sum")
 
 
-def _parts_of_years(rows: pd.DataFrame) -> pd.DataFrame:
-    """With one date a year, a date stands for its year, unless it is the last and comes early."""
-    dated = rows[rows["_month"] > 0]
-    if dated.empty or dated.groupby("model_year")["_month"].nunique().max() > 1:
-        return dated
-    dated = dated[(dated["_month"] > 1) | (dated["_day"] != 1)]
-    ends = dated.groupby("model_year")["_month"].max()
-    early = (dated["model_year"] == (last := rows["model_year"].max())) & (
-        dated["_month"] < ends.get(rows["model_year"][rows["model_year"] < last].max(), 12)
-    )
-    among_plain_years = (dated["_day"] == 0) & (rows["_month"] == 0).any()  # As "2020 Q1" is.
-    return dated[early | among_plain_years]
+def _lone_parts(rows: pd.DataFrame, classes: list[str]) -> pd.DataFrame:
+    """With one date a year, a date stands for its year; but not a last one that comes early."""
+    rows = rows.sort_values(["model_year", "_month"])
+    month = rows["_month"].mask((rows["_month"] == 1) & (rows["_day"] == 1), 0).replace(0, 12)
+    before = month.groupby([rows[name] for name in classes] or np.zeros(len(rows)), observed=True).shift()
+    early = (rows["model_year"] == rows["model_year"].max()) & (month < before)
+    stands_out = (rows["_month"] == 0).any() or len(rows) == 1  # As "2020 Q1" does among plain years.
+    return rows[early | (stands_out & (rows["_month"] > 0) & (rows["_day"] == 0))]
 
 
-def _complete_years(dated: pd.DataFrame) -> pd.Index:
-    """Judged on all classes together, since publishers leave out a class that sold none."""
-    when = dated["model_year"] * 12 + dated["_month"]
-    so_far = dated[when <= when[dated["sales"] > 0].max()]  # Months still to come may be written as 0.
-    months = so_far.groupby("model_year")["_month"].agg(["nunique", "min", "max"])
-    count = months["nunique"]
-    spans_the_year = (count > 1) & (months["max"] - months["min"] == 12 - 12 / count)
-    return months.index[spans_the_year & count.isin([count.max(), _QUARTERS])]
+def _so_far(dated: pd.DataFrame) -> pd.DataFrame:
+    """Without the last year's months to come, if they are written as 0 and no other month is."""
+    when = dated["model_year"] * 12 + dated["_month"] - 1
+    sold = dated["sales"].groupby(when).sum() > 0
+    latest = sold.index[sold].max()
+    to_come = sold.any() and latest // 12 == when.max() // 12 and sold.loc[sold.idxmax() : latest].all()
+    return dated[when <= latest] if to_come else dated
 
 
-def in_whole_years(rows: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
-    """`rows` have `model_year`, `sales`, any classes, a `_rule`, and a `_month` and `_day` or else 0."""
-    keys = [name for name in rows if name not in ("sales", "_rule", "_month", "_day")]
-    dated = _parts_of_years(rows).sort_values(["_month", "_day"])
+def _fill_a_year(months: np.ndarray, most: int) -> bool:
+    """Evenly, and as many as in any year; or as quarters, which months may follow."""
+    return len(months) in (most, _QUARTERS) and set(np.diff(months)) == {12 / len(months)}
+
+
+def in_whole_years(rows: pd.DataFrame, rule: str, notes: list[Note]) -> pd.DataFrame:
+    """`rows` have `model_year`, `sales`, any classes, and a `_month` and `_day` that are 0 if not given.
+
+    An incomplete year's sales are NaN.
+    """
+    classes = [name for name in rows if name not in ("model_year", "sales", "_month", "_day")]
+    keys, dated = ["model_year", *classes], rows[rows["_month"] > 0]
+    most = dated.groupby(keys, observed=True)["_month"].nunique().max()
+    dated = dated if most > 1 else _lone_parts(rows, classes)
     if dated.empty:
         return rows[[*keys, "sales"]]
     rows_a_month = dated.groupby([*keys, "_month"], observed=True).size()
@@ -65,21 +71,15 @@ def in_whole_years(rows: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
             f"{option('sales')} gives month {month} of {year:.0f} twice. Remove one of the rows."
         )
 
-    parts = pd.concat(
-        own.groupby(keys, observed=True)["sales"].agg(rule) for rule, own in dated.groupby("_rule")
-    )
-    whole = parts.index.get_level_values("model_year").isin(_complete_years(dated))
+    groups = _so_far(dated).sort_values(["_month", "_day"]).groupby(keys, observed=True)
+    whole = groups["_month"].agg(lambda months: _fill_a_year(months.unique(), most)).astype(bool)
+    parts = groups["sales"].agg(rule)
     yearly = rows.drop(dated.index).join(parts.mask(whole, -1).rename("_parts"), on=keys)
     # A year's own figure serves unless its periods do, or it is only the sum of those so far.
     yearly = yearly[(yearly["_parts"] != -1) & ~np.isclose(yearly["_parts"], yearly["sales"])]
     found = pd.concat([parts[whole].reset_index(), yearly[[*keys, "sales"]]], ignore_index=True)
-
-    said = [_SAID[rule] for rule in dated["_rule"].unique()]
-    if lost := listed(np.unique(rows[keys].merge(found, "left").query("sales.isna()")["model_year"])):
-        said.append(f"Incomplete years are left out: {lost}.")
-    months = dated.groupby(keys, observed=True)["_month"].nunique()
-    fewer = months[months < months.groupby("model_year").transform("max")].reset_index()["model_year"]
-    if years := listed(np.intersect1d(fewer, found["model_year"])):
-        said.append(f"A class with no figure for a month or quarter is taken to have sold none: {years}.")
-    notes.append(Note("sales-added-up", " ".join(said)))
+    found = rows[keys].drop_duplicates().merge(found, "left")
+    lost = listed(np.unique(found["model_year"][found["sales"].isna()]))
+    left_out = f" Incomplete years are left out: {lost}. Write 0 for any month without sales." if lost else ""
+    notes.append(Note("sales-added-up", _SAID[rule] + left_out))
     return found

@@ -21,7 +21,7 @@ from scrappage.reading.meaning.entries import class_values, is_season, read_axis
 from scrappage.reading.meaning.reasons import KEPT
 from scrappage.reading.part_years import in_whole_years, rule_for
 from scrappage.reading.request import Request
-from scrappage.reading.text.vocabulary import ANNOTATION, PERCENT, is_derived, mentions
+from scrappage.reading.text.vocabulary import ANNOTATION, SURELY_PERCENT, is_derived, mentions
 from scrappage.reading.unsettled import NotATable
 from scrappage.tables.selection import as_list, class_label, find_name, find_values, key_codes, loose
 
@@ -102,20 +102,23 @@ def yearly_sales(source: Any, where: Mapping[str, Any] | None = None, **options:
     """As `read_series`, with months and quarters added up. `options` say where the table is."""
     request = Request(options.get("sheet"), options.get("cell_range"), {}, options.get("decimal"))
     cube, table = _sheet_in(source, request, where)
-    rows = pd.concat([_sales_rows(cube, table, series) for series in table.series], ignore_index=True)
-    yearly = in_whole_years(rows, cube.notes)
-    if len(again := yearly[yearly.duplicated(["model_year", "series"])]):
-        raise ScrappageError(
-            f"{again['series'].iloc[0]!r} in {cube.origin.name} has duplicate years: "
-            f"{listed(again['model_year'].unique(), 12)}. Remove the extra rows."
-        )
-    wide = yearly.pivot(index="model_year", columns="series", values="sales")
-    return _with_notes(wide.reindex(columns=rows["series"].unique().tolist()).rename_axis(columns=None), cube)
+    named = (_with_unit(cube, series) for series in table.series)
+    yearly = {series.name: _added_up(cube, table, series).sort_index() for series in named}
+    frame = pd.DataFrame(yearly).dropna(how="all")
+    for name, own in yearly.items():
+        # Left out, they would pass for years before the class was sold.
+        if early := listed(own.index[own.ffill().isna()].intersection(frame.index)):
+            raise ScrappageError(
+                f"{name!r} in {cube.origin.name} lacks part of {early}. Write 0 for any month without sales."
+            )
+    return _with_notes(frame, cube)
 
 
 def notes_on(frame: pd.DataFrame | pd.Series, name: str) -> list[Note]:
     """What was assumed in reading `frame`, which is given as `name`."""
-    return [Note(f"{name.replace('_', '-')}-read", text) for text in frame.attrs.get("notes", ())]
+    return [
+        Note(f"{name.replace('_', '-')}-read", str(text)) for text in as_list(frame.attrs.get("notes", []))
+    ]
 
 
 def _with_notes(frame: pd.DataFrame, cube: Cube) -> pd.DataFrame:
@@ -195,15 +198,15 @@ def _choose(wanted: str, series: list[_Series]) -> _Series:
     return matches[0]
 
 
-def _with_unit(cube: Cube, series: _Series) -> str:
+def _with_unit(cube: Cube, series: _Series) -> _Series:
     """A share written 0.5% is read as 0.5, so its name must say per cent."""
     written = (cube.origin.text(cube.rows[entry], cube.columns[entry]) for entry in series.entries)
-    unsaid = not mentions(PERCENT, series.name) and any("%" in text for text in written)
-    return f"{series.name} (%)" if unsaid else series.name
+    unsaid = not mentions(SURELY_PERCENT, series.name) and any("%" in text for text in written)
+    return series._replace(name=f"{series.name} (%)") if unsaid else series
 
 
-def _sales_rows(cube: Cube, table: _Sheet, series: _Series) -> pd.DataFrame:
-    entries, name = series.entries, _with_unit(cube, series)
+def _added_up(cube: Cube, table: _Sheet, series: _Series) -> pd.Series:
+    entries, name = series.entries, series.name
     cube.refuse(entries[cube.unreadable[entries]], "not a number")
     when = {"model_year": table.year[entries], "_month": table.month[entries], "_day": table.day[entries]}
     rows = pd.DataFrame(when | {"sales": cube.values[entries]}).dropna().astype({"model_year": np.int64})
@@ -213,7 +216,12 @@ def _sales_rows(cube: Cube, table: _Sheet, series: _Series) -> pd.DataFrame:
             f"{name!r} in {cube.origin.name} is by month or quarter, and cannot be added up. Give it "
             "by year, or give each class's sales as counts."
         )
-    return rows.assign(series=name, _rule=rule)
+    yearly = in_whole_years(rows, rule, cube.notes).set_index("model_year")["sales"]
+    if repeated := listed(yearly.index[yearly.index.duplicated()].unique(), 12):
+        raise ScrappageError(
+            f"{name!r} in {cube.origin.name} has duplicate years: {repeated}. Remove the extra rows."
+        )
+    return yearly
 
 
 def _by_year(
