@@ -180,7 +180,8 @@ def fit_to_table(frame: pd.DataFrame, value: str, scope: Scope, notes: list[Note
     _refuse_duplicates(frame, keys, argument)
     kept = [column for column in scope.kept if column in matched]
     if any(column in scope.summed for column in matched):
-        frame = frame.groupby([*kept, *axes], as_index=False)[value].agg(lambda own: own.sum(skipna=False))
+        parts = frame.groupby([*kept, *axes])[value]
+        frame = parts.sum().where(parts.count() == parts.size()).reset_index()  # Unknown if any part is.
     frame = frame.dropna(subset=value)
     if value == "sales" and (empty := frame[value] == 0).any():
         years = listed(np.unique(frame["model_year"][empty]))
