@@ -20,6 +20,7 @@ from .exports.export import export as export
 from .fitting.effects import CensusFactors as CensusFactors
 from .fitting.effects import Classes as Classes
 from .fitting.effects import Covariates as Covariates
+from .fitting.effects import Event as Event
 from .fitting.effects import Inflow as Inflow
 from .fitting.effects import Vintage as Vintage
 from .fitting.fit import Fit as Fit

@@ -9,7 +9,7 @@ import scrappage as sc
 from scrappage._face import core
 from scrappage.curves.outlook import to_hazard
 from scrappage.curves.simulated_lives import new_vehicle_median
-from scrappage.fitting.dynamics.history import medians_seen
+from scrappage.fitting.current.history import medians_seen
 from scrappage.fitting.uncertainty.persistence import lasting_covariance
 
 MEDIAN = 14 * np.log(2) ** (1 / 3.5)

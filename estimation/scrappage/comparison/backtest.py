@@ -16,7 +16,7 @@ from scrappage._types import Array
 from scrappage.comparison.ranking import Ranking
 from scrappage.comparison.recommendation import best_supported
 from scrappage.curves.model import Points
-from scrappage.fitting.effects import Covariates, Inflow
+from scrappage.fitting.effects import Classes, Covariates, Event, Inflow
 from scrappage.fitting.estimate import Estimate
 from scrappage.fitting.observations.cells import Cells
 from scrappage.fitting.observations.prepare import prepare
@@ -24,6 +24,7 @@ from scrappage.fitting.observations.transition import yearly_rates
 from scrappage.fitting.optimum.solver import Solver
 from scrappage.fitting.settings import Settings
 from scrappage.tables.arrays import Columns, Register, cohort_key
+from scrappage.tables.selection import as_list
 from scrappage.tables.yearly import by_year
 
 BASELINE = "average ratios"
@@ -137,7 +138,7 @@ def _refits(full: Ranking, solver: Solver) -> tuple[dict[str, Estimate], str]:
     ranking = Ranking(solver, full.settings, list(full.fits), full.source)
     chosen = best_supported(ranking)
     fits = ranking.fits | {RECOMMENDED: chosen}
-    if solver.effects:
+    if solver.effects and not (solver.timeline and solver.timeline.current):
         with suppress(ScrappageError):
             plain = Ranking(solver.plain, replace(full.settings, effects=()), list(full.fits), full.source)
             fits[WITHOUT_EFFECTS] = best_supported(plain)
@@ -163,20 +164,32 @@ def _outcomes(steps: Cells, origin: int) -> tuple[Columns, Array, Array, Array]:
     return cells, steps["start_age"][first], steps["weight"][first], steps["weight"][first] * left
 
 
+def _known_in(origin: int, settings: Settings) -> Settings:
+    """Return the settings without the events that had not yet begun."""
+    kept = [
+        each for each in settings.effects if not isinstance(each, Event) or as_list(each.years)[0] <= origin
+    ]
+    return replace(settings, effects=tuple(kept))
+
+
 def _from_origin(full: Ranking, register: Register, steps: Cells, origin: int) -> list[_Row]:
     cohorts, start, before, after = _outcomes(steps, origin)
     if not len(start):
         return []
+    past, settings = register.where(register.cells["year"] <= origin), _known_in(origin, full.settings)
     try:
-        solver = full.settings.solver(register.where(register.cells["year"] <= origin), full.solver)
+        solver = settings.solver(past, full.solver)
         fits, chosen = _refits(full, solver)
     except ScrappageError:
         return []  # Too little had been seen by then.
-    shares = {
-        name: _forecast(fit, full.settings, cohorts, cohorts["age"] - start) for name, fit in fits.items()
-    }
-    if solver.timeline:
+    shares = {name: _forecast(fit, settings, cohorts, cohorts["age"] - start) for name, fit in fits.items()}
+    if fits[RECOMMENDED].timeline:
         shares[RECOMMENDED] = _with_outlook(fits[RECOMMENDED], cohorts, start)
+        if any(not isinstance(effect, Classes) for effect in full.settings.effects):
+            plain = replace(settings, effects=tuple(e for e in settings.effects if isinstance(e, Classes)))
+            with suppress(ScrappageError):  # The family only fills in ages that the outlook lacks.
+                fit = plain.estimate(plain.solver(past), chosen, full.source)
+                shares[WITHOUT_EFFECTS] = _with_outlook(fit, cohorts, start)
     seen = steps.where(steps["year"] <= origin)
     recent = seen.where(seen["year"] > origin - _RECENT_YEARS)
     for name, used in ((BASELINE, seen), (RECENT, recent)):

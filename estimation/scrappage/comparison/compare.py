@@ -8,7 +8,7 @@ from typing import Any
 from scrappage._caller import either, option
 from scrappage._errors import ScrappageError, note_of
 from scrappage._files import PathLike
-from scrappage._forks import all_of, spare_cores, started
+from scrappage._forks import all_of, spare_cores
 from scrappage._notes import Note
 from scrappage.comparison.by_class import ByClass, ClassComparisons
 from scrappage.comparison.comparison import Comparison
@@ -18,7 +18,6 @@ from scrappage.comparison.recommendation import choose
 from scrappage.curves.curve import Curve
 from scrappage.curves.families import FAMILIES
 from scrappage.fitting.borrowing import reference_from
-from scrappage.fitting.dynamics.timeline import Timeline
 from scrappage.fitting.effects import Classes, Effect, checked_effects
 from scrappage.fitting.fit import Fit
 from scrappage.fitting.settings import Period, Settings
@@ -40,14 +39,9 @@ def with_reference(settings: Settings, reference: Any, register: Register, model
 
 
 def _compared(table: Table, settings: Settings, models: Sequence[str]) -> Outcome:
-    prepared = settings.prepared(Register.of(table))
-    courses = prepared.courses.values() if isinstance(prepared, Timeline) and spare_cores() else ()
-    with started(histories := [course.history for course in courses if course.history]):
-        solver = settings.solver_of(prepared)
-        if spare_cores() and len(models) == len(FAMILIES) and not (settings.effects or solver.cells.rebuilt):
-            solver.solve_all()
-        for history in histories:
-            history.result()
+    solver = settings.solver(Register.of(table))
+    if spare_cores() and len(models) == len(FAMILIES) and not (solver.effects or solver.cells.rebuilt):
+        solver.solve_all()
     return Outcome(Ranking(solver, settings, models, table.source), table)
 
 
@@ -81,7 +75,8 @@ def compare(
             (the default for bands and totals).
         min_age: The first age used. The default is the first at which cohorts have stopped filling.
         max_age: The last age used. The default is the oldest in the table.
-        effects: At most one each of `Vintage`, `CensusFactors`, `Covariates`, `Classes` and `Inflow`.
+        effects: At most one each of `Vintage`, `CensusFactors`, `Covariates`, `Classes` and `Inflow`; and
+            any number of `Event`s.
         intervals: "robust", "independent", "profile", "bootstrap" (or a `Bootstrap`), or "textbook".
         period: "current" for today's conditions, with an outlook; "all" to pool every year as it stands; or a
             first and last year, as in (2010, 2019), for the scrappage up to each of those censuses.

@@ -136,7 +136,13 @@ class Comparison(Face[Outcome]):
     def average(self) -> Curve:
         """The families' curves averaged by `table["weight"]`; its band includes their disagreement."""
         best, weights, own = self._core.best, self._core.weights, core(self.best.curve)
-        notes = (*cautions.objections(best), *best.raised, *cautions.sampling(best), *effect_notes(own))
+        notes = (
+            *cautions.objections(best),
+            *best.raised,
+            *cautions.pooled_drift(best),
+            *cautions.sampling(best),
+            *effect_notes(own),
+        )
         notes += tuple(note for note in own.notes if note.kind == "borrowed")
         closed_from = None
         if len(weights) > 1 and (

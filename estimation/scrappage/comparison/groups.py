@@ -1,6 +1,7 @@
 """Thousands of groups in one call: makes, regions, or the model years of one table."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
@@ -18,11 +19,12 @@ from scrappage._files import PathLike
 from scrappage._notes import Note
 from scrappage._workers import Workers, run
 from scrappage.comparison.by_class import period_columns
-from scrappage.comparison.compare import with_reference
+from scrappage.comparison.compare import MOST_CLASSES, with_reference
 from scrappage.comparison.ranking import Ranking, checked_models
 from scrappage.comparison.recommendation import choose
 from scrappage.curves.curve import Curve, curve_from
 from scrappage.curves.shape import Shape
+from scrappage.fitting.dynamics.notes import drift_pooled
 from scrappage.fitting.effects import Classes, Effect, checked_effects
 from scrappage.fitting.fit import Fit
 from scrappage.fitting.settings import Period, Settings
@@ -110,14 +112,16 @@ class GroupFits(Face[Groups]):
         return str(self._core.rows._repr_html_())
 
 
-def _fit_group(register: Register, settings: Settings, models: Sequence[str]) -> _Fitted | Note:
+def _fit_group(
+    register: Register, settings: Settings, models: Sequence[str], notes: tuple[Note, ...]
+) -> _Fitted | Note:
     try:
         solver = settings.solver(register)
         if len(models) == 1:
             estimate = settings.estimate(solver, models[0], register.source)
         else:
             estimate = choose(Ranking(solver, settings, models, register.source)).annotated()
-        fit = Fit(estimate)
+        fit = Fit(replace(estimate, raised=(*estimate.raised, *notes)) if notes else estimate)
         median, error, lower, upper = estimate.median
         lifetimes = {
             "median": median,
@@ -146,9 +150,18 @@ def _fit_group(register: Register, settings: Settings, models: Sequence[str]) ->
         return note_of(error)
 
 
-def _fit_task(task: tuple[list[Register], Settings, Sequence[str]]) -> list[_Fitted | Note]:
-    registers, settings, models = task
-    return [_fit_group(register, settings, models) for register in registers]
+def _fit_task(task: tuple[list[Register], Settings, Sequence[str], tuple[Note, ...]]) -> list[_Fitted | Note]:
+    registers, settings, models, notes = task
+    return [_fit_group(register, settings, models, notes) for register in registers]
+
+
+def _drift_of_largest(groups: list[Register], settings: Settings) -> Iterator[Note]:
+    """Testing every group for drift would take ten times as long as fitting them."""
+    with suppress(ValueError, ArithmeticError):
+        timeline = settings.solver(max(groups, key=lambda each: each.cells["count"].sum())).timeline
+        if timeline and timeline.drifts:
+            years, remedy = timeline.cells["year"], f"use {option('period', 'current')}"
+            yield drift_pooled(range(years.min(), years.max() + 1), remedy, "The largest group's")
 
 
 def _fit_all(
@@ -163,11 +176,15 @@ def _fit_all(
         raise ScrappageError(
             "Groups are fitted one by one, so they take no class effect. Use fit or compare for that."
         )
+    groups = list(groups)
+    notes: tuple[Note, ...] = ()
+    if len(groups) > MOST_CLASSES and settings.period != "current":
+        notes, settings = tuple(_drift_of_largest(groups, settings)), replace(settings, tests_drift=False)
     # Each family of a comparison after the first costs about five times a lone fit.
     size, remaining = max(1, _FITS_PER_TASK // (1 + 5 * (len(models) - 1))), iter(groups)
     tasks = []
     while batch := list(islice(remaining, size)):
-        tasks.append((batch, settings, models))
+        tasks.append((batch, settings, models, notes))
     batches = run(_fit_task, tasks, workers or Workers(), "Fitting groups")
     outcomes = dict(zip(index, chain.from_iterable(batches), strict=True))
     failures = {label: outcome for label, outcome in outcomes.items() if isinstance(outcome, Note)}
@@ -199,7 +216,8 @@ def compare_groups(
         likelihood: As for `fit`.
         min_age: The first age used. The default is the first at which cohorts have stopped filling.
         max_age: The last age used. The default is the oldest in the table.
-        effects: At most one each of `Vintage`, `CensusFactors`, `Covariates` and `Inflow`.
+        effects: At most one each of `Vintage`, `CensusFactors`, `Covariates` and `Inflow`; and
+            any number of `Event`s.
         workers: Where to run. The default is all of this machine's cores.
         period: "current" for today's conditions, with an outlook; "all" to pool every year as it stands; or a
             first and last year, as in (2010, 2019), for the scrappage up to each of those censuses.

@@ -86,6 +86,8 @@ class Outcome:
                 with suppress(ScrappageError):
                     test = significance.containment_test(null, full)
                     yield test._replace(restriction=_EFFECT_NULLS[type(effect).__name__])
+        if (timeline := self.best.timeline) and timeline.term:
+            yield significance.wald_test(self.best.name, _EFFECT_NULLS["Covariates"], *timeline.covariates)
 
     def _tests(self) -> list[Test]:
         if self.best.cells.rebuilt:

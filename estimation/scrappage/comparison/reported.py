@@ -51,7 +51,7 @@ def has_inflow(fit: Fit) -> bool:
 
 
 def has_effects(fit: Fit) -> bool:
-    return bool(core(fit).model.terms) or has_inflow(fit)
+    return bool(core(fit).shape.model.terms or core(fit).model.terms) or has_inflow(fit)
 
 
 def varies_by(fit: Fit, axis: str) -> bool:

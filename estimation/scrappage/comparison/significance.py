@@ -67,6 +67,13 @@ def _inflation(null: Estimate, alternative: Estimate) -> Inflation:
         return inflation(large, tested)
 
 
+def wald_test(family: str, restriction: str, values: Array, covariance: Array, freedom: float) -> Test:
+    """Test that some coefficients, which were estimated apart from the family, are all nil."""
+    count, squares = len(values), float(values @ np.linalg.solve(covariance, values))
+    p_value, reference = float(fdtrc(count, freedom, squares / count)), f"Wald F({count}, {freedom:.1f})"
+    return Test("effect", family, family, restriction, count, squares, squares / count, p_value, reference)
+
+
 def ratio_test(null: Estimate, alternative: Estimate, kind: str, restriction: str) -> Test:
     """Rao and Scott's likelihood-ratio test: the gain is divided by its expectation under clustering."""
     df = alternative.n_parameters - null.n_parameters

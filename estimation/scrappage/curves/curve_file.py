@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from scrappage.curves.average import AverageShape
 from scrappage.curves.conditions import Conditions
 from scrappage.curves.families import any_family
 from scrappage.curves.model import INFLOW, Model
-from scrappage.curves.outlook import PARTS, Outlook
+from scrappage.curves.outlook import PARTS, Cause, Net, Outlook
 from scrappage.curves.shape import FamilyShape, Shape, Uncertainty, checked_values
 from scrappage.curves.tabulated import EXTRAS, TABLE, TAILS, TableShape, checked_rows
 from scrappage.curves.terms import FUTURE_RULES, Term
@@ -25,8 +25,8 @@ from scrappage.curves.unseen import Borrowed, Unseen
 
 FORMAT = "scrappage-curve"
 # A curve is written in the earliest version that holds it. 2 adds `outlooks`, `unseen` and `closed_from`,
-# and 3 the family "table".
-VERSION = 3
+# 3 the family "table", and 4 an outlook's `net`.
+VERSION = 4
 AGE_CONVENTION = "census year minus model year"
 _LARGEST_FILE = 50_000_000
 _GREATEST_FIGURE = 100  # In an outlook, whose scale ends at about 7.
@@ -68,12 +68,17 @@ def to_record(curve: Shape) -> dict[str, Any]:
     newer_members = any(member["curve"]["version"] > 1 for member in record.get("members", ()))
     if curve.outlooks or unseen or newer_members or closed_from is not None:
         outlooks = {label: _fields(outlook) for label, outlook in curve.outlooks.items()}
-        record |= {"version": 2, "closed_from": closed_from, "outlooks": outlooks}
+        version = 4 if any(outlook.net for outlook in curve.outlooks.values()) else 2
+        record |= {"version": version, "closed_from": closed_from, "outlooks": outlooks}
     return record | {"unseen": _fields(unseen)} if unseen else record
 
 
-def _fields(part: Outlook | Unseen) -> dict[str, Any]:
-    return {name: np.asarray(value).tolist() for name, value in vars(part).items()}
+def _fields(part: Any) -> Any:
+    if is_dataclass(part):
+        return {
+            name: _fields(value) for name, value in vars(part).items() if value is not None or name != "net"
+        }
+    return list(map(_fields, part)) if isinstance(part, tuple) else np.asarray(part).tolist()
 
 
 def _require(condition: Any, problem: str) -> None:
@@ -131,6 +136,37 @@ def _uncertainty(record: Mapping[str, Any] | None, model: Model) -> Uncertainty 
     )
 
 
+def _cause(record: Mapping[str, Any], patterns: int) -> Cause:
+    arrays: dict[str, Any] = {name: np.array(record[name], dtype=float) for name in ("errors", "known")}
+    cause = Cause(**{**record, **arrays})
+    numbers = np.hstack([cause.errors, cause.known, cause.coefficient, cause.normal, cause.spread])
+    _require(
+        cause.errors.shape == (patterns,)
+        and cause.known.ndim == 1
+        and cause.known.size
+        and np.isfinite(numbers).all()
+        and type(cause.from_age) is int
+        and 0 <= cause.persistence <= 1,
+        "a covariate of the outlook is not valid",
+    )
+    return cause
+
+
+def _net(record: Mapping[str, Any], ages: range, patterns: int) -> Net:
+    exits = np.array(record["exits"], dtype=float)
+    residuals = np.array(record["residuals"], dtype=float).reshape(-1, 2)
+    _require(
+        exits.shape == (len(ages),)
+        and np.isfinite(np.append(exits, residuals)).all()
+        and type(record["last_age"]) is int
+        and ages[-1] <= record["last_age"] < 10_000
+        and 0 <= record["cohort_persistence"] <= 1,
+        "the outlook's figures under net are not valid",
+    )
+    causes = tuple(_cause(each, patterns) for each in record["causes"])
+    return Net(record["last_age"], record["cohort_persistence"], exits, residuals, causes)
+
+
 def _outlook(record: Mapping[str, Any]) -> Outlook:
     state = np.array(record["state"], dtype=float)
     _require(state.ndim == 2 and len(state) == len(PARTS) and state.size, "the outlook has the wrong size")
@@ -147,7 +183,9 @@ def _outlook(record: Mapping[str, Any]) -> Outlook:
         whole and 0 < freedom < np.inf and all(0 <= share <= 1 for share in shares.values()),
         "the outlook's settings are not valid",
     )
-    return Outlook(year, first_age, state, degrees_of_freedom=freedom, **patterns, **shares)
+    ages = range(first_age, first_age + state.shape[1])
+    net = _net(record["net"], ages, len(patterns["errors"])) if "net" in record else None
+    return Outlook(year, first_age, state, degrees_of_freedom=freedom, net=net, **patterns, **shares)
 
 
 def _unseen(record: Mapping[str, Any] | None) -> Unseen | None:

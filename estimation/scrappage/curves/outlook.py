@@ -6,16 +6,22 @@ Curve files hold figures on this scale and rely on the steps in `Outlook.paths` 
 these may change.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtri
 
 from scrappage._types import Array
 from scrappage.curves.complex_step import at_most
+from scrappage.curves.terms import Scenario
 
-_KNEE = 0.08
+KNEE = 0.08
 _GREATEST_HAZARD = 30.0
-_LEAST_SHARE = 0.1  # However far a path wanders, it scraps at least this share of what the curve does.
+_LEAST_SHARE = 0.1  # Of the curve's hazard, below which a lifetime counts no rate. Nor does a version 2 path.
+_MOST_GROWTH = 2.0  # Lasting changes may double the growth at an age, but start none where there is none.
+_COMMON_SEED = 2**32  # No class has it.
 _SMALL_HAZARD = 0.005
 # The rows of a state. Their sum, but for the drift, is a year's rates.
 LEVEL, DRIFT, SHOCK, COHORT = range(4)
@@ -23,11 +29,11 @@ PARTS = ("level", "drift", "shock", "cohort")
 
 
 def to_scale(hazard: Array | float) -> Array:
-    return np.arcsinh(at_most(np.asarray(hazard), _GREATEST_HAZARD) / _KNEE)
+    return np.arcsinh(at_most(np.asarray(hazard), _GREATEST_HAZARD) / KNEE)
 
 
 def to_hazard(z: Array) -> Array:
-    return _KNEE * np.sinh(z)
+    return KNEE * np.sinh(z)
 
 
 def hazard_ratio(top: Array, bottom: Array) -> Array:
@@ -37,7 +43,58 @@ def hazard_ratio(top: Array, bottom: Array) -> Array:
 
 def hazard_slope(z: Array) -> Array:
     """d hazard / dz."""
-    return _KNEE * np.cosh(z)
+    return KNEE * np.cosh(z)
+
+
+def scaled(hazard: Array, factor: Array) -> Array:
+    """Return the hazard times a factor. Net growth is no scrappage, and stays as it is."""
+    return np.where(hazard > 0, hazard * factor, hazard)
+
+
+class Stream(NamedTuple):
+    """One class's random numbers."""
+
+    seed: int = 0
+    loading: float = 0.0  # The correlation of its fleet-wide shocks with a factor that all classes share.
+
+
+ALONE = Stream()
+
+
+@dataclass(frozen=True, eq=False)
+class Cause:
+    """A covariate, or an event still to come, which multiplies the hazard by exp(coefficient times value)."""
+
+    name: str
+    from_age: int
+    coefficient: float
+    errors: Array  # Of the coefficient, in each pattern of the outlook's `errors`.
+    normal: float
+    known: Array  # Its values less `normal`, from the outlook's year on.
+    persistence: float  # After those it is an AR(1) process about `normal`,
+    spread: float  # with this standard deviation.
+
+    def values(self, years: range, normal: Array, scenario: Scenario) -> Array:
+        """Return (draws, years), less `normal`, from standard normal draws of that shape."""
+        if (given := scenario.get(self.name)) is not None:
+            path = [given.get(year, self.normal) if isinstance(given, Mapping) else given for year in years]
+            return np.array([path]) - self.normal
+        values = normal * self.spread * np.sqrt(1 - self.persistence**2)
+        values[:, : len(self.known)] = self.known[: len(years)]
+        for ahead in range(len(self.known), len(years)):
+            values[:, ahead] += self.persistence * values[:, ahead - 1]
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class Net:
+    """What curve file version 4 adds to an outlook. Its rates are net of entries, and may be negative."""
+
+    last_age: int  # The last column serves every age up to this one.
+    cohort_persistence: float  # The share of a cohort's effect that is left a year later.
+    exits: Array  # By age, the share of the fleet that one unit more of z would remove.
+    residuals: Array  # Rows of a past year, and the standardised error of that year's forecast.
+    causes: tuple[Cause, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,30 +111,85 @@ class Outlook:
     persistence: float  # of a shock,
     likeness: float  # and of one cohort's effect in the next cohort.
     degrees_of_freedom: float  # With which the size of all these is known.
+    net: Net | None = None
 
-    def paths(self, years: int, draws: int = 0, seed: int = 0, shocks: bool = True) -> Array:
-        """Rates on the scale, (draws, year, age), from `year` on. With no draws, the one central path."""
-        random, count = np.random.default_rng(seed), max(draws, 1)
+    def _fleet_wide(self, patterns: Array) -> Array:
+        """Return orthonormal columns: for each part, the mix of patterns that moves the fleet's total."""
+        assert self.net is not None
+        moved = (patterns @ self.net.exits).reshape(len(patterns), -1)
+        left, _, right = np.linalg.svd(
+            moved / np.linalg.norm(moved, axis=0).clip(1e-300), full_matrices=False
+        )
+        return left @ right  # The nearest such columns, so each keeps its part and its sign.
+
+    def _sizes(self, draws: int, random: np.random.Generator) -> Array | float:
+        """Return each draw's factor on every pattern, which makes them Student's t."""
         freedom = self.degrees_of_freedom
-        size = np.sqrt(freedom / random.chisquare(freedom, (count, 1))) if draws else 0.0
+        if draws and self.net:  # Evenly spread quantiles steady the bands, and are the same for every class.
+            return np.sqrt(freedom / chdtri(freedom, (np.arange(draws)[:, None] + 0.5) / draws))
+        return np.sqrt(freedom / random.chisquare(freedom, (draws, 1))) if draws else 0.0
 
-        def normal(columns: int) -> Array:
-            return size * random.standard_normal((count, columns))
+    def paths(
+        self,
+        years: int,
+        draws: int = 0,
+        stream: Stream = ALONE,
+        shocks: bool = True,
+        scenario: Scenario | None = None,
+    ) -> Array:
+        """Return z, (draws, year, age), from `year` on. With no draws, the one central path.
 
-        state, path = self.state + np.tensordot(normal(len(self.errors)), self.errors, 1), []
-        for _ in range(years + 1):
+        Without `shocks` these are the underlying rates, at normal conditions.
+        """
+        random, count = np.random.default_rng(stream.seed), max(draws, 1)
+        size = self._sizes(draws, random)
+
+        def common(*key: int) -> np.random.Generator:
+            return np.random.default_rng([_COMMON_SEED, *key])
+
+        def normal(patterns: Array, *key: int) -> Array:
+            own = random.standard_normal((count, len(patterns)))
+            if stream.loading:
+                factor, axes = common(*key).standard_normal((count, len(PARTS))), self._fleet_wide(patterns)
+                change = stream.loading * factor[:, : axes.shape[1]]
+                own += (change + (np.sqrt(1 - stream.loading**2) - 1) * own @ axes) @ axes.T
+            return size * own
+
+        errors, kept = normal(self.errors, 0), self.net.cohort_persistence if self.net else 1.0
+        state, path = self.state + np.tensordot(errors, self.errors, 1), []
+        # Changes add up on this scale, so over decades they would turn any falling rate into growth.
+        least = _MOST_GROWTH * state[:, LEVEL].clip(max=0) if self.net else -np.inf
+        for year in range(self.year, self.year + years + 1):
             level, drift, shock, cohort = state.swapaxes(0, 1)
-            passing = shock + normal(len(self.blips)) @ self.blips
-            path.append(level + cohort + (passing if shocks else 0))
-            older = np.column_stack([self.likeness * cohort[:, 0], cohort[:, :-1]])
+            passing = shock + normal(self.blips, 1, year) @ self.blips
+            path.append(np.maximum(level, least) + cohort + (passing if shocks else 0))
+            older = np.column_stack([self.likeness * cohort[:, 0], kept * cohort[:, :-1]])
             state = np.stack([level + drift, self.damping * drift, self.persistence * shock, older], axis=1)
-            state += np.tensordot(normal(len(self.innovations)), self.innovations, 1)
-        return np.stack(path, axis=1)
+            state += np.tensordot(normal(self.innovations, 2, year), self.innovations, 1)
+        rates = np.stack(path, axis=1)
+        for cause in self.net.causes if self.net and shocks else ():
+            noise = common(3, *cause.name.encode()).standard_normal((years + 1, count)).T * bool(draws)
+            values = cause.values(range(self.year, self.year + years + 1), noise, scenario or {})
+            logs = ((cause.coefficient + errors @ cause.errors)[:, None] * values).clip(-10, 10)
+            acted_on = rates[:, 1:, max(cause.from_age - self.first_age, 0) :]
+            acted_on[:] = to_scale(scaled(to_hazard(acted_on), np.exp(logs[:, 1:, None])))
+        return rates
 
-    def in_years(self, years: range, draws: int = 0, seed: int = 0) -> Array:
-        """The `paths` in calendar years. Those before `year` are taken as that year."""
+    def at_every_age(self, rates: Array) -> Array:
+        """Return `rates` with the last column repeated for each age that it serves."""
+        last = rates.shape[-1] - 1
+        return (
+            rates[..., np.arange(self.net.last_age - self.first_age + 1).clip(max=last)]
+            if self.net
+            else rates
+        )
+
+    def in_years(
+        self, years: range, draws: int = 0, stream: Stream = ALONE, scenario: Scenario | None = None
+    ) -> Array:
+        """Return the `paths` in calendar years. Those before `year` are taken as that year."""
         ahead = (np.array(years) - self.year).clip(0)
-        return self.paths(ahead.max(), draws, seed)[:, ahead]
+        return self.paths(ahead.max(), draws, stream, scenario=scenario)[:, ahead]
 
 
 def spliced(rates: Array, first_age: int, curve: Array) -> Array:

@@ -17,11 +17,12 @@ from scrappage.curves import complex_step, measures
 from scrappage.curves.conditions import Conditions
 from scrappage.curves.measures import Measure, Move
 from scrappage.curves.model import Evaluator, Model, Points, with_gradient
-from scrappage.curves.outlook import Outlook, spliced, spliced_for_cohort, to_hazard, to_scale
+from scrappage.curves.outlook import ALONE, Outlook, Stream, spliced, spliced_for_cohort, to_hazard, to_scale
 from scrappage.curves.unseen import Bound, Unseen
 
 ESTIMATE_COLUMNS = pd.Index(["estimate", "se", "lower", "upper"])
 _NOTHING_LEFT = -1e100
+_LIMITS_OF_Z = to_scale(np.array([-1.0, np.inf]))  # No drawn cohort grows by more than a factor of e a year.
 _ALL_GONE = np.log(1000)  # A cumulative hazard.
 _DEFAULT_HORIZON = 30.0  # Of the restricted mean, for a curve that was not fitted.
 _AROUND_THE_MEDIAN = np.exp(np.sinh(np.linspace(-7.5, 7.5, 601)) / 300)  # Multiples of it, finest close by.
@@ -121,6 +122,10 @@ class Shape(ABC):
         return bool(self.model.along("model_year") or (self.model.along("year") and self.conditions.scenario))
 
     @property
+    def first_age_fitted(self) -> int:
+        return int(self.ages_fitted[0]) if self.ages_fitted else 0
+
+    @property
     def outlook_label(self) -> str:
         return self.vehicle_class if self.classes else ""
 
@@ -135,17 +140,50 @@ class Shape(ABC):
         logs = np.maximum(logs, _NOTHING_LEFT)
         return np.where(logs > _NOTHING_LEFT, -np.diff(logs, prepend=logs[:, :1]), -_NOTHING_LEFT)
 
-    def hazards_ahead(self, years: range, ages: int, draws: int = 0, seed: int = 0) -> Array:
-        """As the outlook has them, (draws, years, ages)."""
+    def _without_scenario(self) -> Self:
+        """The outlook applies a scenario itself, year by year."""
+        return self.under(self.conditions._replace(scenario=None)) if self.conditions.scenario else self
+
+    def _rates_ahead(self, years: range, draws: int, stream: Stream = ALONE) -> Array:
         assert self.outlook is not None
-        rates = self.outlook.in_years(years, draws, seed)
-        return spliced(rates, self.outlook.first_age, self.yearly_hazards(ages, draws, seed)[:, None])
+        scenario = self.conditions.scenario
+        return self.outlook.in_years(
+            years, draws, stream, scenario if isinstance(scenario, Mapping) else None
+        )
+
+    def hazards_ahead(self, years: range, ages: int, draws: int = 0, stream: Stream = ALONE) -> Array:
+        """Return the outlook's hazards, (draws, years, ages), and the curve's at the ages that it lacks."""
+        outlook = self.outlook
+        assert outlook is not None
+        first = outlook.first_age
+        rates = outlook.at_every_age(self._rates_ahead(years, draws, stream))[..., : max(ages - first, 0)]
+        hazards = spliced(
+            rates, first, self._without_scenario().yearly_hazards(ages, draws, stream.seed)[:, None]
+        )
+        if outlook.net:
+            hazards[..., first : first + rates.shape[-1]] = to_hazard(rates.clip(*_LIMITS_OF_Z))
+        return hazards
+
+    def as_scrappage(self, rates: Array) -> tuple[Array, int]:
+        """Return an outlook's net `rates` as this curve sees them, and the age of the first.
+
+        They start where the curve's own data do, and hold its estimated inflow no longer.
+        """
+        outlook = self.outlook
+        assert outlook is not None
+        if not outlook.net:
+            return rates, outlook.first_age
+        skipped = int(np.clip(self.first_age_fitted + 1 - outlook.first_age, 0, rates.shape[-1] - 1))
+        rates, first = rates[..., skipped:], outlook.first_age + skipped
+        if self.model.inflow:
+            inflow = np.log1p(self.net_inflow(first + np.arange(float(rates.shape[-1]))))
+            rates = to_scale(to_hazard(rates) + inflow)
+        return rates, first
 
     def cohort_hazards(self, model_year: int, ages: int, draws: int = 0) -> Array:
-        """Those that one model year will meet, (draws, ages)."""
-        assert self.outlook is not None
-        rates = self.outlook.in_years(range(model_year, model_year + ages), draws)
-        return spliced_for_cohort(rates, self.outlook.first_age, self.yearly_hazards(ages, draws))
+        """Return the hazards of scrappage that one model year will meet, (draws, ages)."""
+        rates, first = self.as_scrappage(self._rates_ahead(range(model_year, model_year + ages), draws))
+        return spliced_for_cohort(rates, first, self._without_scenario().yearly_hazards(ages, draws))
 
     def survival(self, ages: Array) -> Array:
         return np.exp(self.log_survival(ages))

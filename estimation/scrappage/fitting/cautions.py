@@ -9,7 +9,9 @@ from scrappage._notes import Note, caution, objection
 from scrappage._words import listed
 from scrappage.curves import measures
 from scrappage.fitting.count_cautions import inseparable, masked_by_imports, patterns_in_counts
-from scrappage.fitting.estimate import ON_A_BOUND, USUAL_SHOCK, Estimate
+from scrappage.fitting.dynamics import notes
+from scrappage.fitting.dynamics.priors import ONE_YEAR_SPREAD
+from scrappage.fitting.estimate import ON_A_BOUND, Estimate
 from scrappage.fitting.misfit import misfit
 from scrappage.fitting.rebuilding import assumptions
 from scrappage.fitting.uncertainty.bootstrap import Resampled
@@ -66,7 +68,7 @@ def _no_lifetime(fit: Estimate) -> Iterator[Note]:
 def _few_years(fit: Estimate) -> Note:
     remedy = (
         f"The intervals allow for that by a prior from real fleets: a standard deviation of "
-        f"{USUAL_SHOCK:.0%} in all scrappage rates together."
+        f"{ONE_YEAR_SPREAD:.0%} in all scrappage rates together."
         if fit.unseen
         else "These intervals leave that out, and are far too narrow for any other period."
     )
@@ -120,14 +122,22 @@ def sampling(fit: Estimate) -> Iterator[Note]:
 
 
 def _last_year(fit: Estimate) -> Iterator[Note]:
-    if (course := fit.course) and course.year in course.surface.one_off_years:
-        yield caution(
-            "last-year-extreme",
-            f"Scrappage in {course.year} was far from that of earlier years, and is taken for a one-off. "
-            "Only the next census can show whether it lasts; if you know that it will, use "
-            f"{option('period', course.year)}.",
-            "period",
-        )
+    if (rebuilt := fit.cells.rebuilt) and rebuilt.fleet.censuses[-1] in rebuilt.fleet.one_offs:
+        yield notes.last_year_extreme(rebuilt.fleet.one_offs[-1])
+    elif (course := fit.course) and course.year in course.surface.one_offs:
+        yield notes.last_year_extreme(course.year)
+
+
+def pooled_drift(fit: Estimate) -> Iterator[Note]:
+    if rebuilt := fit.cells.rebuilt:
+        pooled = rebuilt.asked == "all" and rebuilt.drifts
+    else:
+        pooled = bool(fit.years and not fit.years.current and fit.years.drifts)
+    if pooled and fit.period:
+        remedy = f"use {option('period', 'current')}"
+        if fit.model.along("model_year") or fit.model.along("year") or not fit.cells.conditional:
+            remedy += ", with the default likelihood, and no vintage effect, census factors or slope form"
+        yield notes.drift_pooled(range(fit.period[0], fit.period[1] + 1), remedy)
 
 
 def _years_from_the_last_few(fit: Estimate) -> float:
@@ -226,7 +236,7 @@ def _parameters(fit: Estimate) -> Iterator[Note]:
 
 
 _OBJECTIONS = (_unsettled, masked_by_imports, inseparable, _unlike_any_fleet, _no_lifetime)
-_WITHOUT_LIFETIMES = (patterns_in_counts, sampling, misfit)
+_WITHOUT_LIFETIMES = (pooled_drift, patterns_in_counts, sampling, misfit)
 _CAUTIONS = (filled_in, *_WITHOUT_LIFETIMES, _last_year, _beyond_the_data, _young_ages, _parameters)
 
 

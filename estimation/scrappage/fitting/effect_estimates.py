@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,8 @@ from scrappage.curves.conditions import Conditions
 from scrappage.curves.model import with_gradient
 from scrappage.curves.shape import FamilyShape, Shape, critical_value
 from scrappage.curves.terms import Term
-from scrappage.fitting.uncertainty.sandwich import Sandwich
+from scrappage.fitting.dynamics.episodes import EVENT
+from scrappage.fitting.estimate import Estimate
 
 _COLUMNS = ["effect", "level", "measure", "estimate", "se", "lower", "upper", "p_value"]
 _FACTORS = {"lifetime": "lifetime factor", "durability": "inverse hazard factor"}
@@ -40,19 +41,23 @@ def _survival_elasticity(curve: FamilyShape, term: Term, position: int) -> float
     return gradient[0, curve.model.names.index(name)] * normal / step
 
 
+def _covariate_rows(term: Term, curve: FamilyShape, pick: Array) -> Iterator[_Row]:
+    for position, (name, weights) in enumerate(zip(term.names, pick, strict=True)):
+        row = partial(_Row, "covariate", name)
+        if term.target == "hazard":
+            yield row("hazard factor for one unit more", weights)
+            yield row("elasticity of the hazard", term.normal[position] * weights, logged=False)
+        else:
+            yield row(f"change in {term.target} for one unit more", weights, logged=False)
+            elasticity = _survival_elasticity(curve, term, position) * weights
+            yield row("elasticity of survival at the median life", elasticity, logged=False)
+
+
 def _term_rows(term: Term, curve: FamilyShape) -> Iterator[_Row]:
     pick = np.eye(len(curve.values))[[curve.model.names.index(name) for name in term.names]]
     what = _FACTORS.get(term.target, "hazard factor")
     if term.normal:
-        for position, (name, weights) in enumerate(zip(term.names, pick, strict=True)):
-            row = partial(_Row, "covariate", name)
-            if term.target == "hazard":
-                yield row("hazard factor for one unit more", weights)
-                yield row("elasticity of the hazard", term.normal[position] * weights, logged=False)
-            else:
-                yield row(f"change in {term.target} for one unit more", weights, logged=False)
-                elasticity = _survival_elasticity(curve, term, position) * weights
-                yield row("elasticity of survival at the median life", elasticity, logged=False)
+        yield from _covariate_rows(term, curve, pick)
     elif term.axis == "model_year" and term.names[0].endswith("_per_decade"):
         yield _Row("vintage", "per decade", what, pick[0])
     elif not term.replaces:
@@ -75,23 +80,38 @@ def _inflow_rows(curve: FamilyShape) -> Iterator[_Row]:
         yield _Row("inflow", "timing", measure, weights, logged=False, tested=False)
 
 
-def effect_estimates(sandwich: Sandwich, curve: FamilyShape) -> pd.DataFrame:
+def _record(row: _Row, value: float, error: float, freedom: float) -> tuple[Any, ...]:
+    limits = value + critical_value(freedom, 0.95) * error * np.array([-1, 1])
+    with np.errstate(all="ignore"):
+        lower, upper = np.exp(limits) if row.logged else limits
+        p_value = 2 * stdtr(freedom, -abs(value / error)) if row.tested else np.nan
+        estimate = np.exp(value) if row.logged else value
+    return (*row[:3], estimate, error * (estimate if row.logged else 1), lower, upper, p_value)
+
+
+def _records(fit: Estimate) -> Iterator[tuple[Any, ...]]:
+    curve = fit.family_shape
     rows = [row for term in curve.model.terms for row in _term_rows(term, curve)]
-    rows += _inflow_rows(curve) if curve.model.inflow else []
-    records = []
-    for row in rows:
-        value = row.gradient @ curve.values if row.value is None else row.value
+    for row in (*rows, *(_inflow_rows(curve) if curve.model.inflow else ())):
         error, freedom = np.nan, np.inf
         if curve.uncertainty is not None:
             error = np.sqrt(abs(row.gradient @ curve.uncertainty.covariance @ row.gradient))
-            freedom = sandwich.freedom_of(row.gradient[None])[0]
-        limits = value + critical_value(freedom, 0.95) * error * np.array([-1, 1])
-        with np.errstate(all="ignore"):
-            lower, upper = np.exp(limits) if row.logged else limits
-            p_value = 2 * stdtr(freedom, -abs(value / error)) if row.tested else np.nan
-            estimate = np.exp(value) if row.logged else value
-        records.append((*row[:3], estimate, error * (estimate if row.logged else 1), lower, upper, p_value))
-    return pd.DataFrame(records, columns=_COLUMNS)
+            freedom = fit.sandwich.freedom_of(row.gradient[None])[0]
+        yield _record(row, row.gradient @ curve.values if row.value is None else row.value, error, freedom)
+    if fit.timeline and (term := fit.timeline.term):
+        values, covariance, freedom = fit.timeline.covariates
+        for row in _covariate_rows(term, curve, np.eye(len(values))):
+            yield _record(
+                row, row.gradient @ values, np.sqrt(row.gradient @ covariance @ row.gradient), freedom
+            )
+    for episode in fit.episodes:
+        # A one-off was picked for being extreme, so a test of it would mean nothing.
+        row = _Row(episode.kind, episode.name, "hazard factor", np.zeros(0), tested=episode.kind == EVENT)
+        yield _record(row, *episode.log_factor)
+
+
+def effect_estimates(fit: Estimate) -> pd.DataFrame:
+    return pd.DataFrame(list(_records(fit)), columns=_COLUMNS)
 
 
 def effect_notes(shape: Shape) -> Iterator[Note]:

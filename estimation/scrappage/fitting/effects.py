@@ -1,7 +1,9 @@
 """Effects that a user can ask for, and the terms that each adds to any family."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,8 +12,10 @@ import pandas as pd
 from scrappage._caller import option
 from scrappage._errors import ScrappageError, unknown
 from scrappage._types import Array
+from scrappage._words import spans
 from scrappage.curves.family import Family
 from scrappage.curves.terms import FUTURE_RULES, Term
+from scrappage.fitting.dynamics.regressors import EVENT_SPREAD, Regressor
 from scrappage.fitting.observations.cells import Cells
 from scrappage.tables.selection import as_list
 from scrappage.tables.yearly import checked_covariates
@@ -76,6 +80,9 @@ class Covariates:
         form: With "hazard", each year's values scale that year's hazard. With "slope" (Mitchell), the census
             year's values move the whole curve, so that stored vehicles can return.
         from_age: In the form "hazard", the effect acts at this age and over.
+        prior: For a current curve, a coefficient's mean and standard deviation before the table is seen, in
+            ln(hazard) for one unit more: one pair for all, or a mapping from name to pair. By default one
+            standard deviation of a covariate moves the hazard by 0%, give or take 10%.
 
     Examples:
         >>> import scrappage as sc
@@ -90,6 +97,7 @@ class Covariates:
     series: pd.DataFrame | pd.Series
     form: str = "hazard"
     from_age: int = 0
+    prior: tuple[float, float] | Mapping[str, tuple[float, float]] | None = None
 
     def __post_init__(self) -> None:
         _check_choice("covariate form", self.form, ("hazard", "slope"))
@@ -97,6 +105,85 @@ class Covariates:
             raise ScrappageError(
                 "The slope form moves the whole curve, so it takes no starting age. Drop one of the two."
             )
+
+
+def _checked_prior(given: Any) -> tuple[float, float]:
+    try:
+        mean, spread = map(float, given)
+    except (TypeError, ValueError):
+        mean = spread = np.nan
+    if not (np.isfinite(mean) and 0 < spread < np.inf):
+        raise ScrappageError(
+            "A covariate's prior is a mean and a standard deviation above zero, such as -0.05 and 0.02; "
+            f"got {given!r:.60}."
+        )
+    return mean, spread
+
+
+def priors_given(effect: Covariates, names: Sequence[str]) -> dict[str, tuple[float, float]]:
+    if effect.prior is None:
+        return {}
+    given = effect.prior if isinstance(effect.prior, Mapping) else dict.fromkeys(names, effect.prior)
+    for name in given:
+        _check_choice("covariate", name, names)
+    return {name: _checked_prior(pair) for name, pair in given.items()}
+
+
+@dataclass(frozen=True)
+class Event:
+    """An effect: a factor on the scrappage rate in some years, such as those of a scrappage scheme.
+
+    It is told from an ordinary hard or easy year by the ages that it does not touch. The curve is for years
+    without it.
+
+    Args:
+        name: What to call it in the results.
+        years: One year, or each of several. A year's scrappage is that up to its census.
+        from_age: It acts on vehicles that reach this age or more in that year.
+
+    Examples:
+        >>> import scrappage as sc
+        >>> crisis = sc.Event("oil crisis", years=1975, from_age=5)
+        >>> fit = sc.fit(sc.read_table("polk-1977"), "weibull", effects=crisis)
+        >>> bool(fit.effects.set_index("level").loc["oil crisis", "estimate"] < 1)
+        True
+    """
+
+    name: str
+    years: int | Iterable[int]
+    from_age: int = 0
+
+    def __post_init__(self) -> None:
+        years = tuple(self.years) if isinstance(self.years, Iterable) else (self.years,)
+        if not (isinstance(self.name, str) and self.name.strip()):
+            raise ScrappageError(f'An event needs a name, such as "scheme"; got {self.name!r:.60}.')
+        if not (years and all(isinstance(year, Integral) and 0 < year < 10_000 for year in years)):
+            raise ScrappageError(
+                f"The event {self.name!r} needs a year, or a list of years; got {self.years!r:.60}."
+            )
+        if not (isinstance(self.from_age, Integral) and self.from_age >= 0):
+            raise ScrappageError(
+                f"The event {self.name!r} starts at a whole age, zero or more; got {self.from_age!r:.60}."
+            )
+        object.__setattr__(self, "years", tuple(sorted(set(map(int, years)))))
+
+
+def event_regressor(event: Event, years_seen: Collection[int]) -> Regressor:
+    """`years_seen` are those in which the table shows scrappage at the event's ages."""
+    years, ages = as_list(event.years), f" at age {event.from_age} or over" if event.from_age else ""
+    last, inside = max(years_seen, default=0), set(years).intersection(years_seen)
+    if not inside or any(year < last and year not in inside for year in years):
+        shown = f"it only in {spans(years_seen)}" if years_seen else "none"
+        raise ScrappageError(
+            f"The event {event.name!r} acts on scrappage{ages} in {spans(years)}, and the table shows "
+            f"{shown}. Change its years or its age."
+        )
+    if len(inside) == len(years_seen):
+        raise ScrappageError(
+            f"The event {event.name!r} covers every year in the table, which leaves none to compare it with. "
+            "Add censuses, or drop the event."
+        )
+    return Regressor(event.name, dict.fromkeys(years, 1.0), int(event.from_age), (0.0, EVENT_SPREAD))
 
 
 @dataclass(frozen=True)
@@ -139,16 +226,25 @@ class Inflow:
     """
 
 
-Effect = Vintage | CensusFactors | Covariates | Classes | Inflow
+Effect = Vintage | CensusFactors | Covariates | Classes | Inflow | Event
 
 
 def checked_effects(effects: Effect | Sequence[Effect]) -> tuple[Effect, ...]:
     listed = tuple(effects) if isinstance(effects, list | tuple) else (effects,)
-    kinds = [type(effect) for effect in listed if isinstance(effect, Effect)]
+    kinds = [
+        each.name if isinstance(each, Event) else type(each) for each in listed if isinstance(each, Effect)
+    ]
     if len(set(kinds)) < len(listed):
         raise ScrappageError(
-            "Give effects as at most one each of Vintage, CensusFactors, Covariates, Classes and Inflow."
+            "Give effects as at most one each of Vintage, CensusFactors, Covariates, Classes and Inflow; "
+            "and any Events, each with its own name."
         )
+    for one, other in combinations((each for each in listed if isinstance(each, Event)), 2):
+        if (one.years, one.from_age) == (other.years, other.from_age):
+            raise ScrappageError(
+                f"The events {one.name!r} and {other.name!r} have the same years and ages, so they cannot be "
+                "told apart. Keep one."
+            )
     if CensusFactors in kinds and Covariates in kinds:
         raise ScrappageError(
             "Free census factors already absorb anything that varies by year, and leave nothing for "
@@ -217,7 +313,7 @@ def _census_factors(effect: CensusFactors, cells: Cells, detrend: bool) -> Term:
     return _term("hazard", "year", names, years.tolist(), coding[position], from_age=effect.from_age)
 
 
-def _covariates(effect: Covariates, family: Family, cells: Cells, detrend: bool) -> Term:
+def covariates_term(effect: Covariates, target: str, cells: Cells, detrend: bool = False) -> Term:
     years = _years_seen(cells, effect.from_age)[0]
     if effect.form == "slope":
         years = cells.censuses
@@ -236,13 +332,15 @@ def _covariates(effect: Covariates, family: Family, cells: Cells, detrend: bool)
             "such a trend cannot be separated from vintage and age effects. Drop the vintage effect, or "
             "detrend the covariate."
         )
-    if clash := {parameter.name for parameter in family.parameters}.intersection(names):
+    normal = tuple(values.mean(axis=0).tolist())
+    return _term(target, "year", names, years.tolist(), centred, from_age=effect.from_age, normal=normal)
+
+
+def check_names(covariates: Term, family: Family) -> None:
+    if clash := {parameter.name for parameter in family.parameters}.intersection(covariates.names):
         raise ScrappageError(
             f"The covariate {clash.pop()!r} has the name of a parameter of {family.name}. Rename it."
         )
-    target = "hazard" if effect.form == "hazard" else family.slope or _lifetime(family)
-    normal = tuple(values.mean(axis=0).tolist())
-    return _term(target, "year", names, years.tolist(), centred, from_age=effect.from_age, normal=normal)
 
 
 def _classes(effect: Classes, family: Family, cells: Cells, taken: Sequence[str]) -> list[Term]:
@@ -294,5 +392,7 @@ def build_terms(effects: Sequence[Effect], family: Family, cells: Cells) -> tupl
     if CensusFactors in by_kind:
         terms.append(_census_factors(by_kind[CensusFactors], cells, detrend))
     if Covariates in by_kind:
-        terms.append(_covariates(by_kind[Covariates], family, cells, detrend))
+        target = "hazard" if by_kind[Covariates].form == "hazard" else family.slope or _lifetime(family)
+        terms.append(covariates_term(by_kind[Covariates], target, cells, detrend))
+        check_names(terms[-1], family)
     return tuple(terms)

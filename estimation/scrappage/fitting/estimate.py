@@ -14,7 +14,12 @@ from scrappage.curves.model import Model, with_gradient
 from scrappage.curves.shape import FamilyShape, Uncertainty, critical_value
 from scrappage.curves.unseen import Unseen
 from scrappage.fitting.borrowing import Reference, borrowed
-from scrappage.fitting.dynamics.timeline import Course, Timeline
+from scrappage.fitting.current.causes import with_covariates
+from scrappage.fitting.current.course import Course
+from scrappage.fitting.current.timeline import Timeline
+from scrappage.fitting.dynamics.episodes import Episode
+from scrappage.fitting.dynamics.priors import ONE_YEAR_SPREAD
+from scrappage.fitting.entries import hidden_hazard
 from scrappage.fitting.observations.cells import Cells
 from scrappage.fitting.optimum.solution import Solution
 from scrappage.fitting.uncertainty.bootstrap import Bootstrap, Resampled
@@ -22,10 +27,6 @@ from scrappage.fitting.uncertainty.profile import Profiled
 from scrappage.fitting.uncertainty.sandwich import Sandwich
 
 LEVEL = 0.95
-# How far one year's scrappage lies from a real fleet's usual level, as a standard deviation of its log.
-# benchmarks/partial.py measures it.
-USUAL_SHOCK = 0.2
-_GROSS_IMPORTS = 2  # Growth is net of scrappage, so imports may be this many times the growth seen.
 ON_A_BOUND = "on a bound"
 _NORMAL = 1e9  # Degrees of freedom at which Student's t is the normal; JSON has no infinity.
 
@@ -38,7 +39,7 @@ class Estimate:
     source: str
     intervals: str | Bootstrap = "robust"
     ages_chosen: bool = False  # Did the user set the first age?
-    timeline: Timeline | None = None  # If it is for current conditions.
+    years: Timeline | None = None  # If the table has steps between censuses.
     reference: Reference | None = None  # To borrow the unseen ages from.
     raised: tuple[Note, ...] = ()  # Against it by a comparison, which sees more than one fit can.
     rivals: Array | None = None  # From the same: as in `Unseen`.
@@ -62,6 +63,23 @@ class Estimate:
     @property
     def n_parameters(self) -> int:
         return round(self.solution.problem.spent)
+
+    @property
+    def timeline(self) -> Timeline | None:
+        """The `years`, if the curve is for current conditions."""
+        return self.years if self.years and self.years.current else None
+
+    @property
+    def episodes(self) -> tuple[Episode, ...]:
+        follower = self.years or self.cells.rebuilt
+        return follower.episodes if follower else ()
+
+    @property
+    def one_off_years(self) -> list[int] | None:
+        """None if none were looked for."""
+        if rebuilt := self.cells.rebuilt:
+            return list(rebuilt.fleet.one_offs) if rebuilt.asked == "current" else None
+        return self.timeline.one_off_years if self.timeline else None
 
     @property
     def period(self) -> tuple[int, int] | None:
@@ -133,12 +151,12 @@ class Estimate:
     def censuses(self) -> int:
         return len(self.cells.clusters("census")) + self.cells.conditional if self.cells.dated else 1
 
-    @property
+    @cached_property
     def hidden_by_imports(self) -> float:
         """The cumulative hazard that may be masked, if cohorts grow and nothing accounts for it."""
         cells, growth = self.cells, self.cells.growth
         past_the_imports = self.ages_chosen and cells.conditional and cells.ages[0] >= growth.peak_age
-        return 0.0 if self.model.inflow or past_the_imports else _GROSS_IMPORTS * float(np.log(growth.factor))
+        return 0.0 if self.model.inflow or past_the_imports else hidden_hazard(cells)
 
     @cached_property
     def unseen(self) -> Unseen | None:
@@ -146,15 +164,17 @@ class Estimate:
             return None
         # Two steps of a cohort begin to show the shocks. Counts against sales never do, but average them.
         shown = self.cells.rebuilt or (self.cells.conditional and self.censuses > 2)
-        shock = 0.0 if shown else USUAL_SHOCK / max(self.censuses - 1, 1) ** 0.5
+        shock = 0.0 if shown else ONE_YEAR_SPREAD / max(self.censuses - 1, 1) ** 0.5
         unseen = Unseen(not self.cells.conditional, shock, self.hidden_by_imports)
         return unseen if self.rivals is None else replace(unseen, rivals=self.rivals)
 
     @cached_property
     def shape(self) -> FamilyShape:
         """The curve that is reported, with all that is unknown about it."""
-        outlooks = self.timeline.outlooks_for(self.bare_shape) if self.timeline else {}
-        shape = replace(self.family_shape, unseen=self.unseen, outlooks=outlooks)
+        follower = self.timeline or self.cells.rebuilt
+        shape = replace(self.family_shape, unseen=self.unseen, outlooks=follower.outlooks if follower else {})
+        if self.timeline and self.timeline.term:
+            shape = with_covariates(shape, self.timeline.term, *self.timeline.covariates[:2])
         return borrowed(shape, self.reference, self.cells.day) if self.reference else shape
 
     def refined_limits(self, measure: Measure, move: Move, level: float) -> Array:

@@ -21,11 +21,11 @@ from scrappage._types import Array
 from scrappage.curves import measures
 from scrappage.curves.curve import Curve, curve_from
 from scrappage.curves.families import family_named
-from scrappage.curves.shape import ESTIMATE_COLUMNS
+from scrappage.curves.shape import ESTIMATE_COLUMNS, critical_value
 from scrappage.fitting import diagnostics
 from scrappage.fitting.borrowing import reference_from
 from scrappage.fitting.cautions import cautions, has_only_limits, objections
-from scrappage.fitting.dynamics.history import median_by_year
+from scrappage.fitting.current.history import median_by_year
 from scrappage.fitting.effect_estimates import effect_estimates, effect_notes
 from scrappage.fitting.effects import Effect, checked_effects
 from scrappage.fitting.estimate import LEVEL, Estimate
@@ -40,7 +40,10 @@ _version = lru_cache(version)
 
 def notes_on(fit: Estimate) -> tuple[Note, ...]:
     """What was done to the data, and which curve is reported."""
-    return (*fit.cells.notes, *effect_notes(fit.bare_shape))
+    return (
+        *fit.cells.notes,
+        *effect_notes(fit.shape if fit.timeline and fit.timeline.term else fit.bare_shape),
+    )
 
 
 class Fit(Face[Estimate]):
@@ -156,7 +159,15 @@ class Fit(Face[Estimate]):
     @property
     def params(self) -> pd.DataFrame:
         """By parameter: estimate, se, lower, upper. A level that the likelihood cannot see has se 0."""
-        return _by_parameter(self._core.params, self._core.model.names)
+        own, timeline = _by_parameter(self._core.params, self._core.model.names), self._core.timeline
+        if not (timeline and timeline.term):
+            return own
+        values, covariance, freedom = timeline.covariates
+        reach = critical_value(freedom, LEVEL) * (error := np.sqrt(covariance.diagonal()))
+        rows = np.array([values, error, values - reach, values + reach]).T
+        return pd.concat([own, _by_parameter(rows, timeline.term.names)]).loc[
+            list(self._core.shape.model.names)
+        ]
 
     @property
     def equivalents(self) -> pd.DataFrame:
@@ -213,8 +224,8 @@ class Fit(Face[Estimate]):
 
     @property
     def effects(self) -> pd.DataFrame:
-        """Each effect as a factor or elasticity, with its robust interval and p-value."""
-        return effect_estimates(self._core.sandwich, self._core.family_shape)
+        """Each effect as a factor or elasticity, with its interval and p-value; and each one-off year."""
+        return effect_estimates(self._core)
 
     @cached_property
     def _by_year(self) -> pd.DataFrame:
@@ -223,7 +234,7 @@ class Fit(Face[Estimate]):
         if (course := self._core.course) is None:
             raise ScrappageError(
                 f"This fit does not follow the years. That needs {option('period', 'current')}, two or more "
-                "censuses under the transition likelihood, and no effect but classes."
+                "censuses under the transition likelihood, and no vintage effect or census factors."
             )
         return median_by_year(course, self._core.shape)
 
@@ -237,7 +248,7 @@ class Fit(Face[Estimate]):
         Returns:
             By level: estimate, se, lower, upper, and whether it is beyond that level's oldest age seen.
                 By year, it is at that year's rates without their passing shock, and goes on for 15 years of
-                the outlook; observed is at that year's own rates. A fit to sums has no outlook; its
+                the outlook; observed is at that year's own rates. A fit to sums ends at the last year; its
                 `standing` is the age at which that year's cohorts are half gone.
         """
         if axis not in ("year", "model_year", "class"):
@@ -341,7 +352,8 @@ def fit(
             (the default for bands and totals).
         min_age: The first age used. The default is the first at which cohorts have stopped filling.
         max_age: The last age used. The default is the oldest in the table.
-        effects: At most one each of `Vintage`, `CensusFactors`, `Covariates`, `Classes` and `Inflow`.
+        effects: At most one each of `Vintage`, `CensusFactors`, `Covariates`, `Classes` and `Inflow`; and
+            any number of `Event`s.
         intervals: "robust", "independent", "profile", "bootstrap" (or a `Bootstrap`), or "textbook".
         period: "all" to pool every year; "current" for today's conditions, as in `compare`; or a first and
             last year, as in (2010, 2019), for the scrappage up to each of those censuses.

@@ -1,6 +1,7 @@
 """What `fit` and `compare` are asked for, besides the table and the families."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,11 +10,21 @@ from scrappage._errors import ScrappageError, unknown
 from scrappage._notes import Note
 from scrappage._words import listed
 from scrappage.fitting.borrowing import Reference
-from scrappage.fitting.dynamics.timeline import Timeline, separates_age_from_year
-from scrappage.fitting.effects import Classes, Effect, Inflow
+from scrappage.fitting.current.timeline import Timeline, separates_age_from_year
+from scrappage.fitting.effects import (
+    CensusFactors,
+    Classes,
+    Covariates,
+    Effect,
+    Event,
+    Inflow,
+    Vintage,
+    check_names,
+    event_regressor,
+)
 from scrappage.fitting.estimate import Estimate
 from scrappage.fitting.observations.cells import Cells
-from scrappage.fitting.observations.prepare import LIKELIHOODS, adapted, prepare
+from scrappage.fitting.observations.prepare import LIKELIHOODS, adapted, every_step, prepare
 from scrappage.fitting.observations.rebuilt_rates import Sums, has_enough_cells, rebuilt_cells
 from scrappage.fitting.optimum.solver import Solver
 from scrappage.fitting.single_years import with_single_years
@@ -58,6 +69,7 @@ class Settings:
     period: Period = "all"
     reference: Reference | None = None
     one_family: bool = False
+    tests_drift: bool = True  # For the caution on a pooled fit, which takes longer than the fit does.
 
     def __post_init__(self) -> None:
         checked_intervals(self.intervals)
@@ -78,8 +90,7 @@ class Settings:
     def has(self, kind: type) -> bool:
         return any(isinstance(effect, kind) for effect in self.effects)
 
-    def prepared(self, register: Register) -> Cells | Timeline:
-        """The cells to fit, or the timeline that will bring them to today."""
+    def solver(self, register: Register, earlier: Solver | None = None) -> Solver:
         if len(register.classes) > 1 and not self.has(Classes):
             raise ScrappageError(
                 f"The table has {len(register.classes)} classes ({listed(register.classes, 5)}). Choose one "
@@ -88,41 +99,76 @@ class Settings:
             )
         years = _years_of(self.period)
         if self._rebuilds(register):
-            period = years or str(self.period)
-            return rebuilt_cells(register, self.min_age, self.max_age, period, self.reference)
+            period, events = years or str(self.period), [e for e in self.effects if isinstance(e, Event)]
+            regressors = [partial(event_regressor, each) for each in events]
+            return Solver(
+                rebuilt_cells(register, self.min_age, self.max_age, period, self.reference, regressors)
+            )
         cells = prepare(register, self.likelihood, self.min_age, self.max_age, self.has(Inflow), years)
         if self.reference and not self._borrows(cells):
             text = f"Nothing is borrowed: the reference's own data end at age {self.reference.last_age:g}."
             cells = replace(cells, notes=(*cells.notes, Note("nothing-borrowed", text, "reference")))
-        # The other effects are the user's own account of how the counts move through time.
-        free_to_drift = cells.conditional and all(isinstance(effect, Classes) for effect in self.effects)
-        current = self.period == "current" and free_to_drift and separates_age_from_year(cells)
-        return Timeline(with_single_years(cells)) if current else adapted(cells)
+        timeline = self._timeline(register, cells)
+        # The model of the years estimates events, and a current curve's covariates. The families get the rest.
+        apart = (Event, Covariates) if timeline and timeline.current else Event
+        effects = [each for each in self.effects if not isinstance(each, apart)]
+        return Solver(adapted(timeline.adjusted() if timeline else cells), effects, earlier, timeline)
 
-    def solver_of(self, prepared: Cells | Timeline, earlier: Solver | None = None) -> Solver:
-        if isinstance(prepared, Timeline):
-            return Solver(adapted(prepared.current_cells()), self.effects, earlier, prepared)
-        return Solver(prepared, self.effects, None if prepared.rebuilt else earlier)
+    @property
+    def pools_by_effect(self) -> bool:
+        """Is there an effect that is the user's own account of how the counts move through time?"""
+        slope = any(isinstance(each, Covariates) and each.form == "slope" for each in self.effects)
+        return slope or self.has(Vintage) or self.has(CensusFactors)
 
-    def solver(self, register: Register, earlier: Solver | None = None) -> Solver:
-        return self.solver_of(self.prepared(register), earlier)
+    def _timeline(self, register: Register, cells: Cells) -> Timeline | None:
+        def followed() -> bool:
+            return cells.conditional and separates_age_from_year(cells)
+
+        current = self.period == "current" and not self.pools_by_effect and followed()
+        if self.has(Event) and not followed():
+            raise ScrappageError(
+                "An event is estimated from several cohorts, each followed from one census to the next. Add "
+                f"censuses, leave out {option('likelihood')}, or drop the event."
+            )
+        if not current and any(isinstance(e, Covariates) and e.prior is not None for e in self.effects):
+            raise ScrappageError(
+                f'A covariate\'s prior needs {option("period", "current")}, the form "hazard", censuses '
+                "that follow several cohorts, and no vintage effect. Give those, or drop the prior."
+            )
+        if (
+            register.holds_rates
+            or register.steps is None
+            or not (current or self.has(Event) or self.tests_drift)
+        ):
+            return None
+        causes = [
+            e
+            for e in self.effects
+            if isinstance(e, Event) or (isinstance(e, Covariates) and e.form == "hazard")
+        ]
+        return Timeline(cells, partial(self._steps, register), tuple(causes), current)
+
+    def _steps(self, register: Register) -> Cells:
+        return with_single_years(every_step(register, self.min_age, self.max_age, _years_of(self.period)))
 
     def estimate(self, solver: Solver, family: str, source: str) -> Estimate:
         solution, ages_chosen = solver.solve(family), self.min_age is not None
         reference = self.reference if self._borrows(solver.cells) else None
+        if solver.timeline and solver.timeline.term:
+            check_names(solver.timeline.term, solution.problem.model.family)
         return Estimate(solution, source, self.intervals, ages_chosen, solver.timeline, reference)
 
     def _rebuilds(self, register: Register) -> bool:
         """A named family supplies its own shape, so it keeps to observed cells if there are enough."""
         if self.likelihood != Sums.name and (self.likelihood or not Sums().suits(register)):
             return False
-        needs_cells = bool(self.effects) or self.intervals != "robust"
+        needs_cells = not all(isinstance(each, Event) for each in self.effects) or self.intervals != "robust"
         if not self.likelihood and (self.one_family or needs_cells) and has_enough_cells(register):
             return False
         if needs_cells:
             raise ScrappageError(
-                f"Bands, totals and other sums take the default {option('intervals')}, and no effects. Drop "
-                "those; or give counts by single model year, in two censuses or with sales."
+                f"Bands, totals and other sums take the default {option('intervals')}, and no effects but "
+                "events. Drop those; or give counts by single model year, in two censuses or with sales."
             )
         return True
 

@@ -18,7 +18,7 @@ def _share_in_year(cells: Cells, age: Array) -> Array:
     try:
         solution = solver.solve("penalised-hazard")
     except ScrappageError:  # Too few steps to show a shape.
-        solution = solver.solve("exponential")
+        return 1 / cells["gap"]
     problem = solution.problem
     hazard = FamilyShape(model=problem.model, values=solution.values).yearly_hazards(age.max() + 1)[0]
     return hazard[age] / np.maximum(-problem.eta(solution.values)[problem.pools.of_cell], 1e-12)

@@ -28,7 +28,7 @@ class Rates(NamedTuple):
 
 def stacked(classes: Iterable[Rates]) -> Rates:
     """With a class axis, after any axis of draws."""
-    return Rates._make(np.stack(each, axis=-3) for each in zip(*classes, strict=True))
+    return Rates._make(np.stack(np.broadcast_arrays(*each), axis=-3) for each in zip(*classes, strict=True))
 
 
 class Year(NamedTuple):

@@ -13,7 +13,9 @@ from scrappage._notes import Note, caution
 from scrappage._types import Array
 from scrappage._words import quoted
 from scrappage.curves.curve import Curve, curve_from, of_cohort, varies
+from scrappage.curves.outlook import ALONE, Stream
 from scrappage.forecasting.accounting import Rates
+from scrappage.tables.growth import LAST_FILLING_AGE
 
 Curves = Curve | Mapping[str, Curve]
 NO_CLASS = ""  # The label of a table or curve that has no classes.
@@ -88,15 +90,29 @@ def log_survival(curve: Curve, model_years: Array, ages: Array) -> Array:
     return np.log(np.maximum(table[slot, ages], 1e-300)) if len(ages) else np.zeros(0)
 
 
-def rates_of(curve: Curve, years: range, inflow: Array, draws: int = 0, seed: int = 0) -> Rates:
+def follows_net_rates(curve: Curve) -> bool:
+    outlook = core(curve).outlook
+    return outlook is not None and outlook.net is not None
+
+
+def filling_ends(curve: Curve) -> int:
+    """Return the age up to which the curve's own fleet grew by late registrations, which count as sales."""
+    return min(core(curve).first_age_fitted, LAST_FILLING_AGE)
+
+
+def rates_of(
+    curve: Curve, years: range, inflow: Array, filled: Array, draws: int = 0, stream: Stream = ALONE
+) -> Rates:
     """By year and by the ages of `inflow`, following any outlook. With `draws`, for that many plausible
-    futures."""
+    futures. `filled` is the share of a cohort's sales that has been registered by each age."""
     ages = np.arange(len(inflow))
     cohort = np.array(years)[:, None] - ages
     model_years = range(cohort.min(), cohort.max() + 1) if varies(curve) else [0]
     curves = [of_cohort(curve, model_year) for model_year in model_years]
     if draws:
-        logs = np.stack([core(each).sample_log_survival(ages + 0.0, draws, seed) for each in curves], axis=1)
+        logs = np.stack(
+            [core(each).sample_log_survival(ages + 0.0, draws, stream.seed) for each in curves], axis=1
+        )
         logs = np.maximum(logs, -1e100)
         scrapped = np.where(logs > -1e99, -np.expm1(np.diff(logs, prepend=logs[..., :1])), 1.0)
         surviving = np.exp(logs)
@@ -104,8 +120,17 @@ def rates_of(curve: Curve, years: range, inflow: Array, draws: int = 0, seed: in
         scrapped = np.array([each.scrappage_rate(ages) for each in curves])
         surviving = np.array([each.survival(ages) for each in curves])
     slot = np.minimum(cohort - cohort.min(), len(curves) - 1)
-    scrapped = scrapped[..., slot, ages]
-    if core(curve).outlook is not None:
-        hazards = core(curve).hazards_ahead(years, len(ages), draws, seed)
-        scrapped = -np.expm1(-hazards if draws else -hazards[0])
-    return Rates(scrapped, surviving[..., slot, ages], np.broadcast_to(inflow, cohort.shape))
+    rates = Rates(
+        scrapped[..., slot, ages], surviving[..., slot, ages], np.broadcast_to(inflow, cohort.shape)
+    )
+    if (outlook := core(curve).outlook) is None:
+        return rates
+    hazards = core(curve).hazards_ahead(years, len(ages), draws, stream)
+    hazards = hazards if draws else hazards[0]
+    if outlook.net is None:
+        return rates._replace(scrapped=-np.expm1(-hazards))
+    # A net rate is scrappage less the inflow. What growth the `inflow` given cannot explain is inflow too.
+    own = (ages >= outlook.first_age) & (ages > max(filling_ends(curve), np.count_nonzero(filled < 1)))
+    gross = (hazards + np.log1p(inflow)).clip(0)
+    scrapped = np.where(own, -np.expm1(-gross), rates.scrapped)
+    return Rates(scrapped, rates.surviving, np.where(own, np.expm1(gross - hazards), inflow))

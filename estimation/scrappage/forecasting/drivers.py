@@ -14,6 +14,7 @@ from scrappage._notes import Note, caution
 from scrappage._types import Array
 from scrappage._words import amount, spans
 from scrappage.curves.mileage import label_of, mileage_from
+from scrappage.curves.outlook import ALONE, Stream
 from scrappage.forecasting.accounting import Ledger, Rates, Year, roll
 from scrappage.forecasting.cohorts import Curves
 from scrappage.forecasting.fleet import Fleet, fleets_from_sales, fleets_of
@@ -29,6 +30,7 @@ from scrappage.forecasting.inputs import (
 from scrappage.forecasting.projection import Part, Projection, assemble
 from scrappage.forecasting.sales_alone import earlier_sales_missing, sales_by_class
 from scrappage.forecasting.scaling import Scaled
+from scrappage.forecasting.streams import streams_for
 from scrappage.tables.growth import LAST_FILLING_AGE
 
 _IMPLAUSIBLE = 20  # Inputs this many times off the table's own are probably in another unit.
@@ -92,23 +94,20 @@ def project(
         fleets = fleets_from_sales(sold, curve, to, fixed)
     else:
         fleets = fleets_of(table, curve, to, fixed)
-    # Classes cut from one curve share its errors, and so its draws. Separate curves are independent.
-    separate = {str(label): id(own) for label, own in curve.items()} if isinstance(curve, Mapping) else {}
-    sources = [separate.get(fleet.label) for fleet in fleets]
-    seeds = list(map(sources.index, sources))
+    streams = streams_for([fleet.curve for fleet in fleets])
 
     targets = []
     if total_stock is not None:
         targets = _for_each(fleets, total_stock, "total_stock", lambda fleet: float(fleet.opening.sum()))
     if targets and sales is None:
         drivers, own = zip(*map(_by_target, fleets, targets), strict=True)
-        parts = list(map(_part, fleets, drivers, seeds))
+        parts = list(map(_part, fleets, drivers, streams))
     else:
         entries, own = zip(*_planned(fleets, sales), strict=True)
         if targets:
-            parts = _meeting_both(fleets, entries, targets, seeds)
+            parts = _meeting_both(fleets, entries, targets, streams)
         else:
-            parts = list(map(_part, fleets, map(_as_sold, fleets, entries), seeds))
+            parts = list(map(_part, fleets, map(_as_sold, fleets, entries), streams))
     if distances:
         parts = [
             p._replace(mileage=distances.of(p.fleet.label, label_of(core(p.fleet.curve)))) for p in parts
@@ -124,19 +123,19 @@ def _planned(fleets: list[Fleet], sales: Any) -> Iterable[Planned]:
     return map(_by_sales, fleets, _for_each(fleets, sales, "sales", lambda fleet: fleet.recent_sales))
 
 
-def _part(fleet: Fleet, drive: Driver, seed: int) -> Part:
-    draws = partial(_drawn, fleet, drive, seed) if fleet.uncertain else None
+def _part(fleet: Fleet, drive: Driver, stream: Stream) -> Part:
+    draws = partial(_drawn, fleet, drive, stream) if fleet.uncertain else None
     return Part(fleet, fleet.with_first_year(drive(fleet.rates)), draws)
 
 
 def _meeting_both(
-    fleets: list[Fleet], entries: Sequence[Array], targets: list[Given], seeds: list[int]
+    fleets: list[Fleet], entries: Sequence[Array], targets: list[Given], streams: list[Stream]
 ) -> list[Part]:
     """The classes that share a target share its factor too."""
     parts: dict[int, Part] = {}
     for pool in dict.fromkeys(target.pool for target in targets):
         members = [i for i, target in enumerate(targets) if target.pool == pool]
-        own: Any = ([each[i] for i in members] for each in (fleets, entries, seeds))
+        own: Any = ([each[i] for i in members] for each in (fleets, entries, streams))
         parts.update(zip(members, Scaled(targets[members[0]].series, *own).parts(), strict=True))
     return [parts[i] for i in range(len(fleets))]
 
@@ -170,11 +169,14 @@ def _what_bands_hold(part: Part) -> Iterator[Note]:
         )
 
 
-def _drawn(fleet: Fleet, drive: Driver, seed: int) -> Ledger:
-    ledger = fleet.with_first_year(drive(fleet.drawn_rates(seed)))
-    if core(fleet.curve).outlook is None:
+def _drawn(fleet: Fleet, drive: Driver, stream: Stream, jointly: bool) -> Ledger:
+    """A class's own band comes from the same draws, whatever it is projected with."""
+    ledger = fleet.with_first_year(
+        drive(fleet.drawn_rates(ALONE if fleet.is_net and not jointly else stream))
+    )
+    if core(fleet.curve).outlook is None or fleet.is_net:
         return ledger
-    # A hard year tends to be hard for every class, so their futures are paired from best to worst.
+    # An outlook of file version 2 has no history to estimate from, so futures are paired from best to worst.
     order = np.argsort(np.nancumsum(ledger.scrappage, axis=-1).sum(axis=-1))
     return Ledger._make(account[order] for account in ledger)
 

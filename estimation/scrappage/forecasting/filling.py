@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scrappage._face import core
 from scrappage._notes import Note, caution
 from scrappage._types import Array
 from scrappage.curves.curve import Curve
-from scrappage.forecasting.cohorts import log_survival
+from scrappage.forecasting.cohorts import filling_ends, follows_net_rates, log_survival
 from scrappage.tables.contents import Contents
 from scrappage.tables.growth import LAST_FILLING_AGE, growth_against_sales, growth_between_censuses
 from scrappage.tables.steps import Steps, steps_between
@@ -63,18 +64,17 @@ def _from_steps(steps: Steps, curve: Curve, inflow: Array) -> tuple[Array, list[
         for age in range(LAST_FILLING_AGE + 1, growth.peak_age + 1):
             if (spanning := (young < age) & (age <= older)).any():
                 inflow[age] = max(np.average(yearly[spanning], weights=steps.before[spanning]), 0.0)
-        notes.append(
-            Note(
-                "inflow-continues",
-                f"Cohorts grow until age {growth.peak_age}, which points to used imports, and the curve has "
-                "no inflow. The table's average growth at those ages continues as net inflow.",
-            )
+        text = (
+            f"Cohorts grow until age {growth.peak_age}, which points to used imports, and the curve has "
+            "no inflow. The table's average growth at those ages continues as net inflow."
         )
+        notes += [] if follows_net_rates(curve) else [Note("inflow-continues", text)]
     imported = np.cumprod(1 + inflow)
     before = steps.before / np.exp(start) / imported[young]
     after = steps.after / np.exp(end) / imported[older]
     filled = np.ones(len(inflow))
-    for age in reversed(range(min(growth.first_usable_age, LAST_FILLING_AGE + 1))):
+    full = growth.first_full_age if follows_net_rates(curve) else growth.first_usable_age
+    for age in reversed(range(min(full, LAST_FILLING_AGE + 1))):
         recent = np.flatnonzero((young == age) & (after > 0))[-_RECENT_STEPS:]
         filled[age] = (
             before[recent].sum() / (after[recent] / filled[older[recent]]).sum()
@@ -95,7 +95,7 @@ def _from_one_census(table: Contents, curve: Curve, year: int, inflow: Array) ->
         expected = np.exp(log_survival(curve, year - age, age)) * np.cumprod(1 + inflow)[age]
         young = age < min(growth.first_usable_age, LAST_FILLING_AGE + 1)
         filled[age[young]] = (ratio / expected)[young]
-        if growth.import_factor is None or inflow.any():
+        if growth.import_factor is None or inflow.any() or follows_net_rates(curve):
             return filled, []
         return filled, [
             caution(
@@ -104,12 +104,27 @@ def _from_one_census(table: Contents, curve: Curve, year: int, inflow: Array) ->
                 "The curve has no inflow, so none is projected, and the stock will be too low.",
             )
         ]
-    count = cells.set_index("age")["count"]
-    for age in range(LAST_FILLING_AGE):
+    count, guessed = cells.set_index("age")["count"], LAST_FILLING_AGE
+    if (
+        (outlook := core(curve).outlook)
+        and outlook.net
+        and outlook.first_age <= (full := filling_ends(curve))
+    ):
+        # The outlook has the growth of the young cohorts, beyond what the curve explains.
+        guessed, shape = outlook.first_age - 1, core(curve)
+        net = shape.hazards_ahead(range(year + 1, year + 2), full + 1)[0, 0]
+        expected = (
+            log_survival(curve, np.full(full + 1, year), np.arange(full + 1))
+            + np.log1p(inflow[: full + 1]).cumsum()
+        )
+        filled[:full] = np.exp(
+            ((net[1:] + np.diff(expected)) * (np.arange(full) >= guessed))[::-1].cumsum()[::-1]
+        )
+    for age in range(guessed):
         elders = count.loc[age + 1 : age + 3]
         if age not in count or len(elders) < 3 or not count[age] < _PART_YEAR * elders.median():
             break
-        filled[age] = count[age] / elders.median()
+        filled[age] = min(filled[age], count[age] / elders.median())
     return filled, [
         caution(
             "filling-guessed",

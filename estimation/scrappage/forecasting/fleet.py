@@ -13,8 +13,9 @@ from scrappage._notes import Note
 from scrappage._types import Array
 from scrappage.curves import measures
 from scrappage.curves.curve import Curve, of_cohort
+from scrappage.curves.outlook import Stream
 from scrappage.forecasting.accounting import Ledger, Rates, stacked
-from scrappage.forecasting.cohorts import NO_CLASS, Curves, by_class, held_fixed, rates_of
+from scrappage.forecasting.cohorts import NO_CLASS, Curves, by_class, follows_net_rates, held_fixed, rates_of
 from scrappage.forecasting.filling import INFLOW_CONTINUES, entry_pattern
 from scrappage.forecasting.inputs import whole_number
 from scrappage.forecasting.opening_stock import OPEN_GROUP_SPAN, opening_stock
@@ -33,9 +34,10 @@ class Fleet:
     key: dict[str, str]  # The value in each class column.
     curve: Curve
     years: range  # From the last census to the end of the forecast.
-    opening: Array  # By age, as are the next two.
+    opening: Array  # By age, as are the next three.
     covered: Array
     filled: Array
+    inflow: Array  # As the curve or the table has it, before any outlook.
     rates: Rates
     known_sales: pd.Series  # The table's own, by model year.
     notes: tuple[Note, ...]
@@ -74,11 +76,17 @@ class Fleet:
         lower = newest.limits(measures.cumulative_hazard(np.ones(1)), measures.shifted, 0.95)[0, 2]
         return newest.outlook is not None or not np.isnan(lower)
 
-    def drawn_rates(self, seed: int) -> Rates:
-        rates = rates_of(self.curve, self.years, self.rates.inflow[0], _DRAWS, seed)
+    def drawn_rates(self, stream: Stream) -> Rates:
+        rates = rates_of(self.curve, self.years, self.inflow, self.filled, _DRAWS, stream)
+        if self.is_net:  # Its draws are already matched with other classes'.
+            return rates
         # An averaged curve's draws come sorted by member, which would tie separate curves together.
-        order = np.random.default_rng(seed).permutation(_DRAWS)
+        order = np.random.default_rng(stream.seed).permutation(_DRAWS)
         return Rates(rates.scrapped[order], rates.surviving[order], rates.inflow)
+
+    @property
+    def is_net(self) -> bool:
+        return follows_net_rates(self.curve)
 
     def with_first_year(self, ledger: Ledger) -> Ledger:
         """Without a census, the first year's vehicles are that year's sales, and so a flow."""
@@ -129,12 +137,27 @@ def fleets_from_sales(sales: pd.DataFrame, curves: Curves, to: int, fixed: bool)
     years = range(first, _checked_end(to, first, "sales begin in") + 1)
     ages = np.arange(max(len(years) + 1, _FEWEST_AGES))
     for label, curve in _curves_of(curves, list(sales), fixed).items():
-        rates, newest = rates_of(curve, years, curve.net_inflow(ages)), ages == 0
+        inflow, filled = curve.net_inflow(ages), np.ones(len(ages))
+        rates, newest = rates_of(curve, years, inflow, filled), ages == 0
         opening = newest * sales.loc[first, label] * rates.registered[0]
-        key, filled = {"class": label} if label else {}, np.ones(len(ages))
-        notes = (INFLOW_CONTINUES,) if rates.inflow.any() else ()
+        key = {"class": label} if label else {}
+        notes = (INFLOW_CONTINUES,) if inflow.any() else ()
         fleets.append(
-            Fleet(label, key, curve, years, opening, newest, filled, rates, sales[label], (), notes, False)
+            Fleet(
+                label,
+                key,
+                curve,
+                years,
+                opening,
+                newest,
+                filled,
+                inflow,
+                rates,
+                sales[label],
+                (),
+                notes,
+                False,
+            )
         )
     return fleets
 
@@ -154,8 +177,10 @@ def _fleet(label: str, key: dict[str, str], table: Contents, curve: Curve, to: i
         sales = table.sales.set_index("model_year")["sales"].dropna().sort_index()
     opening, covered, notes = opening_stock(table, sales, curve, years[0], ages)
     filled, inflow, entry_notes = entry_pattern(table, curve, years[0], ages)
-    rates = rates_of(curve, years, inflow)
-    return Fleet(label, key, curve, years, opening, covered, filled, rates, sales, tuple(notes), entry_notes)
+    rates = rates_of(curve, years, inflow, filled)
+    return Fleet(
+        label, key, curve, years, opening, covered, filled, inflow, rates, sales, tuple(notes), entry_notes
+    )
 
 
 def together(fleets: list[Fleet]) -> tuple[Array, Rates, Array]:

@@ -29,7 +29,8 @@ _ODD_FACTOR = 2  # Real years seldom scrap this many times their usual number, o
 class Part(NamedTuple):
     fleet: Fleet
     ledger: Ledger
-    draws: Callable[[], Ledger] | None = None  # The same forecast under plausible curves; run when needed.
+    # The same forecast in plausible futures, run when needed. It is told if other classes will be added.
+    draws: Callable[[bool], Ledger] | None = None
     factor: Array | None = None  # On each year's scrappage, if that was scaled to meet a target.
     mileage: Mileage | None = None
 
@@ -86,7 +87,9 @@ class Run:
             key, years = (parts[0].fleet.key, parts[0].fleet.years) if by_class else ({}, self.years)
             draws, factor = None, parts[0].factor
             if all(part.draws for part in parts):
-                draws = _added(((part, part.draws()) for part in parts if part.draws), len(years))
+                draws = _added(
+                    ((part, part.draws(len(parts) > 1)) for part in parts if part.draws), len(years)
+                )
             if factor is not None and any(part.factor is not factor for part in parts):
                 factor = np.full(len(years), np.nan)  # Each class has its own.
             yield View(key, years, _added(((part, part.ledger) for part in parts), len(years)), draws, factor)
@@ -293,6 +296,18 @@ def _beyond_the_data(part: Part) -> Iterator[Note]:
         )
 
 
+def _growth(part: Part) -> Iterator[Note]:
+    fleet, (_, _, scrappage, inflow) = part.fleet, part.ledger
+    if fleet.is_net and np.nansum(inflow) > _WORTH_A_NOTE * np.nansum(scrappage):
+        gained = (part.ledger.stock[1:] * fleet.rates.inflow[1:]).sum(axis=0)
+        yield Note(
+            "growth-continues",
+            f"Cohorts go on growing as they have, through used imports or relicensing, most at age "
+            f"{gained.argmax()}. That is the net inflow. The counts cannot tell entries from exits, so only "
+            "scrappage less net inflow is measured.",
+        )
+
+
 def _scaling(part: Part) -> Iterator[Note]:
     if part.factor is None or np.isnan(part.factor).all():
         return
@@ -320,6 +335,7 @@ def assemble(
             *extra,
             *fleet.notes,
             *fleet.entry_notes,
+            *_growth(part),
             *_scaling(part),
             *(part.mileage.filled_in() if part.mileage else ()),
             *_beyond_the_data(part),

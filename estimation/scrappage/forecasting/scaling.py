@@ -9,6 +9,7 @@ import pandas as pd
 from scrappage._errors import ScrappageError
 from scrappage._types import Array
 from scrappage._words import amount, spans
+from scrappage.curves.outlook import Stream
 from scrappage.forecasting.accounting import Ledger, Rates, Year, roll, scrappage_factor, stacked
 from scrappage.forecasting.fleet import Fleet, together
 from scrappage.forecasting.inputs import Yearly, amounts_in, years_given
@@ -24,7 +25,7 @@ class Scaled:
     source: Yearly
     fleets: list[Fleet]
     entries: list[Array]
-    seeds: list[int]
+    streams: list[Stream]
 
     @cached_property
     def _target(self) -> pd.Series:
@@ -46,9 +47,10 @@ class Scaled:
 
     @cached_property
     def _draws(self) -> Ledger:
-        return self._roll(stacked(map(Fleet.drawn_rates, self.fleets, self.seeds)))
+        return self._roll(stacked(map(Fleet.drawn_rates, self.fleets, self.streams)))
 
-    def _draws_of(self, position: int) -> Ledger:
+    def _draws_of(self, position: int, jointly: bool) -> Ledger:
+        """The target ties the classes together, so they are drawn `jointly` in any case."""
         return self.fleets[position].with_first_year(Ledger._make(each[:, position] for each in self._draws))
 
     def _roll(self, rates: Rates, factors: Array | None = None) -> Ledger:

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from scrappage._face import core
-from scrappage.fitting.dynamics.history import rates_by_period
+from scrappage.fitting.current.history import rates_by_period
 from scrappage.fitting.fit import Fit
 from scrappage.plots import style
 

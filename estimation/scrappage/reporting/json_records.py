@@ -44,9 +44,9 @@ def noted(notes: Sequence[Note], word: str = "note") -> dict[str, Any]:
 
 
 def _fit(fit: Fit, overlay: Mapping[str, Curve]) -> dict[str, Any]:
-    usable, timeline = fit.reliable, core(fit).timeline
+    usable = fit.reliable
     by_growth = rebuilt.by_growth if (rebuilt := core(fit).cells.rebuilt) else None
-    followed = usable and core(fit).course is not None
+    followed = usable and core(fit.curve).outlook is not None
     return {
         "model": fit.model,
         "reliable": usable,
@@ -56,7 +56,7 @@ def _fit(fit: Fit, overlay: Mapping[str, Curve]) -> dict[str, Any]:
         "cells": fit.n_cells,
         "ages_fitted": reported.ages_fitted(fit),
         **period_columns(core(fit)),
-        "one_off_years": timeline.one_off_years if timeline else None,
+        "one_off_years": core(fit).one_off_years,
         "median_by_year": fit.median_by("year") if followed or (usable and rebuilt) else None,
         "new_vehicle_lifetimes": fit.curve.new_vehicle_lifetimes().to_dict("index") if followed else None,
         "interval_method": fit.interval_method,

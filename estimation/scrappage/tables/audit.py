@@ -20,7 +20,6 @@ from scrappage.tables.odd_censuses import censuses_of, odd_censuses
 from scrappage.tables.steps import Floats, Mask, Steps, steps_between
 
 _FEWEST_STEPS = 10  # With fewer, there is no usual loss to judge a step against.
-_SOME_IMPORTS = 1.03  # Less growth than this may be noise in the counts or the sales.
 _OTHER_UNIT = 8.0  # Young cohorts at this many times their sales, or as far below, are no real fleet.
 
 
@@ -86,7 +85,7 @@ def _check_ratios(cells: pd.DataFrame, ratio: Floats) -> Iterator[Finding]:
 
     if (young := age < growth.first_full_age).any():
         yield finding(_filling(growth), young)
-    if growth.factor > _SOME_IMPORTS:
+    if growth.shows_imports:
         message = (
             f"At age {growth.peak_age} the stock is {growth.factor:.2f} times the cohort's new sales, "
             "which points to used imports. Such ratios are not survival."
@@ -106,7 +105,7 @@ def _check_counts(table: Contents) -> Iterator[Finding]:
         steady = steps.only(~np.isin(steps.end, jumps))
     growth = growth_between_censuses(steady.age, steady.gap, steady.before, steady.after)
     settled = steps.age >= growth.first_usable_age
-    if growth.factor > _SOME_IMPORTS:
+    if growth.shows_imports:
         rising = (steps.age < growth.peak_age) & (steps.after > steps.before)
         message = (
             f"Cohorts grow by a factor of {growth.factor:.2f} up to age {growth.peak_age}, which "

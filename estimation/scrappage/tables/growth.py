@@ -9,6 +9,7 @@ from scrappage.tables.steps import Floats, Integers
 LAST_FILLING_AGE = 3  # New vehicles of a model year are all registered by this age (Mitchell).
 _FILLING_GROWTH = 0.005  # Young cohorts that grow by more than this a year are still filling.
 _FILLING_SHARE = 0.85  # So are those below this share of the level that they reach soon after.
+_SOME_IMPORTS = 1.03  # Less growth than this may be noise in the counts or the sales.
 _IMPORT_GROWTH = 1.12
 
 
@@ -17,6 +18,10 @@ class Growth(NamedTuple):
     factor: float  # How far cohorts grow past the filling years, or beyond their sales; at least one.
     peak_age: int
     first_full_age: int  # When cohorts stop filling, whatever imports follow.
+
+    @property
+    def shows_imports(self) -> bool:
+        return self.factor > _SOME_IMPORTS
 
     @property
     def import_factor(self) -> float | None:
@@ -47,7 +52,9 @@ def growth_between_censuses(age: Integers, gap: Floats, before: Floats, after: F
     rate[exposure < 0.05 * exposure.max()] = 0.0  # Ages with few vehicles are too noisy to show imports.
     rate[: max(LAST_FILLING_AGE - youngest, 0)] = 0.0
     level = np.append(0.0, np.cumsum(np.log1p(np.maximum(rate, -0.99))))
-    climb = level - np.minimum.accumulate(level)
+    # Once most of a cohort has gone, growth is that of classics returning, and hides little of its life.
+    half_gone = np.logical_or.accumulate(level < np.maximum.accumulate(level) - np.log(2))
+    climb = (level - np.minimum.accumulate(level)) * ~half_gone
     full, peak = youngest + first, youngest + int(climb.argmax())
     growth = Growth(full, float(np.exp(climb.max())), peak, full)
     if growth.import_factor is None:

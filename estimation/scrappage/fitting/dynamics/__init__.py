@@ -1,1 +1,1 @@
-"""How scrappage moves through time: its drift, its yearly shocks, and the years that stand apart."""
+"""The one model of how scrappage varies from year to year. It knows nothing of tables or families."""

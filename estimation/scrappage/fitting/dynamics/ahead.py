@@ -1,75 +1,94 @@
-"""From a fitted Surface to the Outlook that a curve carries."""
+"""From a posterior to the Outlook that a curve carries."""
 
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from scrappage._types import Array
-from scrappage.curves.outlook import DRIFT, LEVEL, Outlook, to_scale
-from scrappage.fitting.dynamics.surface import Surface
+from scrappage.curves.outlook import PARTS, Cause, Net, Outlook
+from scrappage.fitting.dynamics.components import Components
+from scrappage.fitting.dynamics.priors import PERSISTENCE, Component
+from scrappage.fitting.dynamics.regressors import Regressor
 
-_MOST_PATTERNS, _PLACES = 30, 6  # Of what the curve file holds.
-_LEAST_MISFIT = 0.08  # How far, on the scale, a fitted curve is taken to lie from the real rates.
+_MOST_PATTERNS, _PLACES = 40, 5  # Of what the curve file holds.
+_MOST_PERSISTENT = 0.95  # A covariate that trends is still taken to return to its mean in the end.
 
 
 def leading_patterns(covariance: Array, most: int = _MOST_PATTERNS) -> Array:
-    """Rows whose outer products add up to nearly all of a covariance."""
-    variance, axes = np.linalg.eigh(covariance)
-    kept = np.flatnonzero(variance > 1e-4 * abs(variance[-1]))[::-1][:most]
-    return (axes[:, kept] * np.sqrt(variance[kept])).T
+    """Return rows whose outer products add up to nearly all of a covariance.
 
-
-def outlook_of(surface: Surface) -> Outlook:
-    priors, count, wildness = surface.priors, len(surface.ages), surface.mean_wildness
-    today, next_year = surface.in_year(len(surface.years) - 1), surface.in_year(len(surface.years))
-    state, doubt = surface.separately({"fixed": today, "drift": next_year, "shock": today, "cohort": today})
-    doubt[:count, :count] += np.outer(surface.possible_step, surface.possible_step)
-    newest = np.zeros((count, count))
-    newest[0, 0] = surface.in_age("cohort")[0, 0]
-    innovations = block_diag(
-        surface.in_age("walk"),
-        surface.in_age("drift") * (1 - priors.damping**2),
-        surface.in_age("shock") * wildness * (1 - surface.persistence**2),
-        newest * (1 - priors.likeness**2),
-    )
-    # A drift counts again every year, so it weighs more in the choice of the patterns to keep.
-    worth = np.ones(state.shape)
-    worth[DRIFT] = 1 / (1 - priors.damping)
-    errors, innovations = (
-        leading_patterns(covariance * worth.ravel() * worth.reshape(-1, 1)).reshape(-1, *state.shape) / worth
-        for covariance in (doubt, innovations)
-    )
-    latest = np.argsort(surface.cells.year, kind="stable")
-    chance = np.full(count, np.median(surface.chance))
-    chance[surface.cells.age[latest]] = surface.chance[latest]
-    return Outlook(
-        int(surface.years[-1]),
-        int(surface.ages[0]),
-        state.round(_PLACES),
-        errors.round(_PLACES),
-        innovations.round(_PLACES),
-        leading_patterns(surface.in_age("blip") * wildness + np.diag(chance), count).round(_PLACES),
-        priors.damping,
-        round(surface.persistence, _PLACES),
-        priors.likeness,
-        # The priors are worth about three years of data.
-        degrees_of_freedom=len(np.unique(surface.cells.year)) + 3.0,
-    )
-
-
-def towards_curve(surface: Surface, hazard: Array) -> Array:
-    """How far today's rates move towards a curve's yearly `hazard`, weighing chance against its misfit.
-
-    A thin table's own rates are noisy, and its curve knows better. A large table's are not, and stay.
+    They are the principal components of its correlations, or ages with few vehicles would take them all.
     """
-    gap = to_scale(hazard[surface.ages]) - surface.today
-    chance = surface.chance_in_today
-    misfit = max(_LEAST_MISFIT**2, float(np.median(gap**2 - chance)))
-    return gap * chance / (chance + misfit)
+    spread = np.sqrt(covariance.diagonal().clip(0))
+    spread = spread.clip(max(1e-6 * spread.max(), 1e-150))
+    variance, axes = np.linalg.eigh(covariance / spread / spread[:, None])
+    kept = np.flatnonzero(variance > 1e-5 * abs(variance[-1]))[::-1][:most]
+    return (axes[:, kept] * np.sqrt(variance[kept])).T * spread
 
 
-def moved(outlook: Outlook, change: Array) -> Outlook:
-    state = outlook.state.copy()
-    state[LEVEL] += change
-    return replace(outlook, state=state.round(_PLACES))
+def _cause(regressor: Regressor, year: int, coefficient: float, errors: Array) -> Cause:
+    values, persistence, spread = regressor.values, 0.0, 0.0
+    last = max(year, *values) if regressor.is_event else year
+    if not regressor.is_event:
+        past = np.array([value for then, value in sorted(values.items()) if then <= year])
+        persistence = float(
+            np.clip(past[1:] @ past[:-1] / (past[:-1] @ past[:-1] + 1e-300), 0, _MOST_PERSISTENT)
+        )
+        spread = float(np.sqrt(np.mean(past**2)))
+        while last + 1 in values:
+            last += 1
+    known = np.array([values.get(then, 0.0) for then in range(year, last + 1)])
+    name, normal = regressor.name, regressor.normal or 0.0
+    return Cause(name, regressor.from_age, coefficient, errors, normal, known, persistence, spread)
+
+
+def outlook_of(
+    components: Components,
+    covariances: Mapping[Component, Array],
+    posterior: tuple[Array, Array],
+    *,
+    year: int,
+    last_age: int,
+    exits: Array,
+    chance: Array | float = 0.0,
+    residuals: Mapping[int, float] | None = None,
+    scale: tuple[float, float] | None = None,
+    regressors: Sequence[Regressor] = (),
+) -> Outlook:
+    """`posterior` is the mean and covariance of the `PARTS` by age, and then of the regressors' coefficients.
+
+    `chance` is each age's sampling variance, and `scale` a factor on all variances, with its freedom.
+    """
+    priors, shape = components.priors, (len(PARTS), len(components.ages))
+    (mean, covariance), (factor, freedom) = posterior, scale or (1.0, priors.scale_freedom)
+    size, parts = np.prod(shape), np.vstack([components.design(part) for part in PARTS])
+    _, yearly, blips = components.assembled(covariances)
+    errors = leading_patterns(factor * covariance)
+    # Part by part, so that each keeps its own fleet-wide pattern.
+    innovations = [
+        leading_patterns(factor * yearly * np.outer(own, own), _MOST_PATTERNS // 2) @ parts.T
+        for own in (components.states_of(part) for part in PARTS)
+    ]
+    causes = tuple(
+        _cause(each, year, float(mean[size + i]), errors[:, size + i])
+        for i, each in enumerate(regressors)
+        if not each.is_event or max(each.values) > year
+    )
+    history = np.reshape(list((residuals or {}).items()), (-1, 2)).round(3)
+    arrays: dict[str, Any] = {
+        "state": mean[:size].reshape(shape),
+        "errors": errors[:, :size].reshape(-1, *shape),
+        "innovations": np.vstack(innovations).reshape(-1, *shape),
+        "blips": leading_patterns(factor * (blips + chance * np.eye(shape[1])), shape[1]),
+    }
+    return Outlook(
+        year,
+        int(components.ages[0]),
+        **{name: values.round(_PLACES) for name, values in arrays.items()},
+        damping=priors.damping,
+        persistence=PERSISTENCE,
+        likeness=priors.cohort_persistence,
+        degrees_of_freedom=round(freedom, _PLACES),
+        net=Net(last_age, priors.cohort_persistence, (exits / exits.sum()).round(_PLACES), history, causes),
+    )

@@ -1,54 +1,33 @@
-"""The ways in which scrappage can vary, and what is assumed of each before the table is seen.
+"""The model's components as a state-space system, for one fleet's ages.
 
-A component is a way of moving through time, times a pattern over ages. docs/change.md gives the model.
+    z(a, t) = level(a, t) + cohort(a, t) + shock(a, t) + blip(a, t)
+    level(a, t) = level(a, t - 1) + drift(a, t - 1) + walk(a, t)
+
+Drift and shock are AR(1) in t, and the cohort effect is AR(1) along a cohort. docs/change.md has the rest.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from scrappage._types import Array
-from scrappage.curves.outlook import hazard_slope, to_scale
+from scrappage.curves.outlook import KNEE, hazard_slope, to_scale
+from scrappage.fitting.dynamics.priors import PERSISTENCE, Component, Priors
 
-# Typical standard deviations, on the outlook's scale: for old vehicles, 0.05 is 5% of the scrappage rate.
-_SIZES = {
-    ("fixed", "smooth"): 1.0,  # Today's rates by age,
-    ("fixed", "single"): 0.05,  # and their kinks and cliffs.
-    ("walk", "stretch"): 0.03,  # Lasting changes, of the lifetime,
-    ("walk", "nearby"): 0.04,  # of the rates over a few ages,
-    ("walk", "single"): 0.01,  # and of the rate at one age.
-    ("drift", "stretch"): 0.015,  # Changes that go on for years, of the lifetime
-    ("drift", "level"): 0.01,  # and of all rates in proportion.
-    ("shock", "level"): 0.05,  # A hard or easy year, which may last, for all rates in proportion
-    ("shock", "broad"): 0.04,  # or for the young more than the old, and the reverse.
-    ("blip", "local"): 0.03,  # A shock at a few ages, which does not last.
-    ("cohort", "all"): 0.03,  # Model years that wear well or badly.
-}
+KINKS = ("initial", "single")  # Of the first year's level: cliffs, as where a permit ends.
+LOCAL_PATTERNS = ("nearby", "single", "cohorts")  # Their size may differ by age.
+_BROAD_SHAPES = 3  # The leading eigenvectors of a broad shock hold nearly all of its variance.
+_SMOOTH_YEARS = 15.0  # The Matern range of the first year's level.
+_VAGUE = 4.0  # The variance of a coefficient about which nothing is assumed.
+_LEAST_HAZARD = 0.005  # An age with no scrappage varies as much as one with this hazard.
 
 
-@dataclass(frozen=True)
-class Priors:
-    """Chosen on real fleets. benchmarks/drift.py repeats the choice with each fleet left out."""
-
-    sizes: Mapping[tuple[str, str], float] = field(default_factory=_SIZES.copy)
-    doubt: float = 0.7  # The standard deviation of the log of each size.
-    persistence: float = 0.3  # The typical share of a shock that is left a year later. It is estimated too.
-    damping: float = 0.9  # The share of the drift that is left a year later.
-    likeness: float = 0.7  # The correlation of one model year's effect with the next one's.
-    local_years: float = 8.0  # How far in age a local change reaches,
-    broad_years: float = 25.0  # and a broad one.
-    smoothing_years: float = 2.5  # Of the rough rates from which some patterns are worked out.
-    span: int = 20  # Older years say little of today.
-
-
-PRIORS = Priors()
-_SMOOTH_YEARS = 15.0
-_LEAST_ROOM = 0.005
-
-
-def _matern(distance: Array, reach: float) -> Array:
-    r = np.sqrt(5) * distance / reach
+def matern(ages: Array, years: float) -> Array:
+    """Return the Matern 5/2 correlation between ages."""
+    r = np.sqrt(5) * np.abs(ages[:, None] - ages) / years
     return (1 + r + r * r / 3) * np.exp(-r)
 
 
@@ -59,41 +38,119 @@ def _smoothed(values: Array, years: float) -> Array:
     return np.convolve(np.pad(values, reach, "edge"), weights / weights.sum(), "valid")
 
 
-def across_ages(ages: Array, hazard: Array, priors: Priors) -> dict[str, Array]:
-    """Each pattern's covariance between ages, given a rough `hazard` at each."""
-    distance = np.abs(ages[:, None] - ages)
-    # Unsmoothed, the pattern would hold the table's own noise, and then be credited with explaining it.
-    hazard = _smoothed(hazard.clip(0), priors.smoothing_years)
-    # If every life shortens by a share d, the hazard h(a) rises by d times the slope of a h(a).
-    stretch = np.gradient(ages * hazard) / hazard_slope(to_scale(hazard))
-    level = hazard / hazard_slope(to_scale(hazard))
-    # Ages with little scrappage have little room for a lasting change.
-    room = np.sqrt((hazard + _LEAST_ROOM) / (hazard + hazard_slope(np.zeros(1))))
-    r = np.sqrt(3) * distance / _SMOOTH_YEARS
-    return {
-        "all": np.ones(distance.shape),
-        "smooth": (1 + r) * np.exp(-r),
-        "single": np.eye(len(ages)),
-        "broad": _matern(distance, priors.broad_years),
-        "local": _matern(distance, priors.local_years),
-        "level": np.outer(level, level),
-        "nearby": _matern(distance, priors.local_years) * np.outer(room, room),
-        "stretch": np.outer(stretch, stretch),
-    }
+@dataclass(frozen=True, eq=False)
+class Components:
+    """The state holds the level by age, the drifts, the shocks, and the cohort effect by age."""
+
+    ages: Array
+    rough_hazard: Array
+    priors: Priors
+
+    @cached_property
+    def _level_and_stretch(self) -> Array:
+        """(ages, 2): how z moves when all rates rise in proportion, and when every life shortens."""
+        # Unsmoothed, a pattern would hold the table's own noise, and then be credited with explaining it.
+        hazard = _smoothed(self.rough_hazard.clip(0), self.priors.smoothing_years)
+        # If every life shortens by a share d, the hazard h(a) rises by d times the slope of a h(a).
+        return (np.array([hazard, np.gradient(self.ages * hazard)]) / hazard_slope(to_scale(hazard))).T
+
+    @cached_property
+    def loadings(self) -> dict[str, Array]:
+        """For each part of the state, (ages, its states): its effect on z."""
+        variance, shapes = np.linalg.eigh(matern(self.ages, self.priors.broad_years))
+        broad = (shapes * np.sqrt(variance.clip(0)))[:, -_BROAD_SHAPES:]
+        each, both = np.eye(len(self.ages)), self._level_and_stretch
+        return {"level": each, "drift": both, "shock": np.hstack([both[:, :1], broad]), "cohort": each}
+
+    @cached_property
+    def _places(self) -> dict[str, slice]:
+        ends = np.cumsum([0, *(each.shape[1] for each in self.loadings.values())]).tolist()
+        places = dict(zip(self.loadings, map(slice, ends, ends[1:]), strict=False))
+        return places | dict.fromkeys(("walk", "initial"), places["level"])
+
+    def states_of(self, part: str) -> Array:
+        return np.hstack([np.full(each.shape[1], name == part) for name, each in self.loadings.items()])
+
+    def design(self, *parts: str) -> Array:
+        """Return (ages, states): the sum of these parts of z."""
+        return np.hstack([each * (part in parts) for part, each in self.loadings.items()])
+
+    @cached_property
+    def transition(self) -> Array:
+        ageing, shocks = np.eye(len(self.ages), k=-1), self.loadings["shock"].shape[1]
+        ageing[0, 0] = 1  # A new model year takes after the one before.
+        priors = self.priors
+        step = block_diag(
+            self.loadings["level"],
+            priors.damping * np.eye(2),
+            PERSISTENCE * np.eye(shocks),
+            priors.cohort_persistence * ageing,
+        )
+        step[self._places["level"], self._places["drift"]] = self.loadings["drift"]
+        return step
+
+    @cached_property
+    def _patterns(self) -> dict[Component, Array]:
+        """Each component's covariance at unit size, among the states that it moves."""
+        priors, stretch = self.priors, self._level_and_stretch[:, 1]
+        # Ages at which few vehicles come or go have little room for change.
+        turnover = _smoothed(np.abs(self.rough_hazard), priors.smoothing_years)
+        room = np.sqrt((turnover + _LEAST_HAZARD) / (turnover + KNEE))
+        local = {
+            "nearby": matern(self.ages, priors.nearby_years),
+            "single": np.eye(len(room)),
+            "cohorts": priors.cohort_correlation ** np.abs(self.ages[:, None] - self.ages),
+        }
+        first_shock = np.arange(self.loadings["shock"].shape[1]) == 0
+        # A blip may be a matter of counting, which strikes every age alike.
+        return {
+            (movement, pattern): local[pattern] * (1 if movement == "blip" else np.outer(room, room))
+            for movement, pattern in priors.sizes
+            if pattern in local
+        } | {
+            KINKS: local["single"],
+            ("walk", "stretch"): np.outer(stretch, stretch),
+            ("drift", "level"): np.diag([1.0, 0.0]),
+            ("drift", "stretch"): np.diag([0.0, 1.0]),
+            ("shock", "level"): np.diag(1.0 * first_shock),
+            ("shock", "broad"): np.diag(1.0 - first_shock),
+        }
+
+    def covariances(self, sizes: Mapping[Component, float], by_age: Array) -> dict[Component, Array]:
+        """Return each component's covariance. `by_age` is a factor on the size of the local patterns."""
+        local = np.outer(by_age, by_age)
+        return {
+            each: size**2 * self._patterns[each] * (local if is_local(each) else 1)
+            for each, size in sizes.items()
+        }
+
+    def _shares(self, movement: str) -> tuple[float, float]:
+        """Return the shares of a movement's covariance in the first state, and in each year's noise."""
+        if movement in ("initial", "walk"):
+            return (1.0, 0.0) if movement == "initial" else (0.0, 1.0)
+        return 1.0, 1 - self.priors.autocorrelation(movement) ** 2
+
+    def assembled(self, covariances: Mapping[Component, Array]) -> tuple[Array, Array, Array]:
+        """Return the covariances of the first state, of each year's noise in it, and of the blips."""
+        states, blips = np.zeros((2, *self.transition.shape)), np.zeros((len(self.ages),) * 2)
+        for (movement, _), covariance in covariances.items():
+            if movement == "blip":
+                blips += covariance
+            else:
+                own = self._places[movement]
+                states[:, own, own] += np.multiply.outer(self._shares(movement), covariance)
+        r = np.sqrt(3) * np.abs(self.ages[:, None] - self.ages) / _SMOOTH_YEARS
+        level, free = self._places["level"], self._level_and_stretch
+        states[0, level, level] += (1 + r) * np.exp(-r) + _VAGUE * (1 + free @ free.T)
+        return states[0], states[1], blips
+
+    def share_of(self, movement: str, initial: Array, yearly: Array, blips: Array) -> Array:
+        """Return a movement's part of any matrices like those of `assembled`, of which it is the adjoint."""
+        if movement == "blip":
+            return blips
+        own, (first, later) = self._places[movement], self._shares(movement)
+        return first * initial[..., own, own] + later * yearly[..., own, own]
 
 
-def across_years(count: int, damping: float, persistence: float) -> dict[str, Array]:
-    """Each movement's covariance between `count` years, the last but one of which is the last census."""
-    distance = np.abs(np.arange(count)[:, None] - np.arange(count))
-
-    def from_today(yearly_changes: Array) -> Array:
-        total = yearly_changes.cumsum(axis=0).cumsum(axis=1)
-        return total - total[-2] - total[:, [-2]] + total[-2, -2]
-
-    return {
-        "fixed": np.ones(distance.shape),
-        "walk": from_today(np.eye(count)),
-        "drift": from_today(damping**distance),
-        "shock": persistence**distance,
-        "blip": np.eye(count),
-    }
+def is_local(component: Component) -> bool:
+    return component[1] in LOCAL_PATTERNS and component != KINKS

@@ -49,6 +49,21 @@ def prepare(
     return cells
 
 
+def every_step(
+    register: Register, min_age: int | None, max_age: int | None, years: tuple[int, int] | None
+) -> Cells:
+    """Return the steps between censuses at all the ages allowed, whether cohorts shrink or grow.
+
+    Only a model year's first step is left out if it is still filling: that is the rest of its sales.
+    """
+    likelihood = Transition()
+    steps = _within_years(Cells(likelihood, *likelihood.observe(register), classes=register.classes), years)
+    steps = steps.where(steps["age"] <= (np.inf if max_age is None else max_age))
+    if min_age is None:
+        min_age = min(likelihood.growth(steps.columns, steps.parts).first_full_age, 1)
+    return steps.where(steps["start_age"] >= min_age)
+
+
 def _evidence(register: Register, conditional: bool) -> str:
     if conditional and register.exits.steps is not None:
         return "records" if register.from_records else "exits"

@@ -15,16 +15,15 @@ from scrappage.fitting.observations.sums import OPEN_GROUP_REACH
 from scrappage.fitting.observations.transition import Transition
 from scrappage.fitting.rebuilding.assumptions import assumptions
 from scrappage.fitting.rebuilding.obstacles import growth_of
-from scrappage.fitting.rebuilding.rebuilt import Rebuilt, Years
+from scrappage.fitting.rebuilding.rebuilt import FEWEST_AGES, Events, Rebuilt, Years
 from scrappage.tables.arrays import Columns, Register
-from scrappage.tables.figures import COUNT, SALES, figures_of
+from scrappage.tables.figures import COUNT, figures_of
 from scrappage.tables.growth import NO_GROWTH
 from scrappage.tables.odd_bands import mislabelled
 
 # With a larger share of the vehicles in bands, the single years do not reach the median; or, in one census,
 # the tail.
 _BANDED, _BANDED_IN_ONE_CENSUS = 1 / 3, 0.1
-_FEWEST_AGES = 6
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class Sums(Transition):
 
 def has_enough_cells(register: Register) -> bool:
     """For another likelihood: several single ages, or sales for every band."""
-    if register.steps is not None and len(np.unique(register.steps.age)) >= _FEWEST_AGES:
+    if register.steps is not None and len(np.unique(register.steps.age)) >= FEWEST_AGES:
         return True
     if len(register.classes) > 1:
         return all(has_enough_cells(own) for _, own in register.split())
@@ -60,7 +59,7 @@ def has_enough_cells(register: Register) -> bool:
     first = np.maximum(counts.first, np.minimum(counts.year - OPEN_GROUP_REACH, counts.last))
     sized, closed = np.isfinite(figures.sales_between(first, counts.last)), np.isfinite(counts.first)
     return bool(
-        (sized & (counts.first == counts.last)).sum() >= _FEWEST_AGES or (sized.all() and closed.any())
+        (sized & (counts.first == counts.last)).sum() >= FEWEST_AGES or (sized.all() and closed.any())
     )
 
 
@@ -70,6 +69,7 @@ def rebuilt_cells(
     max_age: int | None,
     period: str | Years,
     reference: Reference | None,
+    events: Events = (),
 ) -> Cells:
     if register.holds_rates or register.from_records:
         text = f"{option('likelihood', Sums.name)} is for counts in a census, totals and exits. Leave it out."
@@ -82,11 +82,10 @@ def rebuilt_cells(
         raise Refusal("break-in-levels", text, "exclude")
     with one_thread():
         rebuilt = Rebuilt.of(
-            register, (min_age or 0, np.inf if max_age is None else max_age), period, reference
+            register, (min_age or 0, np.inf if max_age is None else max_age), period, reference, events
         )
         hazards, doubts = rebuilt.hazards
-    first = int(rebuilt.figures.only(rebuilt.figures.kind != SALES).youngest.min()) if min_age else 0
-    age = np.arange(first + 1, min(max(rebuilt.last_age, first + _FEWEST_AGES) + 1, len(hazards)))
+    age = np.arange(rebuilt.first_age + 1, rebuilt.last_rate + 1)
     year, ones = np.full(len(age), rebuilt.period[1]), np.ones(len(age))
     columns = {
         "class": 0 * age,

@@ -13,7 +13,7 @@ from scrappage._forks import Job, started
 from scrappage._types import Array
 from scrappage.curves.families import FAMILIES, family_named
 from scrappage.curves.model import Model
-from scrappage.fitting.dynamics.timeline import Timeline
+from scrappage.fitting.current.timeline import Timeline
 from scrappage.fitting.effects import Classes, Effect, Inflow, build_terms
 from scrappage.fitting.observations.cells import Cells
 from scrappage.fitting.optimum import search
@@ -34,8 +34,8 @@ class Solver:
         earlier: "Solver | None" = None,
         timeline: Timeline | None = None,
     ) -> None:
-        """`earlier` has solved much the same cells, so its optima are good starts. `timeline` made the
-        cells."""
+        """`earlier` has solved much the same cells, so its optima are good starts. `timeline` follows the
+        cells' years."""
         self.cells, self.effects, self._earlier, self.timeline = cells, tuple(effects), earlier, timeline
         self.solved: dict[str, Solution] = {}
 

@@ -8,6 +8,7 @@ import numpy as np
 from scrappage._caller import option
 from scrappage._notes import Note, caution, objection
 from scrappage._words import listed, spans
+from scrappage.fitting.dynamics import notes
 from scrappage.fitting.rebuilding.rebuilt import Rebuilt
 from scrappage.tables.figures import COUNT, MEAN_AGE, SALES, SCRAPPED
 from scrappage.tables.odd_bands import mislabelled
@@ -58,12 +59,12 @@ def assumptions(rebuilt: Rebuilt) -> Iterator[Note]:
             "shorter."
         )
         yield Note("assumed-no-imports", text, "flows")
+    if rebuilt.fleet.events:
+        yield notes.events_left_out(event.name for event in rebuilt.fleet.events)
     if rebuilt.is_of_today:
-        text = (
-            "Scrappage has drifted, so the curve is for the last year. It has no outlook, and a projection "
-            f"holds it fixed. {option('period', 'all')} pools every year."
-        )
-        yield Note("brought-to-today", text, "period")
+        yield notes.brought_to_today("the curve is for the last year")
+    if rebuilt.fleet.one_offs:
+        yield notes.one_offs_left_out(rebuilt.fleet.one_offs)
 
 
 def objections(rebuilt: Rebuilt) -> Iterator[Note]:

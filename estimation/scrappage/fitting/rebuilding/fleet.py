@@ -7,8 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import block_diag
 
 from scrappage._types import Array
+from scrappage.fitting.dynamics.components import matern
+from scrappage.fitting.dynamics.regressors import Regressor
 from scrappage.fitting.rebuilding.priors import KNOTS, Priors, lasting, patterns, trend
 from scrappage.tables.arrays import Columns
 from scrappage.tables.census_calendar import Day, age_less_years_since_sale
@@ -23,6 +26,7 @@ _STEP = 0.15  # About as far as a lifetime drifts, as a log.
 _NOTHING_LEFT = 200.0  # A cumulative hazard.
 # Ages since sale exceed census year minus model year by up to half a year, and either may be published.
 _QUARTER = 0.25
+_ANY_ONE_OFF = 0.3  # The spread of the hazard that a one-off year adds.
 
 
 class Parts(NamedTuple):
@@ -33,7 +37,9 @@ class Parts(NamedTuple):
     roughness: Array  # By age.
     drift: Array  # By year: the log of a factor on the lifetime,
     shocks: Array  # and of one on all hazards.
-    wear: Array  # By cohort: the same,
+    events: Array  # The log of each one's factor on the hazard.
+    one_offs: Array  # For each such year in turn, the hazard that it adds at each age.
+    wear: Array  # By cohort: the log of a factor on all hazards,
     sizes: Array  # and the log of its size.
     imports: Array  # The log of the factor by which unknown imports grow a cohort.
     unfilled: Array  # The share of a cohort that is not yet registered at ages 0 and 1.
@@ -81,6 +87,8 @@ class Fleet:
     day: Day | None
     flows: Columns | None
     first_cohort: float = -np.inf  # No vehicle is older.
+    events: tuple[Regressor, ...] = ()
+    one_offs: tuple[int, ...] = ()
 
     @cached_property
     def censuses(self) -> Array:
@@ -109,18 +117,23 @@ class Fleet:
         growth = trend(count, priors.growth_spread, priors.trends_last)
         sizes = [growth - growth[:, -1:], patterns(priors.swing**2 * passing), np.full(count, _ANY_SIZE)]
 
-        def centred(yearly: Array) -> Array:
+        def centred(covariance: Array) -> Array:
+            yearly = patterns(covariance)
             return _fewest(yearly - yearly[:, self.within(self.period)].mean(axis=1, keepdims=True))
+
+        years = priors.years
+        one_off = patterns(_ANY_ONE_OFF**2 * matern(AGES.clip(max=_ROUGH_TO), years.nearby_years), 1e-2)
+        wear = years.in_hazard("cohort") ** 2 * lasting(count, -1 / np.log(years.cohort_correlation))
 
         return Parts(
             life=np.array([[priors.median_spread]]),
             shape=patterns(alike * np.outer(spread, spread)),
             roughness=np.pad(rough, [(0, 0), (0, len(AGES) - _ROUGH_TO)]),
-            drift=centred(
-                np.vstack([trend(count, priors.drift, priors.trends_last), priors.walk * np.tri(count).T])
-            ),
-            shocks=centred(patterns(priors.shock**2 * passing)),
-            wear=patterns(priors.wear**2 * lasting(count, 2 * priors.swings_last), priors.wear**2 / 2),
+            drift=centred(years.yearly_changes(count).cumsum(axis=0).cumsum(axis=1)),
+            shocks=centred(years.passing(count)),
+            events=np.diag([event.prior[1] for event in self.events]),
+            one_offs=block_diag(np.zeros((0, 0)), *[one_off] * len(self.one_offs)),
+            wear=patterns(wear, wear[0, 0] / 2),
             sizes=_fewest(np.vstack(sizes)),
             imports=np.array([[priors.imports]]),
             unfilled=np.diag(_unfilled(self.day)[1]),
@@ -136,7 +149,7 @@ class Fleet:
         sizes = np.log(size) + priors.growth * (self.years - self.years[-1])
         sizes[self.years < self.first_cohort] -= _NOTHING_LEFT
         life, shape, coverage = np.log([priors.median]), np.array(priors.shape), np.array([0, 0, _QUARTER])
-        return Parts(life, shape, nil, nil, nil, nil, sizes, nil, _unfilled(self.day)[0], coverage)
+        return Parts(life, shape, nil, nil, nil, nil, nil, nil, sizes, nil, _unfilled(self.day)[0], coverage)
 
     @property
     def size(self) -> int:
@@ -178,19 +191,35 @@ class Fleet:
         level += parts.wear[:, (years[:, None] - AGES).clip(0)].mean(axis=1)
         return np.exp(level + parts.shocks[:, years].mean(axis=1, keepdims=True) * with_shocks)
 
-    def cells(self, parts: Parts, hazards: Array) -> tuple[Array, Array]:
-        """The vehicles left, and the hazard that they last met, (sets of draws, censuses, ages)."""
+    def lives(self, parts: Parts, hazards: Array) -> tuple[Array, Array]:
+        """Return the vehicles left, and the hazard that they last met, (sets of draws, cohorts, ages)."""
         later = [(0, 0), (0, len(AGES) - 1)]
         drift, shocks = (
             sliding_window_view(np.pad(each, later), len(AGES), axis=1)
             for each in (parts.drift, parts.shocks)
         )
-        met = hazards[:, None] * np.exp(drift * stretching(parts)[:, None] + shocks + parts.wear[..., None])
-        total, own = met.cumsum(axis=2).clip(max=_NOTHING_LEFT), (slice(None), self._cohort, AGES)
-        entered = np.exp(parts.sizes)[:, self._cohort] * np.exp(parts.imports * _ARRIVED)[:, None]
+        logs = drift * stretching(parts)[:, None] + shocks + parts.wear[..., None]
+        for event, size in zip(self.events, parts.events.T, strict=True):
+            logs += size[:, None, None] * event.at(self.years[:, None] + AGES, AGES)
+        met = hazards[:, None] * np.exp(logs)
+        for year, added in zip(self.one_offs, self.added_by_one_offs(parts), strict=True):
+            met[:, year - self.years[0] - AGES, AGES] += added
+        total = met.cumsum(axis=2).clip(max=_NOTHING_LEFT)
+        entered = np.exp(parts.sizes)[..., None] * np.exp(parts.imports * _ARRIVED)[:, None]
         if self.flows is not None:  # They arrive in the middle of their year.
-            entered = entered + (self._arrivals * np.exp(total - met / 2)).cumsum(axis=2)[own]
-        return entered * np.exp(-total[own]), met[own]
+            entered = entered + (self._arrivals * np.exp(total - met / 2)).cumsum(axis=2)
+        return entered * np.exp(-total), met
+
+    def added_by_one_offs(self, parts: Parts) -> Array:
+        """Return (one-offs, sets of draws, ages)."""
+        return (parts.one_offs.reshape(len(parts.life), len(self.one_offs), len(AGES)) * (AGES > 0)).swapaxes(
+            0, 1
+        )
+
+    def cells(self, parts: Parts, hazards: Array) -> tuple[Array, Array]:
+        """Return the `lives` at the censuses, (sets of draws, censuses, ages)."""
+        left, met = self.lives(parts, hazards)
+        return left[:, self._cohort, AGES], met[:, self._cohort, AGES]
 
     def made(self, parts: Parts, hazards: Array) -> Array:
         """(sets of draws, figures): what each figure would be."""

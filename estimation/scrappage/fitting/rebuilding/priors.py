@@ -7,6 +7,7 @@ import numpy as np
 from scrappage._types import Array
 from scrappage.curves import measures
 from scrappage.curves.shape import Shape
+from scrappage.fitting.dynamics import priors as dynamics
 
 # A shape is ln(hazard times median life) at these multiples of the median life.
 KNOTS = np.array([0, 0.15, 0.3, 0.5, 0.75, 1, 1.25, 1.5, 2, 3])
@@ -29,12 +30,9 @@ class Priors:
     growth: float = 0.02  # Of sales, a year.
     growth_spread: float = 0.025
     swing: float = 0.18  # Of one year's sales about their trend.
-    drift: float = 0.008  # Of the lifetime, a year, in a trend
-    walk: float = 0.015  # and in steps that last.
-    wear: float = 0.1  # Of one model year's scrappage against the others'.
-    shock: float = 0.15  # Of one year's scrappage about its trend.
-    trends_last: float = 15.0  # Years.
-    swings_last: float = 2.0
+    years: dynamics.Priors = dynamics.PRIORS  # Of drift, shocks and cohorts, as for any table.
+    trends_last: float = 15.0  # Years, for the growth of sales,
+    swings_last: float = 2.0  # and for their swings and the roughness.
     imports: float = 0.0  # Of the factor by which unknown imports grow a cohort.
     noise: float = 0.01  # The least error of a figure.
     coverage: float = 0.03  # By which sales, or exits, may cover other vehicles than the stock does.
@@ -52,7 +50,7 @@ class Priors:
 
     def with_booms(self) -> "Priors":
         growth = self.growth_spread if self.growth_spread == _STATED_GROWTH else 4 * self.growth_spread
-        return replace(self, swing=2.5 * self.swing, shock=2 * self.shock, growth_spread=growth)
+        return replace(self, swing=2.5 * self.swing, growth_spread=growth)
 
     def with_growth(self, rate: float) -> "Priors":
         return replace(self, growth=float(np.log1p(rate)), growth_spread=_STATED_GROWTH)

@@ -1,5 +1,6 @@
 """A rebuilt fleet: its scrappage rates for the years asked for, and the doubt about them."""
 
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,16 +12,24 @@ from scrappage._caller import option
 from scrappage._errors import Refusal
 from scrappage._types import Array
 from scrappage._words import spans
+from scrappage._workers import one_thread
+from scrappage.curves.outlook import Outlook
 from scrappage.curves.simulated_lives import medians
 from scrappage.fitting.borrowing import Reference
+from scrappage.fitting.dynamics.episodes import Episode
+from scrappage.fitting.dynamics.regressors import Regressor
+from scrappage.fitting.dynamics.verdicts import has_drifted, without_one_offs, years_to_compare
 from scrappage.fitting.rebuilding.fleet import AGES, Fleet, Parts, hazards_of
 from scrappage.fitting.rebuilding.obstacles import check_enough, evidence_of, shows_cohort_sizes
 from scrappage.fitting.rebuilding.posterior import Posterior, posterior_of
-from scrappage.fitting.rebuilding.priors import PRIORS, Priors, lasting
+from scrappage.fitting.rebuilding.priors import PRIORS, Priors
+from scrappage.fitting.rebuilding.years import Shocks, episodes_of, outlook_for
 from scrappage.tables.arrays import Register
 from scrappage.tables.figures import COUNT, MEAN_AGE, SALES, SCRAPPED, Figures, figures_of
 
 Years = tuple[int, int]
+Events = Sequence[Callable[[Collection[int]], Regressor]]  # Each checks itself against the years shown.
+FEWEST_AGES = 6  # For a family to be fitted to.
 _MEMORY = 8  # A fleet that is set against its sales shows the scrappage of about so many years before.
 _STILL_MANY = 15  # An age at which every fleet has some vehicles left.
 _RECENT = 5  # Years, on which the rates of today mostly rest.
@@ -28,7 +37,6 @@ _MANY_IMPORTS = 0.25  # The log of the factor by which they grow a cohort. Fewer
 _OLDEST_FIGURE = 55  # A figure for older vehicles alone is of a few classics.
 _CLEARLY_LIKELIER = 8.0  # In twice the log of the odds, for an unusual account of the figures.
 _MISFIT = 3.0  # Times the least noise.
-_CLEAR, _MATERIAL = 2.3, 0.02  # The standard deviations, and the share, by which today's median must differ.
 _SEEN = 0.995  # Of the vehicles, at the ages that count as seen.
 _OTHER_GROWTH = np.array([-0.02, -0.01, 0, 0.01, 0.02])
 
@@ -51,7 +59,7 @@ def _first_cohort(figures: Figures) -> float:
     return float(counts.last[empty].max(initial=-np.inf)) + 1
 
 
-def _likeliest(fleet: Fleet) -> Posterior:
+def _likeliest(fleet: Fleet, current: bool) -> Posterior:
     """The usual account of the figures, unless another is clearly likelier."""
     best, figures = posterior_of(fleet), fleet.figures
     counts, sales = figures.of(COUNT), figures.of(SALES)
@@ -66,6 +74,8 @@ def _likeliest(fleet: Fleet) -> Posterior:
         importing = or_else(best, priors=best.fleet.priors.with_imports())
         if importing.parts.imports.item() > _MANY_IMPORTS:
             return importing
+    if current:
+        best = without_one_offs(Shocks(best)).posterior
     for widened in (Priors.with_cliffs, Priors.with_booms):
         if best.noise > _MISFIT * fleet.priors.noise:
             best = or_else(priors=widened(best.fleet.priors))
@@ -82,10 +92,16 @@ class Rebuilt:
     asked: str | Years  # "current", "all", or the years.
     reference: Reference | None
     growth: float | None  # Of sales, as the user stated it.
+    first_age: int  # From which the rebuilt rates are used.
 
     @classmethod
     def of(
-        cls, register: Register, ages: tuple[float, float], asked: str | Years, reference: Reference | None
+        cls,
+        register: Register,
+        ages: tuple[float, float],
+        asked: str | Years,
+        reference: Reference | None,
+        events: Events = (),
     ) -> "Rebuilt":
         """Only the figures that lie wholly within `ages` are used."""
         figures, priors = figures_of(register), PRIORS
@@ -118,7 +134,10 @@ class Rebuilt:
         priors = priors.with_shape(reference.shape) if reference else priors
         priors = priors if register.sales_growth is None else priors.with_growth(register.sales_growth)
         fleet = Fleet(figures, shown, priors, register.calendar.day, register.flows, _first_cohort(figures))
-        return cls(_likeliest(fleet), asked, reference, register.sales_growth)
+        followed = range(fleet.censuses[0] + 1, fleet.censuses[-1] + 1)
+        fleet = replace(fleet, events=tuple(event(followed) for event in events))
+        first_age = int(figures.only(figures.kind != SALES).youngest.min()) if ages[0] else 0
+        return cls(_likeliest(fleet, asked == "current"), asked, reference, register.sales_growth, first_age)
 
     @property
     def fleet(self) -> Fleet:
@@ -145,15 +164,28 @@ class Rebuilt:
 
     @cached_property
     def drifts(self) -> bool:
-        """Whether the last year's underlying rates clearly differ from those of all years together."""
-        last = self.fleet.period[1]
+        first, last = self.fleet.period
+        earlier = [
+            (year, year) for year in years_to_compare(np.arange(max(first, self.fleet.censuses[0]), last))
+        ]
 
-        def change(parts: Parts) -> Array:
-            today, pooled = self._underlying(parts, [(last, last), self.fleet.period]).T
-            return (today - pooled)[:, None]
+        def changes(parts: Parts) -> Array:
+            lives = self._underlying(parts, [(last, last), self.fleet.period, *earlier])
+            return lives[:, :1] - lives[:, 1:]
 
-        (value,), doubts = self.posterior.of(change)
-        return bool(abs(value) > max(_MATERIAL, _CLEAR * np.linalg.norm(doubts)))
+        change, doubts = self.posterior.of(changes)
+        return has_drifted(change, np.linalg.norm(doubts, axis=0))
+
+    @cached_property
+    def outlooks(self) -> dict[str, Outlook]:
+        if self.asked != "current":
+            return {}
+        with one_thread():
+            return {"": outlook_for(self.posterior, np.arange(self.first_age + 1, self.last_rate + 1))}
+
+    @cached_property
+    def episodes(self) -> tuple[Episode, ...]:
+        return tuple(episodes_of(self.posterior))
 
     @property
     def is_of_today(self) -> bool:
@@ -173,7 +205,7 @@ class Rebuilt:
         """By age, and their patterns of doubt. The last is for these years' luck, as in any fit."""
         value, doubts = self.posterior.of(lambda parts: hazards_of(parts) * self._factor(parts))
         years = _RECENT if self.is_of_today else self.period[1] - self.period[0] + 1
-        luck = self.priors.shock * np.sqrt(lasting(years, self.priors.swings_last).mean())
+        luck = np.sqrt(self.priors.years.passing(years).mean())
         return value, np.vstack([doubts, luck * value])
 
     @cached_property
@@ -190,6 +222,11 @@ class Rebuilt:
         vehicles = self.fleet.cells(parts, hazards_of(parts))[0][0].clip(0).sum(axis=0).cumsum()
         oldest = self.figures.only(self.figures.kind != SALES).oldest.max()
         return int(min(np.searchsorted(vehicles, _SEEN * vehicles[-1]) + 1, oldest, AGES[-1]))
+
+    @property
+    def last_rate(self) -> int:
+        """The oldest age at which the rebuilt rate is used."""
+        return min(max(self.last_age, self.first_age + FEWEST_AGES), AGES[-1])
 
     def against(self, hazards: Array) -> pd.DataFrame:
         """Each figure but the sales, beside what a curve with these hazards for the `period` makes of it."""

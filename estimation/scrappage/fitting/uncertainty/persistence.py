@@ -5,22 +5,22 @@ from functools import lru_cache
 import numpy as np
 
 from scrappage._types import Array
-
-# The share of a shock that is left a year later, and how likely each is beforehand. Real fleets show 0 to
-# 0.8.
-_CORRELATIONS = np.array([0.0, 0.5, 0.8])
-_PRIOR = np.array([0.75, 0.15, 0.1])
+from scrappage.fitting.dynamics.priors import SHOCK_CORRELATION_PRIOR, SHOCK_CORRELATIONS
 
 
 @lru_cache(maxsize=64)
 def _layout(years: tuple[int, ...]) -> tuple[Array, Array, Array]:
     """For each correlation: its matrix, the residual form about a fitted mean, and ln of its prior weight."""
-    matrices = _CORRELATIONS[:, None, None] ** np.abs(np.subtract.outer(years, years))
+    matrices = SHOCK_CORRELATIONS[:, None, None] ** np.abs(np.subtract.outer(years, years))
     inverse = np.linalg.inv(matrices)
     sums = inverse.sum(axis=2)
     total = sums.sum(axis=1)
     residual = inverse - sums[:, :, None] * sums[:, None, :] / total[:, None, None]
-    return matrices, residual, np.log(_PRIOR) - (np.linalg.slogdet(matrices)[1] + np.log(total)) / 2
+    return (
+        matrices,
+        residual,
+        np.log(SHOCK_CORRELATION_PRIOR) - (np.linalg.slogdet(matrices)[1] + np.log(total)) / 2,
+    )
 
 
 def lasting_covariance(shocks: Array, years: Array) -> Array:

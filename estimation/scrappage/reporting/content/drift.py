@@ -8,7 +8,7 @@ from scrappage._caller import option
 from scrappage._face import core
 from scrappage._words import spans
 from scrappage.curves.simulated_lives import new_vehicle_median
-from scrappage.fitting.dynamics.history import medians_seen
+from scrappage.fitting.current.history import medians_seen
 from scrappage.fitting.fit import Fit
 from scrappage.reporting.content.columns import fixed, span, written
 from scrappage.reporting.content.elements import Block, Listing, Picture, Text

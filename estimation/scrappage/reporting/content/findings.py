@@ -39,7 +39,7 @@ def _clear(row: pd.Series, what: str) -> str:
 
 
 def _covariates(fit: Fit, rows: pd.DataFrame) -> Iterator[str]:
-    targets = {name: term.target for term in core(fit).model.terms for name in term.names}
+    targets = {name: term.target for term in core(fit).shape.model.terms for name in term.names}
     for name, own in rows.groupby("level", sort=False):
         main, elasticity = own.iloc[0], own.iloc[-1]
         factor = targets[name] == "hazard"
@@ -90,7 +90,8 @@ def effect_findings(result: Fit | Comparison) -> list[str]:
     if isinstance(result, Comparison):
         for test in result.tests.query("kind == 'effect'").itertuples():
             verdict = "rejects" if test.p_value < SIGNIFICANT else "does not reject"
-            found.append(f'The likelihood-ratio test {verdict} "{test.restriction}" ({_p(test.p_value)}).')
+            name = "Wald" if test.reference.startswith("Wald") else "likelihood-ratio"
+            found.append(f'The {name} test {verdict} "{test.restriction}" ({_p(test.p_value)}).')
     return found
 
 

@@ -1,0 +1,182 @@
+"""A Course: what one class's fitted surface says of its past, its present and its future."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from scrappage._types import Array
+from scrappage._workers import one_thread
+from scrappage.curves.outlook import PARTS, Outlook, hazard_ratio, hazard_slope, to_hazard, to_scale
+from scrappage.fitting.dynamics.ahead import leading_patterns, outlook_of
+from scrappage.fitting.dynamics.components import matern
+from scrappage.fitting.dynamics.surface import Surface
+from scrappage.fitting.dynamics.verdicts import (
+    LASTING_CHANCE,
+    has_drifted,
+    without_one_offs,
+    years_to_compare,
+)
+from scrappage.tables.arrays import Columns
+
+RECENT_STEPS = 5  # Fitted at each age, for a fleet that drifts.
+# A steady fleet may hide a drift. The allowance for lasting shocks covers all but this share of that doubt.
+_UNSEEN_DRIFT = 0.4
+_LEAST_LATE_HAZARD = 0.1  # Real fleets reach this, though a young one may not have yet.
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    every_year: Surface  # Before any is left out as a one-off.
+
+    @cached_property
+    def surface(self) -> Surface:
+        with one_thread():
+            surface = without_one_offs(self.every_year)
+            _ = surface.states
+        return surface
+
+    @property
+    def steps(self) -> Columns:
+        return self.every_year.steps
+
+    @property
+    def year(self) -> int:
+        return int(self.every_year.years[-1])
+
+    @cached_property
+    def underlying_design(self) -> Array:
+        return self.surface.design("level", "cohort")
+
+    @cached_property
+    def underlying(self) -> Array:
+        """z by year and age, at normal conditions and without the years' shocks."""
+        return self.surface.states @ self.underlying_design.T
+
+    @cached_property
+    def coefficients(self) -> tuple[Array, Array]:
+        """The regressors' posterior mean and covariance."""
+        last, own = self.surface.kalman.years[-1], slice(len(self.surface.components.transition), None)
+        return last.mean[own], self.surface.scale[0] * last.covariance[own, own]
+
+    def covariances(self) -> Iterator[tuple[int, Array]]:
+        """Yield each year's position, from the last, and the covariance of its underlying z."""
+        kalman, scale = self.surface.kalman, self.surface.scale[0]
+        for each in kalman.smoothed():
+            yield each.year, scale * kalman.covariance_at(each, self.underlying_design)
+
+    def _against_today(self, used: Array) -> Array:
+        """Return weights, (years, ages), for each age's hazard today less its mean in the steps `used`."""
+        surface, weights = self.surface, np.zeros(self.underlying.shape)
+        np.add.at(weights, (surface.year, surface.age), -self.steps["weight"] * used)
+        weights /= (seen := -weights.sum(axis=0)).clip(1e-300)
+        weights[-1] += seen > 0
+        return weights * hazard_slope(self.underlying[-1])
+
+    def _covariance(self, weights: Iterator[Array]) -> Array:
+        with one_thread():
+            return self.surface.scale[0] * self.surface.kalman.covariance_of_sums(weights)
+
+    @cached_property
+    def _lifetime_slopes(self) -> Array:
+        """Of ln(mean life) in the hazard at each age. It is the mean of the first of two vehicles to go,
+        which leaves the classics little say. If most outlive the ages seen, the last rate stands for the rest.
+        """
+        hazard = to_hazard(self.underlying[-1]).clip(0)
+        left = np.exp(-2 * hazard.cumsum())
+        years_beyond = (left[-1] > 0.5**2) / (2 * max(hazard[-1], _LEAST_LATE_HAZARD))
+        ahead = left[::-1].cumsum()[::-1] + left[-1] * years_beyond
+        ahead[-1] += left[-1] * years_beyond**2
+        return -2 * ahead / (self.surface.ages[0] + left.sum() + left[-1] * years_beyond)
+
+    @cached_property
+    def drifts(self) -> bool:
+        year = self.surface.year
+        periods = [year >= 0, *(year == each for each in years_to_compare(np.unique(year)[:-1]))]
+        weights = np.stack([self._against_today(used) * self._lifetime_slopes for used in periods], axis=1)
+        variance = self._covariance(own @ self.underlying_design for own in weights).diagonal()
+        return has_drifted(np.einsum("tka,ta->k", weights, self.underlying), np.sqrt(np.abs(variance)))
+
+    def to_fit(self, drifting: bool) -> Array:
+        """Return the steps that are of no one-off year; if `drifting`, only the latest at each age."""
+        kept = ~np.isin(self.steps["year"], self.surface.one_offs)
+        if drifting:
+            order = np.lexsort((-self.steps["year"], self.steps["age"]))
+            order = order[kept[order]]
+            age = self.steps["age"][order]
+            kept[order] = np.arange(len(age)) - np.searchsorted(age, age) < RECENT_STEPS
+        return kept
+
+    def without(self, coefficients: Array) -> Array:
+        """Return each step's share leaving, less the effect of regressors with these coefficients."""
+        observed, factor = self.steps["observed"], self.surface.offsets.at(coefficients)[0]
+        return np.where((observed > 0) & (factor != 1), 1 - (1 - observed) ** (1 / factor), observed)
+
+    def brought_to_today(self, leaving: Array) -> Array:
+        """Return each step's share `leaving`, had that year's underlying rates been today's.
+
+        Its shock stays in. Scrappage moves in proportion, and net growth by the difference.
+        """
+        hazard = to_hazard(self.underlying)
+        then, now = hazard[self.surface.year, self.surface.age], hazard[-1, self.surface.age]
+        growing = (np.minimum(then, now) < 0) & (leaving < 0).any()
+        shifted = (1 - leaving) * np.exp((then - now) * self.steps["gap"])
+        return 1 - np.where(growing, shifted, (1 - leaving) ** hazard_ratio(now, then))
+
+    def shared_errors(self, used: Array, adjusted: bool) -> Array:
+        """Return (steps, patterns): how far each step's ln(share staying) may be from today's.
+
+        Steps that were `adjusted` share the doubt about that adjustment. Others share the gap that was left,
+        and some of the doubt about it.
+        """
+        weights = self._against_today(used)
+        doubt = leading_patterns(self._covariance(own[:, None] * self.underlying_design for own in weights))
+        gap = (weights * self.underlying).sum(axis=0)
+        patterns = doubt if adjusted else np.vstack([gap, np.sqrt(_UNSEEN_DRIFT) * doubt])
+        return patterns.T[self.surface.age] * self.steps["gap"][:, None]
+
+    def regressor_errors(self, removed: Array) -> Array:
+        """Return the same for the doubt about the coefficients whose effects are `removed`."""
+        mean, covariance = self.coefficients
+        hazard = to_hazard(self.underlying[self.surface.year, self.surface.age]).clip(0) * self.steps["gap"]
+        return hazard[:, None] * (self.surface.offsets.at(mean)[1] * removed) @ np.linalg.cholesky(covariance)
+
+    def _last_departure(self) -> Array:
+        """Return by age how far the last census's rates lay from the underlying ones, smoothed."""
+        surface, last = self.surface, self.steps["year"] == self.year
+        age, rates = surface.age[last], to_scale(-np.log1p(-self.steps["yearly"][last].clip(max=0.98)))
+        nearness = matern(surface.ages, surface.priors.nearby_years / 2)[:, age] * self.steps["weight"][last]
+        return nearness @ (rates - self.underlying[-1, age]) / nearness.sum(axis=1).clip(1e-300)
+
+    @cached_property
+    def outlook(self) -> Outlook:
+        surface, count = self.surface, len(self.surface.ages)
+        (kalman, cells, sizes), components = surface.fitted, surface.components
+        rows = block_diag(
+            np.vstack([components.design(part) for part in PARTS]), np.eye(len(surface.regressors))
+        )
+        mean, covariance = rows @ kalman.years[-1].mean, rows @ kalman.years[-1].covariance @ rows.T
+        if self.year in surface.one_offs:
+            step = self._last_departure()
+            covariance[:count, :count] += LASTING_CHANCE * np.outer(step, step) / surface.scale[0]
+        # Each age is as thin as it last was. The cohorts of the open age pool their chance.
+        latest = np.zeros(count, dtype=int)
+        np.maximum.at(latest, surface.age, surface.year)
+        own = surface.year == latest[surface.age]
+        precision = np.bincount(surface.age[own], 1 / cells.variance[own], count)
+        precision[precision == 0] = np.median(precision[precision > 0])
+        with one_thread():
+            return outlook_of(
+                components,
+                surface.covariances(sizes),
+                (mean, covariance),
+                year=self.year,
+                last_age=int(max(self.steps["middle_age"].max(), surface.ages[-1])),
+                exits=np.bincount(surface.age[own], cells.exits[own], count),
+                chance=(sizes.dispersion / precision).clip(max=1),
+                residuals=surface.residuals,
+                scale=surface.scale,
+                regressors=surface.regressors,
+            )

@@ -1,0 +1,72 @@
+"""The events and one-off years of a table by single years, in vehicles."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from scrappage._types import Array
+from scrappage.curves.outlook import scaled, to_hazard
+from scrappage.curves.shape import critical_value
+from scrappage.fitting.current.course import Course
+from scrappage.fitting.dynamics.episodes import EVENT, ONE_OFF, Episode, exits_by_age, gone_soon
+
+_LIMITS = np.array([0, -1, 1])
+
+
+def _usual(course: Course, coefficients: Array) -> Array:
+    """Return each step's share leaving at the underlying rates, under regressors with these coefficients."""
+    surface = course.surface
+    hazard = scaled(
+        to_hazard(course.underlying[surface.year, surface.age]), surface.offsets.at(coefficients)[0]
+    )
+    return -np.expm1(-hazard * course.steps["gap"])
+
+
+def _counted(course: Course, own: Array, without: Array, usual: Array) -> dict:
+    surface, steps = course.surface, course.steps
+    extra = steps["weight"] * (steps["observed"] - without) * own
+    soon = extra @ gone_soon(to_hazard(course.underlying), surface.year, surface.age)
+    by_step = (steps["age"], steps["weight"], steps["observed"], without, usual)
+    return {"soon_anyway": float(soon), "exits": exits_by_age(*(each[own] for each in by_step))}
+
+
+def declared(course: Course) -> Iterator[Episode]:
+    steps, (mean, covariance), freedom = course.steps, course.coefficients, course.surface.scale[1]
+    for position, event in enumerate(course.surface.regressors):
+        years = np.array(sorted(event.values))
+        own = (
+            (years > (steps["model_year"] + steps["start_age"])[:, None]) & (years <= steps["year"][:, None])
+        ).any(1)
+        if event.is_event and own.any():
+            alone, error = np.eye(len(mean))[position], np.sqrt(covariance[position, position])
+            logs = mean[position] + critical_value(freedom, 0.95) * error * _LIMITS
+            without = np.array([course.without(log * alone) for log in logs])
+            yield Episode(
+                EVENT,
+                event.name,
+                tuple(years.tolist()),
+                event.from_age,
+                np.array([mean[position], error, freedom]),
+                (steps["observed"] - without) @ steps["weight"],
+                **_counted(course, own, without[0], _usual(course, mean * (1 - alone))),
+            )
+
+
+def undeclared(course: Course) -> Iterator[Episode]:
+    """The error of each is that of an ordinary year's exits, which it might have had anyway."""
+    steps, (scale, freedom) = course.steps, course.surface.scale
+    for year in course.surface.one_offs:
+        own, usual = steps["year"] == year, _usual(course, course.coefficients[0])
+        weight = steps["weight"] * own
+        real, expected = (weight @ -np.log1p(-each.clip(max=0.98)) for each in (steps["observed"], usual))
+        error = np.sqrt(scale) * course.surface.deletion_residuals[year][1] * steps["gap"][own].mean()
+        log_factor = np.log(real / expected) if min(real, expected) > 0 else np.nan
+        yield Episode(
+            ONE_OFF,
+            str(year),
+            (year,),
+            0,
+            np.array([log_factor, error / abs(weight @ usual), freedom]),
+            weight @ (steps["observed"] - usual) + critical_value(freedom, 0.95) * error * _LIMITS,
+            **_counted(course, own, usual, usual),
+        )

@@ -1,0 +1,171 @@
+"""A Timeline: a table's years under the model, and the cells that the families are then fitted to."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from scrappage._notes import Note
+from scrappage._types import Array
+from scrappage._words import spans
+from scrappage.curves.outlook import Outlook
+from scrappage.curves.terms import Term
+from scrappage.fitting.current import events
+from scrappage.fitting.current.causes import covariate_term, regressors_of
+from scrappage.fitting.current.course import RECENT_STEPS, Course
+from scrappage.fitting.dynamics import notes
+from scrappage.fitting.dynamics.episodes import Episode, added
+from scrappage.fitting.dynamics.priors import PRIORS
+from scrappage.fitting.dynamics.regressors import Regressor
+from scrappage.fitting.dynamics.surface import Surface
+from scrappage.fitting.effects import Effect, Event
+from scrappage.fitting.observations.cells import Cells
+from scrappage.tables.arrays import cohort_key, take
+from scrappage.tables.steps import cohort_and_year
+
+
+def separates_age_from_year(cells: Cells) -> bool:
+    """Not if there are several years, and each age is seen in only one of them, as for a single cohort."""
+    places = np.unique([cells["age"], cells["year"]], axis=1)
+    return bool(np.ptp(places[1]) == 0 or len(np.unique(places[0])) < places.shape[1])
+
+
+def _keys(cells: Cells) -> Array:
+    return cohort_and_year(cohort_key(cells.columns), cells["year"])
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Nothing is worked out until it is wanted, since a pooled fit asks only whether the fleet drifts."""
+
+    cells: Cells  # The families', as they were counted.
+    source: Callable[[], Cells]  # Of the steps at every age, with their single years.
+    effects: tuple[Effect, ...]  # Those that this model estimates: covariates and events.
+    current: bool  # Is the curve for today's conditions, or else for the years pooled?
+
+    @cached_property
+    def steps(self) -> Cells:
+        return self.source()
+
+    @cached_property
+    def regressors(self) -> tuple[Regressor, ...]:
+        return regressors_of(self.effects, self.cells, self.steps) if self.effects else ()
+
+    @cached_property
+    def _rows(self) -> dict[str, Array]:
+        labels, position = self.steps.classes if len(self.steps.classes) > 1 else ("",), self.steps["class"]
+        order = np.argsort(position, kind="stable")
+        present, starts = np.unique(position[order], return_index=True)
+        return {labels[each]: rows for each, rows in zip(present, np.split(order, starts[1:]), strict=True)}
+
+    @cached_property
+    def courses(self) -> dict[str, Course]:
+        """By class, or under "" for the only one."""
+        return {
+            label: Course(Surface(take(self.steps.columns, rows), PRIORS, self.regressors))
+            for label, rows in self._rows.items()
+        }
+
+    @cached_property
+    def drifts(self) -> bool:
+        return separates_age_from_year(self.steps) and any(course.drifts for course in self.courses.values())
+
+    @property
+    def years(self) -> set[int]:
+        """Of each class's last census."""
+        return {course.year for course in self.courses.values()}
+
+    @property
+    def one_off_years(self) -> list[int]:
+        return sorted({year for course in self.courses.values() for year in course.surface.one_offs})
+
+    @property
+    def outlooks(self) -> dict[str, Outlook]:
+        return {label: course.outlook for label, course in self.courses.items()}
+
+    @property
+    def has_events(self) -> bool:
+        return any(isinstance(effect, Event) for effect in self.effects)
+
+    @cached_property
+    def removed(self) -> Array:
+        """Which regressors' effects are taken out of the cells. A pooled fit estimates its own covariates."""
+        return np.array([self.current or each.is_event for each in self.regressors], dtype=bool)
+
+    @cached_property
+    def term(self) -> Term | None:
+        """The covariates, as the curve holds them."""
+        return covariate_term(self.effects, self.cells) if self.current else None
+
+    @cached_property
+    def covariates(self) -> tuple[Array, Array, float]:
+        """The coefficients of `term`, their covariance, and its degrees of freedom.
+
+        Over classes it is the mean by precision. They share their years' luck, so their errors add up.
+        """
+        own = np.flatnonzero([not each.is_event for each in self.regressors])
+        found = [course.coefficients for course in self.courses.values()]
+        means = np.array([mean[own] for mean, _ in found])
+        roots = np.array([np.linalg.cholesky(covariance[np.ix_(own, own)]) for _, covariance in found])
+        weights = 1 / np.vecdot(roots, roots)
+        weights /= weights.sum(axis=0)
+        root = (weights[..., None] * roots).sum(axis=0)
+        freedom = min(course.surface.scale[1] for course in self.courses.values())
+        return (weights * means).sum(axis=0), root @ root.T, freedom
+
+    @cached_property
+    def episodes(self) -> tuple[Episode, ...]:
+        """The events, and then the one-off years that were left out."""
+        found: dict[tuple[str, str], list[Episode]] = {}
+        for source in (events.declared,) * self.has_events + (events.undeclared,) * self.current:
+            for episode in (each for course in self.courses.values() for each in source(course)):
+                found.setdefault(episode[:2], []).append(episode)
+        return tuple(map(added, found.values()))
+
+    def adjusted(self) -> Cells:
+        """Return the `cells` at normal conditions. For a current curve they have no one-off year; and if the
+        fleet drifts they are its latest steps, brought to today."""
+        cells = self.cells
+        if not (self.current or self.has_events):
+            return cells
+        fitted, drifting = np.isin(_keys(self.steps), _keys(cells)), self.current and self.drifts
+        observed, kept = self.steps["observed"].copy(), fitted.copy()
+        errors: dict[str, list[tuple[Array, Array]]] = {"adjustment_errors": [], "drift_errors": []}
+        for label, course in self.courses.items():
+            rows = self._rows[label]
+            if self.removed.any():
+                observed[rows] = course.without(course.coefficients[0] * self.removed)
+                errors["adjustment_errors"].append((rows, course.regressor_errors(self.removed)))
+            if drifting:
+                observed[rows] = course.brought_to_today(observed[rows])
+            if self.current:
+                kept[rows] &= course.to_fit(drifting)
+                kind = "adjustment_errors" if drifting else "drift_errors"
+                errors[kind].append((rows, course.shared_errors(kept[rows], drifting)))
+        columns = {kind: _side_by_side(own, len(kept)) for kind, own in errors.items() if own}
+        columns = cells.columns | take(columns | {"observed": observed}, fitted)
+        return replace(cells, columns=columns, notes=(*cells.notes, *self._notes())).where(kept[fitted])
+
+    def _notes(self) -> Iterator[Note]:
+        if names := [each.name for each in self.regressors if each.is_event]:
+            yield notes.events_left_out(names)
+        if self.current and self.drifts:
+            yield notes.brought_to_today(
+                f"the latest {RECENT_STEPS} years at each age were fitted, each brought to the underlying "
+                f"rates of {spans(self.years)}"
+            )
+        if self.current and self.one_off_years:
+            yield notes.one_offs_left_out(self.one_off_years)
+
+
+def _side_by_side(blocks: list[tuple[Array, Array]], count: int) -> Array:
+    """Return (steps, patterns) from blocks of rows and their patterns. Classes use the same columns."""
+    taken, starts = np.zeros(count, dtype=int), []
+    for rows, patterns in blocks:
+        starts.append(taken[rows[0]])
+        taken[rows] += patterns.shape[1]
+    table = np.zeros((count, taken.max()))
+    for start, (rows, patterns) in zip(starts, blocks, strict=True):
+        table[rows, start : start + patterns.shape[1]] = patterns
+    return table

@@ -1,0 +1,47 @@
+"""Covariates and events: known causes that multiply the hazard by exp(coefficient times value)."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from scrappage._types import Array
+
+# Prior standard deviations of ln(hazard). In real fleets a year's shock, from all causes, is under 0.1.
+COVARIATE_SPREAD = 0.1  # For one standard deviation of a covariate.
+EVENT_SPREAD = 1.5  # So vague that the counts alone fix an event.
+
+
+class Regressor(NamedTuple):
+    name: str
+    values: Mapping[int, float]  # By year, less `normal`. They are nil in other years.
+    from_age: int
+    prior: tuple[float, float]  # The coefficient's mean and standard deviation.
+    normal: float | None = None  # A covariate's mean over the years fitted; None for an event.
+
+    @property
+    def is_event(self) -> bool:
+        return self.normal is None
+
+    def at(self, years: Array, ages: Array) -> Array:
+        distinct, slot = np.unique(years, return_inverse=True)
+        values = np.array([self.values.get(year, 0.0) for year in distinct.tolist()])
+        return values[slot.reshape(np.shape(years))] * (ages >= self.from_age)
+
+
+class Offsets:
+    """The regressors in each year of some steps. A step of several years has the mean of their factors."""
+
+    def __init__(self, regressors: Sequence[Regressor], year: Array, age: Array, years: Array) -> None:
+        """Each step ends at that `year` and `age`, and spans so many `years`."""
+        back = np.arange(years.max() if regressors else 1)
+        self._shares = (back < years[:, None]) / np.minimum(years, len(back))[:, None]
+        self._values = np.zeros((*self._shares.shape, len(regressors)))
+        for position, regressor in enumerate(regressors):
+            self._values[..., position] = regressor.at(year[:, None] - back, age[:, None] - back)
+
+    def at(self, coefficients: Array) -> tuple[Array, Array]:
+        """Return each step's factor on the hazard, and the slopes of its log in the coefficients."""
+        parts = self._shares * np.exp((self._values @ coefficients).clip(-10, 10))
+        factor = parts.sum(axis=1)
+        return factor, (parts[..., None] * self._values).sum(axis=1) / factor[:, None]

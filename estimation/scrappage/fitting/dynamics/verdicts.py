@@ -1,0 +1,52 @@
+"""Whether a fleet drifts, and which of its years are one-offs: the same tests for every kind of table."""
+
+from collections.abc import Mapping
+from typing import Protocol, Self, TypeVar
+
+import numpy as np
+
+from scrappage._types import Array
+
+# With these, `benchmarks/inference.py --only drift` finds each in a few steady fleets of a hundred.
+DRIFT_MIN_Z, ONE_OFF_MIN_Z = 2.3, 4.5
+DRIFT_MIN_CHANGE = 0.01  # A smaller share of the lifetime would not show in the answer.
+LASTING_CHANCE = 0.2  # That a one-off in the last year is the start of a lasting change.
+_WORTH_A_REFIT = 2.5  # An outlier inflates the sizes that it is judged by, so it looks smaller at first.
+_YEARS_PER_ONE_OFF = 4  # Or the rest would be called usual only for being small.
+_MOST_COMPARED = 20  # Earlier years; neighbours differ little.
+_QUARTILE = 0.6745  # Of the standard normal distribution.
+
+
+class Model(Protocol):
+    @property
+    def excess(self) -> Mapping[int, float]:
+        """By census, the exits beyond those that the other years point to, in standard deviations."""
+
+    def without(self, census: int) -> Self: ...
+
+
+AnyModel = TypeVar("AnyModel", bound=Model)
+
+
+def without_one_offs(model: AnyModel) -> AnyModel:
+    """Leave out the most extreme year in turn, while its externally studentised residual is extreme."""
+    found: list[int] = []
+    while len(model.excess) >= _YEARS_PER_ONE_OFF * (len(found) + 1):
+        sizes = {year: abs(z) for year, z in model.excess.items() if year not in found}
+        if sizes.pop(year := max(sizes, key=sizes.__getitem__)) < _WORTH_A_REFIT:
+            break
+        trial = model.without(year)
+        usual = np.median([abs(trial.excess[other]) for other in sizes]) / _QUARTILE
+        if abs(trial.excess[year]) < ONE_OFF_MIN_Z * max(usual, 1):
+            break
+        model, found = trial, [*found, year]
+    return model
+
+
+def years_to_compare(earlier: Array) -> Array:
+    return earlier[:: len(earlier) // (_MOST_COMPARED + 1) + 1]
+
+
+def has_drifted(change: Array, error: Array) -> bool:
+    """Judge today's ln(lifetime) less that of all years together, and then less that of earlier years."""
+    return bool(abs(change[0]) > DRIFT_MIN_CHANGE and (np.abs(change) > DRIFT_MIN_Z * error).any())
