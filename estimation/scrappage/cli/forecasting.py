@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 import scrappage as sc
+from scrappage._errors import ScrappageError
 from scrappage._face import core
 from scrappage._progress import working
 from scrappage.cli.options import Exporting, Outputs, Projecting, Reading, flags_given, needs
@@ -19,6 +20,7 @@ from scrappage.reporting.content.overviews import projection_overview
 from scrappage.reporting.json_records import noted, projection_record
 
 _SUFFIXES = (".csv", ".xlsx")
+_YEARS_AHEAD = 10
 _WITHOUT_A_TABLE = ("table", "sales", "rates", "where", "sheet", "cell_range", "decimal")
 
 
@@ -58,11 +60,12 @@ def run_project(
     drivers: dict[str, Any] = {name: number_or_file(text) for name, text in given.items()}
     if reading.table:
         table, notes = read(reading.table, **reading.arguments())
+        to = max(core(table).years("year"), default=0) + _YEARS_AHEAD if ahead.to is None else ahead.to
+    elif (to := ahead.to) is None:
+        raise ScrappageError("With no TABLE there is no last census to count from. Give --to YEAR.")
     else:
         about_sales = {name: getattr(reading, name) for name in ("sheet", "cell_range", "decimal")}
-        drivers["sales"], notes = read_sales(
-            reading.sales, drivers["sales"], ahead.to, where=where, **about_sales
-        )
+        drivers["sales"], notes = read_sales(reading.sales, drivers["sales"], to, where=where, **about_sales)
     print_notes(notes)
     selected = [value for values in where.values() for value in values]
     with working("Projecting"):
@@ -71,7 +74,7 @@ def run_project(
             curves,
             min_age=reading.min_age,
             selected=selected,
-            to=ahead.to,
+            to=to,
             fixed=ahead.fixed,
             **drivers,
         )

@@ -121,17 +121,25 @@ class Effects:
     covariate_sheet: Text = flag(EFFECT, "NAME", "That file's sheet.")
     covariate_range: Text = flag(EFFECT, "A6:K25", "That file's cells.")
     covariate_where: Texts = flag(EFFECT, "COLUMN=VALUE", "That file's rows.")
+    covariate_prior: Texts = flag(
+        EFFECT, "[LABEL=]MEAN,SD", "The prior for the change in ln(hazard) for one unit more. Repeatable."
+    )
     growth: bool = flag(EFFECT, None, "Use the covariates' per cent change on the year.")
     year_end: int | None = flag(EFFECT, "MONTH", "Average the 12 months up to this one. Default: 12.")
     form: Text = flag(EFFECT, "FORM", "Covariates move the hazard (default) or the slope.")
     from_age: int | None = flag(EFFECT, "AGE", "Census factors or covariates act from this age on.")
+    event: Texts = flag(
+        EFFECT,
+        "NAME=YEARS[:AGE]",
+        "A factor on scrappage, from an age on, as scheme=2009-2010:10. Repeatable.",
+    )
     inflow: bool = flag(EFFECT, None, "Estimate a net inflow of used vehicles.")
     classes: bool = flag(EFFECT, None, "One fit to all classes, with a test that they differ.")
     separate: Text = flag(EFFECT, "WHAT", "What differs by class: lifetime (default), all, or a,b.")
     pooled: bool = flag(EFFECT, None, "Let rare classes borrow strength from the rest.")
 
     def __post_init__(self) -> None:
-        in_file = ("covariate", "covariate_sheet", "covariate_range", "covariate_where")
+        in_file = ("covariate", "covariate_sheet", "covariate_range", "covariate_where", "covariate_prior")
         needs(flags_given(self, *in_file, "growth", "year_end", "form"), self.covariates, "--covariates FILE")
         needs(flags_given(self, "future", "last"), self.vintage, "--vintage")
         by_year = self.covariates or self.census_factors
@@ -158,7 +166,9 @@ class Effects:
         if self.census_factors:
             effects.append(sc.CensusFactors(**from_age))
         if self.covariates:
-            effects.append(sc.Covariates(series, self.form or "hazard", **from_age))
+            prior = parsing.priors("--covariate-prior", self.covariate_prior)
+            effects.append(sc.Covariates(series, self.form or "hazard", prior=prior, **from_age))
+        effects += [sc.Event(*parsing.event("--event", text)) for text in self.event or ()]
         if self.classes:
             separate = self.separate or "lifetime"
             names = separate if separate in ("lifetime", "all") else parsing.listed([separate]) or []
@@ -226,7 +236,7 @@ class CurveExporting:
 
 @dataclass
 class Projecting:
-    to: int = flag(AHEAD, "YEAR", "The last year.", default=...)
+    to: int | None = flag(AHEAD, "YEAR", "The last year. Default: ten years after the table's last census.")
     curve: Texts = flag(
         AHEAD, "[CLASS=]CURVE", "A saved file or published name. Default: the recommended curve."
     )

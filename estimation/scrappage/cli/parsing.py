@@ -49,6 +49,25 @@ def years(flag: str, text: str | None) -> list[int] | None:
     return found
 
 
+def event(flag: str, text: str) -> tuple[str, list[int], int]:
+    """Return its name, its years and its first age."""
+    if not (match := re.fullmatch(r"(.+)=([\d\s,-]+?)(?::\s*(\d{1,3}))?\s*", text)):
+        raise ScrappageError(
+            f"{flag} takes NAME=YEARS or NAME=YEARS:AGE, such as scheme=2009-2010:10; got {text!r}."
+        )
+    return match[1], years(flag, match[2]) or [], int(match[3] or 0)
+
+
+def priors(flag: str, values: list[str] | None) -> Any:
+    """Return MEAN,SD as a pair, or LABEL=MEAN,SD as a mapping to pairs. The library judges the numbers."""
+    if not values:
+        return None
+    split = {label: tuple(pair.split(",")) for label, _, pair in (value.rpartition("=") for value in values)}
+    if len(split) < len(values) or ("" in split and len(split) > 1):
+        raise ScrappageError(f"Give {flag} once as MEAN,SD, or once for each covariate as LABEL=MEAN,SD.")
+    return split.get("", split)
+
+
 def number_or_name(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 

@@ -12,7 +12,7 @@ from scrappage._notes import Note, caution, objection
 from scrappage._types import Array
 from scrappage.comparison.ranking import LIFE_TABLE, Ranking
 from scrappage.curves import measures
-from scrappage.fitting.cautions import objections
+from scrappage.fitting.cautions import has_masked_entries, objections
 from scrappage.fitting.effects import Inflow
 from scrappage.fitting.estimate import Estimate
 from scrappage.fitting.misfit import GROSS_MISFIT, NO_FAMILY_FITS, TIED
@@ -134,8 +134,8 @@ def _plausible(ranked: list[Estimate]) -> Iterator[Estimate]:
 
 def best_supported(ranking: Ranking) -> Estimate:
     leader = next(plausible := _plausible(ranking.candidates))
-    # Another family cannot make up for ages that were not seen.
-    if objections(leader) and not life_is_unseen(leader):
+    # Another family cannot make up for ages that were not seen, or at which entries mask exits.
+    if objections(leader) and not (life_is_unseen(leader) or has_masked_entries(leader)):
         return next(filter(_can_stand_in, plausible), leader)
     return leader
 

@@ -10,7 +10,7 @@ from scrappage.comparison.by_class import ClassComparisons
 from scrappage.comparison.comparison import Comparison
 from scrappage.comparison.groups import GroupFits
 from scrappage.curves.curve import Curve
-from scrappage.fitting.cautions import has_only_limits, objections
+from scrappage.fitting.cautions import has_masked_entries, has_only_limits, objections
 from scrappage.fitting.fit import Fit
 from scrappage.fitting.unseen_ages import Known, what_is_known
 from scrappage.tables.census_calendar import age_less_years_since_sale
@@ -32,8 +32,8 @@ def cautions(fit: Fit) -> tuple[Note, ...]:
 
 
 def known(fit: Fit) -> Known | None:
-    """What the data do fix, if too few ages are all that stands against a curve."""
-    return what_is_known(core(fit)) if has_only_limits(core(fit)) else None
+    """What the data do fix, if only unseen ages, or entries that mask exits, stand against a curve."""
+    return what_is_known(core(fit)) if has_only_limits(core(fit)) or has_masked_entries(core(fit)) else None
 
 
 def median_since_sale(curve: Curve) -> float | None:

@@ -43,9 +43,9 @@ def cumulative_hazard(ages: Array) -> Measure:
     return measure
 
 
-def hazard_between(first: float, last: float) -> Measure:
+def hazard_between(first: float, last: Array | float) -> Measure:
     def measure(shape: HasSurvival) -> Measured:
-        value, gradient = shape.log_survival_gradient(np.array([first, last], dtype=float))
+        value, gradient = shape.log_survival_gradient(np.append(float(first), last))
         return Measured(value[:1] - value[1:], gradient[:1] - gradient[1:])
 
     return measure

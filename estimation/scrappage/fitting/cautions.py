@@ -15,7 +15,7 @@ from scrappage.fitting.estimate import ON_A_BOUND, Estimate
 from scrappage.fitting.misfit import misfit
 from scrappage.fitting.rebuilding import assumptions
 from scrappage.fitting.uncertainty.bootstrap import Resampled
-from scrappage.fitting.unseen_ages import AGES_UNSEEN, filled_in, life_is_unseen, too_few_ages
+from scrappage.fitting.unseen_ages import AGES_UNSEEN, end_of_entries, filled_in, life_is_unseen, too_few_ages
 
 _OPEN_INTERVAL = 10  # A median whose upper limit is this many times its lower is not known at all.
 _WIDE_INTERVAL = 2
@@ -250,6 +250,12 @@ def objections(fit: Estimate) -> tuple[Note, ...]:
 def has_only_limits(fit: Estimate) -> bool:
     """Are too few ages all that stands against the curve?"""
     return any(note.kind == AGES_UNSEEN for note in objections(fit))
+
+
+def has_masked_entries(fit: Estimate) -> bool:
+    """Is the curve refused only because entries cannot be told from exits?"""
+    kinds = {note.kind for note in objections(fit)}
+    return bool(kinds and kinds <= {AGES_UNSEEN, "imports"} and end_of_entries(fit))
 
 
 def cautions(fit: Estimate) -> tuple[Note, ...]:

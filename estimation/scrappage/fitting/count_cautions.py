@@ -9,6 +9,7 @@ from scrappage.curves import measures
 from scrappage.curves.model import INFLOW
 from scrappage.curves.unseen import Unseen
 from scrappage.fitting.estimate import Estimate
+from scrappage.fitting.unseen_ages import end_of_entries, entries_in_words, what_is_known
 
 # Imports are judged by the share of the median life that may be owed to them.
 _NOTICEABLE, _MASKED = 0.02, 0.2
@@ -16,7 +17,10 @@ _INFLOW_REACH = 1.64  # Standard deviations past its centre by which 95% of the 
 
 
 def _overstated_by(fit: Estimate) -> float:
-    """The share of the median life that may be owed to imports."""
+    """The share of the median life that may be owed to imports, or to the ages at which cohorts grow."""
+    if end_of_entries(fit) and fit.shape.bounds and fit.shape.median_bounds[1] <= fit.cells.ages[1]:
+        least, seen = fit.shape.median_bounds
+        return 1 - least / seen
     if not fit.hidden_by_imports:
         return 0.0
     unseen = (Unseen(not fit.cells.conditional, imports=each) for each in (fit.hidden_by_imports, 0.0))
@@ -41,7 +45,12 @@ def _remedy(fit: Estimate) -> str:
 
 
 def masked_by_imports(fit: Estimate) -> Iterator[Note]:
-    if _overstated_by(fit) > _MASKED:
+    if _overstated_by(fit) <= _MASKED:
+        return
+    if end_of_entries(fit):
+        text = f"{entries_in_words(fit)} What the counts do fix: {what_is_known(fit).in_words()}."
+        yield objection("imports", text, "flows")
+    else:
         yield objection(
             "imports",
             f"{_growth_in_words(fit)}, so used imports (or understated sales) mask scrappage, and these data "
@@ -76,12 +85,19 @@ def inseparable(fit: Estimate) -> Iterator[Note]:
 
 def patterns_in_counts(fit: Estimate) -> Iterator[Note]:
     shorter = _overstated_by(fit)
-    if _NOTICEABLE < shorter <= _MASKED:
+    if (
+        fit.hidden_by_imports
+        and (shorter > _NOTICEABLE or fit.cells.growth.shows_imports)
+        and shorter <= _MASKED
+    ):
         allowed_for = "; the intervals allow for that" if fit.unseen else ""
+        fixed = ""
+        if end_of_entries(fit) and (known := what_is_known(fit)).life_left:
+            fixed = f" Entries cannot be told from exits at those ages; the counts do fix that {known.in_words()}."
         yield caution(
             "some-imports",
             f"{_growth_in_words(fit)}, which points to used imports. The curve is net of them, so it "
-            f"overstates life, by up to {shorter:.0%}{allowed_for}. {_remedy(fit)}",
+            f"overstates life, by up to {max(shorter, 0.01):.0%}{allowed_for}.{fixed} {_remedy(fit)}",
             "flows",
         )
     yield from (note for note in fit.cells.notes if note.severity == "caution")

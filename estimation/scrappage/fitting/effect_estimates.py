@@ -80,7 +80,7 @@ def _inflow_rows(curve: FamilyShape) -> Iterator[_Row]:
         yield _Row("inflow", "timing", measure, weights, logged=False, tested=False)
 
 
-def _record(row: _Row, value: float, error: float, freedom: float) -> tuple[Any, ...]:
+def _record(row: _Row, value: Any, error: float, freedom: float) -> tuple[Any, ...]:
     limits = value + critical_value(freedom, 0.95) * error * np.array([-1, 1])
     with np.errstate(all="ignore"):
         lower, upper = np.exp(limits) if row.logged else limits

@@ -109,7 +109,7 @@ class Settings:
             text = f"Nothing is borrowed: the reference's own data end at age {self.reference.last_age:g}."
             cells = replace(cells, notes=(*cells.notes, Note("nothing-borrowed", text, "reference")))
         timeline = self._timeline(register, cells)
-        # The model of the years estimates events, and a current curve's covariates. The families get the rest.
+        # The timeline estimates events, and a current curve's covariates. The families get the rest.
         apart = (Event, Covariates) if timeline and timeline.current else Event
         effects = [each for each in self.effects if not isinstance(each, apart)]
         return Solver(adapted(timeline.adjusted() if timeline else cells), effects, earlier, timeline)

@@ -130,7 +130,7 @@ def rates_of(
     if outlook.net is None:
         return rates._replace(scrapped=-np.expm1(-hazards))
     # A net rate is scrappage less the inflow. What growth the `inflow` given cannot explain is inflow too.
-    own = (ages >= outlook.first_age) & (ages > max(filling_ends(curve), np.count_nonzero(filled < 1)))
+    own = (ages >= outlook.first_age) & (ages > max(filling_ends(curve), int((filled < 1).sum())))
     gross = (hazards + np.log1p(inflow)).clip(0)
     scrapped = np.where(own, -np.expm1(-gross), rates.scrapped)
     return Rates(scrapped, rates.surviving, np.where(own, np.expm1(gross - hazards), inflow))

@@ -22,7 +22,7 @@ from scrappage.forecasting.cohorts import curve_notes
 from scrappage.forecasting.fleet import Fleet
 from scrappage.forecasting.inputs import each_of, whole_number
 
-_WORTH_A_NOTE = 0.02  # The share of a fleet beyond the data that earns a note.
+WORTH_A_NOTE = 0.02  # The share of a fleet beyond the data that earns a note.
 _ODD_FACTOR = 2  # Real years seldom scrap this many times their usual number, or so small a share of it.
 
 
@@ -279,16 +279,22 @@ def tidy(fleet: Fleet, stock: Array) -> pd.DataFrame:
     return frame.sort_values(["model_year", "year"]).assign(**fleet.key)
 
 
+def share_beyond_the_data(part: Part) -> float:
+    """Return the share of the last year's stock that is older than any vehicle that the curve has seen."""
+    ages = part.fleet.curve.ages_fitted
+    return float(shares(part.ledger.stock[-1])[int(ages[1]) + 1 :].sum()) if ages else 0.0
+
+
 def _beyond_the_data(part: Part) -> Iterator[Note]:
     curve, final, year = part.fleet.curve, shares(part.ledger.stock[-1]), part.fleet.years[-1]
-    if curve.ages_fitted and (beyond := final[int(curve.ages_fitted[1]) + 1 :].sum()) > _WORTH_A_NOTE:
+    if curve.ages_fitted and (beyond := share_beyond_the_data(part)) > WORTH_A_NOTE:
         yield caution(
             "stock-extrapolated",
             f"In {year}, {beyond:.0%} of the stock is older than {curve.ages_fitted[1]:g}, "
             "where the curve is an extrapolation.",
         )
     newest = of_cohort(curve, year)
-    if newest.never_scrapped > 0.01:
+    if newest.never_scrapped > 0.01 and not part.fleet.is_net:
         yield caution(
             "never-scrapped",
             f"The curve never scraps {newest.never_scrapped:.1%} of a cohort, so old vehicles pile up: "
@@ -298,7 +304,7 @@ def _beyond_the_data(part: Part) -> Iterator[Note]:
 
 def _growth(part: Part) -> Iterator[Note]:
     fleet, (_, _, scrappage, inflow) = part.fleet, part.ledger
-    if fleet.is_net and np.nansum(inflow) > _WORTH_A_NOTE * np.nansum(scrappage):
+    if fleet.is_net and np.nansum(inflow) > WORTH_A_NOTE * np.nansum(scrappage):
         gained = (part.ledger.stock[1:] * fleet.rates.inflow[1:]).sum(axis=0)
         yield Note(
             "growth-continues",

@@ -8,6 +8,7 @@ from scrappage._caller import option
 from scrappage._errors import ScrappageError
 from scrappage._face import core
 from scrappage._notes import Note
+from scrappage.forecasting.projection import WORTH_A_NOTE, share_beyond_the_data
 from scrappage.forecasting.sales_alone import sales_by_class, with_fractions
 from scrappage.jobs.estimate import supported_curves
 from scrappage.reading.series import notes_on, yearly_sales
@@ -55,6 +56,39 @@ def _for_table(curves: Mapping[str | None, sc.Curve], classes: bool, selected: I
     return curves
 
 
+def _no_curve(label: str | None, why: Note) -> ScrappageError:
+    whose = "" if label is None else f" for {label}"
+    return ScrappageError(
+        f"There is no curve to project with{whose}. {why.text} Options for fitting go to "
+        f"scrappage compare; save its curve, or any other, and give it with {option('curve')}."
+    )
+
+
+def _recommended(
+    table: sc.Table, min_age: int | None, fixed: bool
+) -> tuple[dict[str | None, sc.Curve], list[Note], dict[str | None, Note]]:
+    """Return the curves, the notes, and why some give no lifetime.
+
+    Those still serve at the ages that were seen, where a projection follows the outlook and not the curve.
+    """
+    result, curves, notes, refusals = sc.compare(table, min_age=min_age), {}, [], {}
+    for label, curve in supported_curves(result).items():
+        whose = "" if label is None else f" for {label}"
+        if isinstance(curve, Note):
+            own = result if label is None else result.get(label)
+            if fixed or own is None or core(own.best).course is None:
+                raise _no_curve(label, curve)
+            refusals[label], curve = curve, own.best.curve
+            text = (
+                f"The data give no lifetime{whose}, but they do show the net rates that a projection needs."
+            )
+        else:
+            text = f"No {option('curve')} was given, so the recommended one is used{whose}: {curve.family}."
+        notes.append(Note("recommended-curve", text, "curve"))
+        curves[label] = curve
+    return curves, notes, refusals
+
+
 def project(
     table: sc.Table | None,
     curves: Mapping[str | None, sc.Curve],
@@ -68,26 +102,21 @@ def project(
     `selected` are the class values that the table was narrowed to. `options` are those of
     `scrappage.project`.
     """
-    notes, used = [], dict(curves)
+    notes, used, refusals = list[Note](), dict(curves), dict[str | None, Note]()
     if table is None and not curves:
         raise ScrappageError(
             f"With no table there is nothing to fit a curve to. Give {option('curve')}: a saved file, a "
             "table of survival by age, or a name from scrappage list published."
         )
     if table is not None and not curves:
-        for label, curve in supported_curves(sc.compare(table, min_age=min_age)).items():
-            whose = "" if label is None else f" for {label}"
-            if isinstance(curve, Note):
-                raise ScrappageError(
-                    f"There is no curve to project with{whose}. {curve.text} Options for fitting go to "
-                    f"scrappage compare; save its curve, or any other, and give it with {option('curve')}."
-                )
-            text = f"No {option('curve')} was given, so the recommended one is used{whose}: {curve.family}."
-            notes.append(Note("recommended-curve", text, "curve"))
-            used[label] = curve
+        used, remarks, refusals = _recommended(table, min_age, options.get("fixed", False))
+        notes += remarks
     elif min_age is not None:
         text = f"{option('min_age')} is for fitting. With {option('curve')} it has no effect"
         notes.append(Note("option-unused", f"{text}: every cohort is projected.", "min_age"))
     classes = sales_by_class(options["sales"])[0].shape[1] > 1 if table is None else bool(table.classes)
     result = sc.project(table, _for_table(used, classes, selected), **options)
+    for part in core(result).parts:
+        if (label := part.fleet.label or None) in refusals and share_beyond_the_data(part) > WORTH_A_NOTE:
+            raise _no_curve(label, refusals[label])
     return result, (*notes, *core(result).notes)

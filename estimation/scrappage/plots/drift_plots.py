@@ -1,10 +1,11 @@
-"""How scrappage has moved: median life by year, and the rates of early, middle and late years."""
+"""How scrappage has moved: median life by year, the rates of early and late years, and events."""
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from scrappage._face import core
-from scrappage.fitting.current.history import rates_by_period
+from scrappage.fitting.current.history import last_common_age, rates_by_period
+from scrappage.fitting.dynamics.episodes import EVENT, Episode
 from scrappage.fitting.fit import Fit
 from scrappage.plots import style
 
@@ -40,6 +41,21 @@ def rates_over_time(fit: Fit, ax: Axes | None = None) -> Axes:
     low, high = ax.get_ylim()
     # A relicensing can be vast.
     ax.set(xlim=(0, rates.index[-1] + 1), ylim=(max(low, -0.2 * abs(high)), high))
+    style.label_axes(ax, "Age (years)", "Scrappage rate in the year", per_cent=True)
+    style.legend(ax)
+    return ax
+
+
+def episode_rates(episode: Episode, ax: Axes | None = None) -> Axes:
+    exits, ax = episode.exits, style.axes_for(ax)
+    exits = exits.loc[: last_common_age(exits.index.to_numpy(), exits["real"].clip(lower=0).to_numpy())]
+    rates = exits.div(exits["at_risk"], axis=0)
+    ax.fill_between(rates.index, rates["without"], rates["real"], color=style.RED, alpha=0.15, linewidth=0)
+    ax.plot(rates["real"], "o-", color=style.RED, markersize=3, linewidth=1.2, label="real")
+    ax.plot(rates["without"], color=style.BLUE, linewidth=1.8, label="without it")
+    if episode.kind == EVENT:
+        ax.plot(rates["usual"], color=style.MUTED, linewidth=1, linestyle=":", label="an ordinary year")
+    ax.set_xlim(0, rates.index[-1] + 1)
     style.label_axes(ax, "Age (years)", "Scrappage rate in the year", per_cent=True)
     style.legend(ax)
     return ax

@@ -19,6 +19,7 @@ from scrappage.curves.curve import Curve
 from scrappage.curves.lookup import curves_for
 from scrappage.fitting.fit import Fit, notes_on
 from scrappage.forecasting.projection import Projection
+from scrappage.reporting.content import episodes
 from scrappage.reporting.content.changes import changes
 
 
@@ -73,6 +74,7 @@ def _fit(fit: Fit, overlay: Mapping[str, Curve]) -> dict[str, Any]:
         "evidence": core(fit).cells.evidence,
         "figures": fit.residuals if rebuilt else None,
         "median_by_growth": by_growth.reset_index() if usable and by_growth is not None else None,
+        "events": episodes.table(fit),
     }
 
 

@@ -11,6 +11,7 @@ _FILLING_GROWTH = 0.005  # Young cohorts that grow by more than this a year are 
 _FILLING_SHARE = 0.85  # So are those below this share of the level that they reach soon after.
 _SOME_IMPORTS = 1.03  # Less growth than this may be noise in the counts or the sales.
 _IMPORT_GROWTH = 1.12
+_CLASSICS = 0.2  # The share of a cohort that is left when only those remain.
 
 
 class Growth(NamedTuple):
@@ -52,9 +53,9 @@ def growth_between_censuses(age: Integers, gap: Floats, before: Floats, after: F
     rate[exposure < 0.05 * exposure.max()] = 0.0  # Ages with few vehicles are too noisy to show imports.
     rate[: max(LAST_FILLING_AGE - youngest, 0)] = 0.0
     level = np.append(0.0, np.cumsum(np.log1p(np.maximum(rate, -0.99))))
-    # Once most of a cohort has gone, growth is that of classics returning, and hides little of its life.
-    half_gone = np.logical_or.accumulate(level < np.maximum.accumulate(level) - np.log(2))
-    climb = (level - np.minimum.accumulate(level)) * ~half_gone
+    # Growth among the last of a cohort is that of classics returning, and hides little of its life.
+    nearly_gone = np.logical_or.accumulate(level < np.maximum.accumulate(level) + np.log(_CLASSICS))
+    climb = (level - np.minimum.accumulate(level)) * ~nearly_gone
     full, peak = youngest + first, youngest + int(climb.argmax())
     growth = Growth(full, float(np.exp(climb.max())), peak, full)
     if growth.import_factor is None:

@@ -30,6 +30,7 @@ _LEAST_LATE_HAZARD = 0.1  # Real fleets reach this, though a young one may not h
 @dataclass(frozen=True, eq=False)
 class Course:
     every_year: Surface  # Before any is left out as a one-off.
+    first_age: int  # From which the families are fitted. At younger ages the rates are mostly of entries.
 
     @cached_property
     def surface(self) -> Surface:
@@ -81,15 +82,18 @@ class Course:
 
     @cached_property
     def _lifetime_slopes(self) -> Array:
-        """Of ln(mean life) in the hazard at each age. It is the mean of the first of two vehicles to go,
-        which leaves the classics little say. If most outlive the ages seen, the last rate stands for the rest.
+        """The slope of ln(lifetime) in the hazard at each age.
+
+        That lifetime is the mean of the shorter of two lives, which leaves the classics little say. If most
+        vehicles outlive the ages seen, the last rate stands in for the rest.
         """
-        hazard = to_hazard(self.underlying[-1]).clip(0)
+        fitted = self.surface.ages > min(self.first_age, self.surface.ages[-1] - 1)
+        hazard = to_hazard(self.underlying[-1]).clip(0) * fitted
         left = np.exp(-2 * hazard.cumsum())
         years_beyond = (left[-1] > 0.5**2) / (2 * max(hazard[-1], _LEAST_LATE_HAZARD))
         ahead = left[::-1].cumsum()[::-1] + left[-1] * years_beyond
         ahead[-1] += left[-1] * years_beyond**2
-        return -2 * ahead / (self.surface.ages[0] + left.sum() + left[-1] * years_beyond)
+        return -2 * fitted * ahead / (self.surface.ages[0] + left.sum() + left[-1] * years_beyond)
 
     @cached_property
     def drifts(self) -> bool:

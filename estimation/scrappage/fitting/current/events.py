@@ -1,6 +1,7 @@
 """The events and one-off years of a table by single years, in vehicles."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ def _usual(course: Course, coefficients: Array) -> Array:
     return -np.expm1(-hazard * course.steps["gap"])
 
 
-def _counted(course: Course, own: Array, without: Array, usual: Array) -> dict:
+def _counted(course: Course, own: Array, without: Array, usual: Array) -> dict[str, Any]:
     surface, steps = course.surface, course.steps
     extra = steps["weight"] * (steps["observed"] - without) * own
     soon = extra @ gone_soon(to_hazard(course.underlying), surface.year, surface.age)
@@ -34,9 +35,8 @@ def declared(course: Course) -> Iterator[Episode]:
     steps, (mean, covariance), freedom = course.steps, course.coefficients, course.surface.scale[1]
     for position, event in enumerate(course.surface.regressors):
         years = np.array(sorted(event.values))
-        own = (
-            (years > (steps["model_year"] + steps["start_age"])[:, None]) & (years <= steps["year"][:, None])
-        ).any(1)
+        start = steps["model_year"] + steps["start_age"]
+        own = years.searchsorted(steps["year"], "right") > years.searchsorted(start, "right")
         if event.is_event and own.any():
             alone, error = np.eye(len(mean))[position], np.sqrt(covariance[position, position])
             logs = mean[position] + critical_value(freedom, 0.95) * error * _LIMITS

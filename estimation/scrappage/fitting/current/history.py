@@ -85,7 +85,7 @@ def median_by_year(course: Course, shape: Shape) -> pd.DataFrame:
         for draws in (0, DRAWS)
     ]
     for years in range(1, _YEARS_AHEAD + 1):
-        rows[course.year + years] = with_limits(*(each[:, years] for each in ahead))
+        rows[course.year + years] = with_limits(ahead[0][:, years], ahead[1][:, years])
     frame = pd.DataFrame(list(rows.values()), pd.Index(rows, name="year"), ESTIMATE_COLUMNS).sort_index()
     beyond = frame["estimate"] > [_oldest_in(course, year) for year in frame.index]
     return frame.assign(extrapolated=beyond, observed=pd.Series(alone))

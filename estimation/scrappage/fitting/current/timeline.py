@@ -63,7 +63,9 @@ class Timeline:
     def courses(self) -> dict[str, Course]:
         """By class, or under "" for the only one."""
         return {
-            label: Course(Surface(take(self.steps.columns, rows), PRIORS, self.regressors))
+            label: Course(
+                Surface(take(self.steps.columns, rows), PRIORS, self.regressors), self.cells.ages[0]
+            )
             for label, rows in self._rows.items()
         }
 

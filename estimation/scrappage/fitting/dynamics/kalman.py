@@ -6,6 +6,7 @@ Time and memory are linear in the number of years. A year may have no observatio
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -86,15 +87,14 @@ class Kalman:
         crossed = weights @ self.years[smoothed.year].covariance
         return crossed @ weights.T - crossed @ smoothed.later_information @ crossed.T
 
-    def covariance_of_sums(self, weights: Iterable[Array]) -> Array:
+    def covariance_of_sums(self, weights: Iterator[Array]) -> Array:
         """Return the posterior covariance of the sum over years of `weights[t] @ x[t]`.
 
         The running sums are filtered as further states, which nothing observes.
         """
-        total = crossed = np.zeros(0)
-        for year, own in zip(self.years, weights, strict=True):
-            if not crossed.size:
-                total, crossed = np.zeros((len(own), len(own))), np.zeros(own.shape)
+        first = next(weights)
+        total, crossed = np.zeros((len(first), len(first))), np.zeros(first.shape)
+        for year, own in zip(self.years, chain([first], weights), strict=True):
             crossed = crossed @ self.transition.T
             seen = crossed @ year.design.T
             crossed, added = crossed - seen @ year.gain.T, own @ year.covariance

@@ -85,10 +85,13 @@ PRIORS = Priors()
 
 
 def one_year_against_usual(priors: Priors = PRIORS) -> float:
-    """Return the standard deviation of ln(hazard) in one year, about its mean over the decade up to then."""
+    """Return the standard deviation of ln(hazard) in one year, about its mean over the decade up to then.
+
+    The priors are not known well enough for more than one decimal place.
+    """
     lasting = _ELASTICITY**2 * priors.yearly_changes(_USUAL_SPAN).cumsum(axis=0).cumsum(axis=1)
     contrast = np.eye(_USUAL_SPAN)[-1] - 1 / _USUAL_SPAN
-    return round(float(np.sqrt(contrast @ (priors.passing(_USUAL_SPAN) + lasting) @ contrast)), 2)
+    return round(float(np.sqrt(contrast @ (priors.passing(_USUAL_SPAN) + lasting) @ contrast)), 1)
 
 
 ONE_YEAR_SPREAD = one_year_against_usual()

@@ -236,7 +236,7 @@ class Surface:
                 # The year's residuals from all other years are D^-1 u, with covariance D^-1 (de Jong 1988).
                 weights = np.linalg.solve(each.observation_information, exits)
                 error = np.sqrt(abs(weights @ exits - exits**2 @ withheld[own]))
-                residuals[int(self.steps["year"][own].max())] = weights @ each.observation_score, error
+                residuals[int(self.steps["year"][own].max())] = float(weights @ each.observation_score), error
         return np.array(states[::-1]), residuals
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 from scrappage._types import Array
 
 # With these, `benchmarks/inference.py --only drift` finds each in a few steady fleets of a hundred.
-DRIFT_MIN_Z, ONE_OFF_MIN_Z = 2.3, 4.5
+DRIFT_MIN_Z, ONE_OFF_MIN_Z = 2.3, 3.5
 DRIFT_MIN_CHANGE = 0.01  # A smaller share of the lifetime would not show in the answer.
 LASTING_CHANCE = 0.2  # That a one-off in the last year is the start of a lasting change.
 _WORTH_A_REFIT = 2.5  # An outlier inflates the sizes that it is judged by, so it looks smaller at first.

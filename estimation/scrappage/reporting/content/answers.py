@@ -18,8 +18,8 @@ from scrappage.comparison.ranked_table import ranked_table
 from scrappage.curves.curve import Curve
 from scrappage.curves.lookup import curves_for
 from scrappage.fitting.fit import Fit, notes_on
-from scrappage.fitting.unseen_ages import why_open
-from scrappage.reporting.content import drift
+from scrappage.fitting.unseen_ages import end_of_entries, why_open
+from scrappage.reporting.content import drift, episodes
 from scrappage.reporting.content.audit_warning import audit_warning
 from scrappage.reporting.content.basis import basis
 from scrappage.reporting.content.changes import changes_in_words
@@ -152,8 +152,13 @@ def answer(result: Fit | Comparison, use: Sequence[Block] = ()) -> list[Block]:
         refusal = f"These data do not support {what} survival curve, so no lifetime is given."
         if known := reported.known(fit):
             refusal = f"These data show too few ages for a lifetime. What they do show: {known.in_words()}."
+        if known and end_of_entries(core(fit)):
+            refusal = (
+                "These data do not support any survival curve from new, since entries cannot be told from "
+                f"exits before age {known.from_age}. What they do fix: {known.in_words()}."
+            )
         why = [why_open(core(fit))] if known else texts(reported.cautions(fit))
-        return [Text(refusal, "refusal"), *bullets(why, "Why", "warning")]
+        return [Text(refusal, "refusal"), *bullets(why, "Why", "warning"), *episodes.in_words(fit)]
     which = [note.text for note in core(fit.curve).notes if note.severity == "note"]
     return [
         Text(_headline(result), "answer"),
@@ -163,6 +168,7 @@ def answer(result: Fit | Comparison, use: Sequence[Block] = ()) -> list[Block]:
         *bullets(texts(_cautions(result)), "Beware", "warning"),
         *use,
         *bullets(effect_findings(result), "What the effects show"),
+        *episodes.in_words(fit),
         *drift.new_vehicle(fit),
         *_rivals(result),
         *_formula(result),
@@ -276,7 +282,9 @@ def classes_overview(result: ClassComparisons) -> list[Block]:
         for label, each in result.items()
         if _follows_years(each.best)
     ]
+    unusual = [f"{label}: {line}" for label, each in result.items() for line in episodes.findings(each.best)]
     blocks += [*bullets(moved, "Which years each median describes"), *bullets(found, "What the effects show")]
+    blocks += bullets(unusual, episodes.TITLE)
     return [*blocks, *bullets(texts(merged(cautions, exactly=True)), "Beware", "warning")]
 
 

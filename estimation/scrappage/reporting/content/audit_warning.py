@@ -16,7 +16,13 @@ from scrappage.tables.steps import Steps, cohort_and_year, steps_between
 from scrappage.tables.table import Table
 
 _MOST_NAMED = 3
-_HANDLED_BY_THE_FIT = ("filling", "rise", "imports")
+_HANDLED_BY_THE_FIT = ("filling", "rise")
+
+
+def _allows_for_imports(fit: Fit) -> bool:
+    """Does it estimate them, speak of them itself, or start after them at the user's wish?"""
+    spoken = any(note.kind in ("imports", "some-imports") for note in core(fit.curve).notes)
+    return spoken or core(fit).model.inflow or (core(fit).ages_chosen and not core(fit).hidden_by_imports)
 
 
 def _weighed(whole: Table, fit: Fit) -> Iterator[Finding]:
@@ -34,6 +40,8 @@ def _weighed(whole: Table, fit: Fit) -> Iterator[Finding]:
         # Where scrappage drifts, a hard or easy year is in the model, and the latest ones are the answer.
         is_a_shock = finding.note.kind == "disturbed census" and not finding.miscount
         if finding.note.kind in _HANDLED_BY_THE_FIT or (is_a_shock and timeline and timeline.drifts):
+            continue
+        if finding.note.kind == "imports" and _allows_for_imports(fit):
             continue
         if finding.note.kind == "band-labels" and cells.rebuilt:  # The fit objects already.
             continue

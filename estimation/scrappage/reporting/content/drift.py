@@ -27,15 +27,16 @@ def years_described(fit: Fit, lead: str = "That is ") -> str:
     if (rebuilt := estimate.cells.rebuilt) and rebuilt.is_of_today:
         lives = rebuilt.by_year["estimate"]
         return f"{lead}at the rates of {years}. It was {lives.iloc[0]:.1f} in {lives.index[0]}."
+    without = f" without the one-off of {spans(estimate.one_off_years)}" if estimate.one_off_years else ""
     if estimate.timeline is None:
         return (
-            f"{lead}for {years}." if len(set(estimate.period)) == 1 else f"{lead}for {years} taken together."
+            f"{lead}for {years}."
+            if len(set(estimate.period)) == 1
+            else f"{lead}for {years} taken together{without}."
         )
     if not estimate.timeline.drifts:
         if len(np.unique(estimate.cells["year"])) < _FEWEST_FOR_A_DRIFT:
             return f"{lead}for {years}, too few years to show any drift."
-        one_offs = estimate.timeline.one_off_years
-        without = f" without the one-off of {spans(one_offs)}" if one_offs else ""
         return f"{lead}for {years}{without}: the lifetime shows no clear drift."
     return f"{lead}at the rates of {years}. {_how_it_moved(fit)}".strip()
 
@@ -56,8 +57,7 @@ def _how_it_moved(fit: Fit) -> str:
 
 def new_vehicle(fit: Fit) -> list[Block]:
     """Why a new vehicle's life is not today's median. For a fleet that drifts."""
-    timeline, outlook = core(fit).timeline, core(fit.curve).outlook
-    if timeline is None or outlook is None or not timeline.drifts:
+    if (outlook := core(fit.curve).outlook) is None or not core(fit).drifts:
         return []
     median, lower, upper = new_vehicle_median(core(fit.curve))
     change = median - fit.curve.median_life

@@ -15,7 +15,7 @@ from scrappage.comparison.comparison import Comparison
 from scrappage.curves.curve import Curve
 from scrappage.fitting.fit import Fit
 from scrappage.plots import curve_plots, estimate_plots
-from scrappage.reporting.content import answers, basis, drift, elements, findings
+from scrappage.reporting.content import answers, basis, drift, elements, episodes, findings
 from scrappage.reporting.content.changes import AGES, changes, changes_in_words
 from scrappage.reporting.content.columns import fixed, per_cent, significant
 from scrappage.reporting.content.elements import Block, Listing, Picture, Text, bullets
@@ -137,7 +137,7 @@ def effects(result: Fit | Comparison, brief: bool) -> list[Block]:
         return []
     table, blocks = fit.effects, list[Block]()
     if len(table):
-        note = "A factor of 1, or a change or elasticity of 0, is no effect. Intervals are cluster-robust."
+        note = "A factor of 1, or a change or elasticity of 0, is no effect. Intervals are robust."
         blocks.append(Listing("effects", table, "Estimated effects", note, folded=len(table) > 20))
     if (table["effect"] == "census").any():
         caption = "How far each census's scrappage stood above or below normal, with 95% intervals."
@@ -279,6 +279,7 @@ def sections(
         "The answer": [*answers.answer(result, use), *curve_pictures(result, brief)],
         "The evidence": basis.evidence(reported.best_of(result), brief),
         "How it has moved": [] if brief else drift.history(reported.best_of(result)),
+        episodes.TITLE: episodes.section(reported.best_of(result)),
         "What changed": overlays(result, others),
         why: choice(compared, brief) if compared else [],
         "The curve": curve(result, brief),
