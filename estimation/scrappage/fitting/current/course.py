@@ -157,7 +157,7 @@ class Course:
     @cached_property
     def outlook(self) -> Outlook:
         surface, count = self.surface, len(self.surface.ages)
-        (kalman, cells, sizes), components = surface.fitted, surface.components
+        (kalman, cells, parameters), components = surface.fitted, surface.components
         rows = block_diag(
             np.vstack([components.design(part) for part in PARTS]), np.eye(len(surface.regressors))
         )
@@ -174,12 +174,12 @@ class Course:
         with one_thread():
             return outlook_of(
                 components,
-                surface.covariances(sizes),
+                surface.covariances(parameters),
                 (mean, covariance),
                 year=self.year,
                 last_age=int(max(self.steps["middle_age"].max(), surface.ages[-1])),
                 exits=np.bincount(surface.age[own], cells.exits[own], count),
-                chance=(sizes.dispersion / precision).clip(max=1),
+                chance=(parameters.dispersion / precision).clip(max=1),
                 residuals=surface.residuals,
                 scale=surface.scale,
                 regressors=surface.regressors,

@@ -36,7 +36,7 @@ _USUAL_SPAN = 10  # The years over which a fleet's usual level is taken.
 @dataclass(frozen=True)
 class Priors:
     sizes: Mapping[Component, float] = field(default_factory=_SIZES.copy)
-    size_spread: float = 0.4  # The standard deviation between fleets of the log of each size,
+    size_spread: float = 0.5  # The standard deviation between fleets of the log of each size,
     age_spread: float = 0.5  # and between ages, for the patterns that are local in age.
     scale_freedom: float = 6.0  # The years of forecast errors that the prior for the bands' width is worth.
     memory: float = 0.85  # A year's weight in estimating the sizes, against the next year's.

@@ -44,8 +44,9 @@ class Linearised(NamedTuple):
     exits: Array  # The vehicles that would leave for one unit more of z.
 
 
-class Sizes(NamedTuple):
-    components: dict[Component, float]
+class Parameters(NamedTuple):
+    components: Components
+    sizes: dict[Component, float]
     by_age: Array  # The log of the factor on the variance of the local patterns.
     dispersion: float
 
@@ -116,8 +117,7 @@ class Surface:
     def _used(self) -> Array:
         return ~np.isin(self.steps["year"], self.one_offs)
 
-    @cached_property
-    def components(self) -> Components:
+    def _first_components(self) -> Components:
         weight = self.steps["weight"] * self._recency[self.year] * np.where(self._used, 1, 1 / _LEFT_OUT)
         seen = np.unique(self.age)
         rates = (
@@ -141,21 +141,21 @@ class Surface:
         variance /= np.average(variance, weights=weight)
         return Linearised(fitted + step + slopes @ coefficients, variance, slopes, weight * slope)
 
-    def _noise(self, cells: Linearised, sizes: Sizes) -> Array:
-        return np.where(self._used, sizes.dispersion * cells.variance + _LEAST_NOISE**2, _LEFT_OUT)
+    def _noise(self, cells: Linearised, parameters: Parameters) -> Array:
+        return np.where(self._used, parameters.dispersion * cells.variance + _LEAST_NOISE**2, _LEFT_OUT)
 
-    def covariances(self, sizes: Sizes) -> dict[Component, Array]:
-        return self.components.covariances(sizes.components, np.exp(sizes.by_age / 2))
+    def covariances(self, parameters: Parameters) -> dict[Component, Array]:
+        return parameters.components.covariances(parameters.sizes, np.exp(parameters.by_age / 2))
 
-    def _filtered(self, cells: Linearised, sizes: Sizes) -> Kalman:
-        initial, yearly, blips = self.components.assembled(self.covariances(sizes))
+    def _filtered(self, cells: Linearised, parameters: Parameters) -> Kalman:
+        initial, yearly, blips = parameters.components.assembled(self.covariances(parameters))
         centre, spread = np.reshape([each.prior for each in self.regressors], (-1, 2)).T
         mean = np.zeros(len(initial))
-        mean[: len(self.ages)] = to_scale(self.components.rough_hazard).mean()
-        design = np.hstack([self.components.design("level", "shock", "cohort")[self.age], cells.slopes])
-        noise = self._noise(cells, sizes)
+        mean[: len(self.ages)] = to_scale(parameters.components.rough_hazard).mean()
+        design = np.hstack([parameters.components.design("level", "shock", "cohort")[self.age], cells.slopes])
+        noise = self._noise(cells, parameters)
         return Kalman(
-            block_diag(self.components.transition, np.eye(len(centre))),
+            block_diag(parameters.components.transition, np.eye(len(centre))),
             np.pad(yearly, (0, len(centre))),
             (np.append(mean, centre), block_diag(initial, np.diag(spread**2))),
             (
@@ -164,8 +164,8 @@ class Surface:
             ),
         )
 
-    def _updated(self, kalman: Kalman, cells: Linearised, sizes: Sizes) -> tuple[Array, Sizes]:
-        """Return the fitted z of each step, and the next sizes.
+    def _updated(self, kalman: Kalman, cells: Linearised, parameters: Parameters) -> tuple[Array, Parameters]:
+        """Return the fitted z of each step, and the next parameters.
 
         The slope of ln(likelihood) in the log of a component's variance is half of its posterior sum of
         squares less its effective degrees of freedom. The arrays here hold those two, in that order.
@@ -176,7 +176,9 @@ class Surface:
             np.zeros((2, *ages.shape)),
             np.zeros((2, len(self.age))),
         )
+        level = np.zeros(len(ages))
         for each in kalman.smoothed():
+            level += each.mean[: len(ages)] * self._recency[each.year] / self._recency.sum()
             own, weight, u = self._rows[each.year], self._recency[each.year], each.observation_score
             by_cell[:, own], at = (u, each.observation_information.diagonal()), ages[self.age[own]]
             blips[0] += np.outer(weight * u @ at, u @ at)
@@ -185,9 +187,11 @@ class Surface:
             if each.year:
                 yearly += weight * initial
 
-        components, local = {}, np.zeros((2, len(ages)))
-        for name, covariance in self.covariances(sizes).items():
-            by_age = (self.components.share_of(name[0], initial, yearly, blips) * covariance).sum(axis=-1)
+        sizes, local = {}, np.zeros((2, len(ages)))
+        for name, covariance in self.covariances(parameters).items():
+            by_age = (parameters.components.share_of(name[0], initial, yearly, blips) * covariance).sum(
+                axis=-1
+            )
             local += by_age if is_local(name) else 0
             typical, spread = (
                 (_KINK_SIZE, _KINK_SPREAD)
@@ -195,31 +199,45 @@ class Surface:
                 else (self.priors.sizes[name], self.priors.size_spread)
             )
             squares, freedom = by_age.sum(axis=1).clip(0)
-            relative = (sizes.components[name] / typical) ** 2
-            components[name] = typical * np.exp(_log_variance_mode(relative * squares, freedom, spread) / 2)
+            relative = (parameters.sizes[name] / typical) ** 2
+            sizes[name] = typical * np.exp(_log_variance_mode(relative * squares, freedom, spread) / 2)
 
         # One step of Fisher scoring, under a Gaussian process prior over ages.
         prior = (2 * self.priors.age_spread) ** 2 * matern(self.ages, self.priors.nearby_years)
         information = local.max(axis=0).clip(1e-6) / 2
-        working = sizes.by_age + (local[0] - local[1]) / 2 / information
+        working = parameters.by_age + (local[0] - local[1]) / 2 / information
         by_age = prior @ np.linalg.solve(prior + np.diag(1 / information), working)
 
         chance = cells.variance * self._used
-        dispersion = sizes.dispersion * (chance @ by_cell[0] ** 2) / (chance @ by_cell[1])
-        fitted = cells.values - self._noise(cells, sizes) * by_cell[0]
-        return fitted, Sizes(components, by_age, max(float(dispersion), _LEAST_NOISE**2))
+        dispersion = parameters.dispersion * (chance @ by_cell[0] ** 2) / (chance @ by_cell[1])
+        fitted = cells.values - self._noise(cells, parameters) * by_cell[0]
+        return fitted, Parameters(
+            Components(self.ages, to_hazard(level).clip(*_HAZARDS), self.priors),
+            sizes,
+            by_age,
+            max(float(dispersion), _LEAST_NOISE**2),
+        )
 
     @cached_property
-    def fitted(self) -> tuple[Kalman, Linearised, Sizes]:
-        sizes = Sizes({**self.priors.sizes, KINKS: _KINK_SIZE}, np.zeros(len(self.ages)), _FIRST_NOISE**2)
-        z = to_scale(self.components.rough_hazard)[self.age]
+    def fitted(self) -> tuple[Kalman, Linearised, Parameters]:
+        parameters = Parameters(
+            self._first_components(),
+            {**self.priors.sizes, KINKS: _KINK_SIZE},
+            np.zeros(len(self.ages)),
+            _FIRST_NOISE**2,
+        )
+        z = to_scale(parameters.components.rough_hazard)[self.age]
         coefficients = np.array([each.prior[0] for each in self.regressors])
         for _ in range(_ROUNDS - 1):
-            kalman = self._filtered(cells := self._linearised(z, coefficients), sizes)
-            coefficients = kalman.years[-1].mean[len(self.components.transition) :]
-            z, sizes = self._updated(kalman, cells, sizes)
+            kalman = self._filtered(cells := self._linearised(z, coefficients), parameters)
+            coefficients = kalman.years[-1].mean[len(parameters.components.transition) :]
+            z, parameters = self._updated(kalman, cells, parameters)
             z = (z - cells.slopes @ coefficients).clip(*to_scale(_HAZARDS))
-        return self._filtered(cells := self._linearised(z, coefficients), sizes), cells, sizes
+        return self._filtered(cells := self._linearised(z, coefficients), parameters), cells, parameters
+
+    @property
+    def components(self) -> Components:
+        return self.fitted[2].components
 
     @property
     def kalman(self) -> Kalman:
@@ -227,8 +245,8 @@ class Surface:
 
     @cached_property
     def _smoothed(self) -> tuple[Array, dict[int, tuple[float, float]]]:
-        kalman, cells, sizes = self.fitted
-        withheld = self._noise(cells, sizes) - sizes.dispersion * cells.variance
+        kalman, cells, parameters = self.fitted
+        withheld = self._noise(cells, parameters) - parameters.dispersion * cells.variance
         states, residuals = [], {}
         for each in kalman.smoothed():
             states.append(each.mean)
