@@ -5,8 +5,8 @@
 The studies are forecasts, decade, medians, filling, noise, scheme, classes and priors.
 FOLDER holds the publishers' files (default ../shared/data). From each of a fleet's last ten censuses that has
 four before it, its cohorts are forecast through `compare` and `project`, with no option. An error is the
-cohorts' summed absolute miss over their real stock, averaged over origins and then over horizons. The score is
-the geometric mean, over fleets, of that error over the error of the last three years' mean ratios.
+cohorts' summed absolute miss over their real stock, averaged over origins and then over horizons. The score
+is the geometric mean, over fleets, of that error over the error of the last three years' mean ratios.
 """
 
 import argparse
@@ -207,7 +207,9 @@ def with_noise(name: str, counts: pd.DataFrame, seeds: int) -> list[dict]:
             )
             moved = {"median": fit.curve.median_life / plain.curve.median_life, "stock": stock / usual}
             row = {what: 100 * abs(ratio - 1) for what, ratio in moved.items()}
-            rows.append(row | {"fleet": name, "kind": kind, "clear": fit.effects["p_value"].iloc[0] < 0.05})
+            rows.append(
+                row | {"fleet": name, "kind": kind, "p < 0.05": fit.effects["p_value"].iloc[0] < 0.05}
+            )
     return rows
 
 
@@ -216,7 +218,7 @@ def noise(fleets: Fleets) -> None:
     print("\nThe most that ten covariates of noise move the median life, and the survivors ten years on, %")
     print(rows.pivot_table(["median", "stock"], "fleet", "kind", "max", sort=False).round(1).to_string())
     rows["over 2%"] = rows["median"] > 2
-    print(rows.groupby("kind")[["median", "stock", "over 2%", "clear"]].mean().round(3).to_string())
+    print(rows.groupby("kind")[["median", "stock", "over 2%", "p < 0.05"]].mean().round(3).to_string())
 
 
 def scheme(fleets: Fleets) -> None:

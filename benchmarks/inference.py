@@ -1,7 +1,7 @@
 """Do 95% intervals cover 95% of the time, and do 5% tests reject 5% of the time? All on simulated registers.
 
     python benchmarks/inference.py [--runs 1000] [--only
-    coverage,methods,tests,effects,pooling,drift,drift-all-families]
+    coverage,methods,tests,effects,pooling,drift,drift-all-families,causes]
 
 Run r of every case uses seed r. By default a register has 30 cohorts of a million vehicles.
 """
@@ -113,6 +113,40 @@ def drift_cases(models: Any = ("modified-weibull",)) -> Iterator[tuple[str, Run]
     yield "lifetime grows 2% a year", partial(through_time, models=models, stretch=0.02)
     if models:
         yield "steady, one year doubled", partial(through_time, models=models, scheme=True)
+
+
+def causes(seed: int, stretch: float = 0, shock: float = 0.1, correlation: float = 0) -> dict[str, float]:
+    """Sixteen censuses. A covariate that lasts lowers the hazard by 0.1 for each standard deviation, a
+    scheme raises it by 60% from age 10 in 2012, and a slump lowers it by a third at all ages in 2016."""
+    noise = np.random.default_rng([seed, 3]).standard_normal((2, 100))
+    economy = pd.Series(signal.lfilter([0.8], [1, -0.6], noise[0]), range(1950, 2050), name="economy")
+    shocks = shock * signal.lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], noise[1])
+
+    def hazard(age: Any, model_year: Any) -> Any:
+        year = model_year + age
+        events = np.where((year == 2012) & (age >= 10), 1.6, 1) * np.where(year == 2016, 2 / 3, 1)
+        logs = shocks[year - 1950] - 0.1 * economy[year].to_numpy()
+        return weibull_hazard(age, 14 * np.exp(stretch * (year - 2019))) * np.exp(logs) * events
+
+    table = sc.read_table(walked(seed, hazard, shock=0).drop(columns="inflow"))
+    effects = [sc.Covariates(economy), sc.Event("scheme", 2012, from_age=10), sc.Event("slump", 2016)]
+    found = sc.fit(table, "weibull", effects=effects, period="current").effects.drop_duplicates("level")
+    results = {}
+    for name, truth in (("economy", np.exp(-0.1)), ("scheme", 1.6), ("slump", 2 / 3)):
+        row = found.set_index("level").loc[name]
+        results |= {
+            f"{name} covered %": covers(row, truth),
+            f"{name} bias %": 100 * (row["estimate"] / truth - 1),
+        }
+    return results
+
+
+def cause_cases() -> Iterator[tuple[str, Run]]:
+    yield "steady", causes
+    yield "lifetime grows 2% a year", partial(causes, stretch=0.02)
+    yield "the same, shocks of 3%", partial(causes, stretch=0.02, shock=0.03)
+    yield "the same, shocks of 20%", partial(causes, stretch=0.02, shock=0.2)
+    yield "the same, shocks correlated 0.5", partial(causes, stretch=0.02, correlation=0.5)
 
 
 def method_cases() -> Iterator[tuple[str, Run]]:
@@ -278,6 +312,7 @@ STUDIES: dict[str, Callable[[], Iterator[tuple[str, Run]]]] = {
     "methods": method_cases,
     "drift": drift_cases,
     "drift-all-families": partial(drift_cases, None),
+    "causes": cause_cases,
     "tests": test_cases,
     "effects": effect_cases,
     "pooling": lambda: iter([("rare makes", pooling)]),

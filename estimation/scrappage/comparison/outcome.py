@@ -87,7 +87,9 @@ class Outcome:
                     test = significance.containment_test(null, full)
                     yield test._replace(restriction=_EFFECT_NULLS[type(effect).__name__])
         if (timeline := self.best.timeline) and timeline.term:
-            yield significance.wald_test(self.best.name, _EFFECT_NULLS["Covariates"], *timeline.covariates)
+            yield significance.coefficient_test(
+                self.best.name, _EFFECT_NULLS["Covariates"], *timeline.covariates
+            )
 
     def _tests(self) -> list[Test]:
         if self.best.cells.rebuilt:

@@ -10,6 +10,7 @@ from scrappage._errors import ScrappageError
 from scrappage._face import core
 from scrappage._types import Array
 from scrappage.curves.family import Nest
+from scrappage.fitting.dynamics.verdicts import wald_test
 from scrappage.fitting.estimate import Estimate
 from scrappage.fitting.fit import Fit
 from scrappage.fitting.optimum.search import embedded
@@ -67,11 +68,13 @@ def _inflation(null: Estimate, alternative: Estimate) -> Inflation:
         return inflation(large, tested)
 
 
-def wald_test(family: str, restriction: str, values: Array, covariance: Array, freedom: float) -> Test:
+def coefficient_test(family: str, restriction: str, values: Array, covariance: Array, freedom: float) -> Test:
     """Test that some coefficients, which were estimated apart from the family, are all nil."""
-    count, squares = len(values), float(values @ np.linalg.solve(covariance, values))
-    p_value, reference = float(fdtrc(count, freedom, squares / count)), f"Wald F({count}, {freedom:.1f})"
-    return Test("effect", family, family, restriction, count, squares, squares / count, p_value, reference)
+    count, (statistic, p_value) = len(values), wald_test(values, covariance, freedom)
+    reference = f"Wald F({count}, {freedom:.1f})"
+    return Test(
+        "effect", family, family, restriction, count, count * statistic, statistic, p_value, reference
+    )
 
 
 def ratio_test(null: Estimate, alternative: Estimate, kind: str, restriction: str) -> Test:

@@ -93,7 +93,7 @@ def patterns_in_counts(fit: Estimate) -> Iterator[Note]:
         allowed_for = "; the intervals allow for that" if fit.unseen else ""
         fixed = ""
         if end_of_entries(fit) and (known := what_is_known(fit)).life_left:
-            fixed = f" Entries cannot be told from exits at those ages; the counts do fix that {known.in_words()}."
+            fixed = f" At those ages entries cannot be told from exits. What is fixed: {known.in_words()}."
         yield caution(
             "some-imports",
             f"{_growth_in_words(fit)}, which points to used imports. The curve is net of them, so it "

@@ -82,7 +82,7 @@ class Covariates:
         from_age: In the form "hazard", the effect acts at this age and over.
         prior: For a current curve, a coefficient's mean and standard deviation before the table is seen, in
             ln(hazard) for one unit more: one pair for all, or a mapping from name to pair. By default one
-            standard deviation of a covariate moves the hazard by 0%, give or take 10%.
+            standard deviation of a covariate moves the hazard by 0%, give or take 25%.
 
     Examples:
         >>> import scrappage as sc

@@ -16,7 +16,7 @@ from scrappage.curves.outlook import Stream
 
 # Between two classes of one country, and the years of data that it is worth. `benchmarks/drift.py --only
 # classes` measures it.
-USUAL_CORRELATION, _PRIOR_YEARS = 0.5, 3.0
+USUAL_CORRELATION, _PRIOR_YEARS = 0.25, 3.0
 
 
 def _source(curve: Curve) -> Hashable:

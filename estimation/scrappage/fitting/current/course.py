@@ -60,7 +60,7 @@ class Course:
     def coefficients(self) -> tuple[Array, Array]:
         """The regressors' posterior mean and covariance."""
         last, own = self.surface.kalman.years[-1], slice(len(self.surface.components.transition), None)
-        return last.mean[own], self.surface.scale[0] * last.covariance[own, own]
+        return last.mean[own], self.surface.contrast_scale[0] * last.covariance[own, own]
 
     def covariances(self) -> Iterator[tuple[int, Array]]:
         """Yield each year's position, from the last, and the covariance of its underlying z."""

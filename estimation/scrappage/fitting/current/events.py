@@ -32,7 +32,7 @@ def _counted(course: Course, own: Array, without: Array, usual: Array) -> dict[s
 
 
 def declared(course: Course) -> Iterator[Episode]:
-    steps, (mean, covariance), freedom = course.steps, course.coefficients, course.surface.scale[1]
+    steps, (mean, covariance), freedom = course.steps, course.coefficients, course.surface.contrast_scale[1]
     for position, event in enumerate(course.surface.regressors):
         years = np.array(sorted(event.values))
         start = steps["model_year"] + steps["start_age"]
@@ -54,7 +54,7 @@ def declared(course: Course) -> Iterator[Episode]:
 
 def undeclared(course: Course) -> Iterator[Episode]:
     """The error of each is that of an ordinary year's exits, which it might have had anyway."""
-    steps, (scale, freedom) = course.steps, course.surface.scale
+    steps, (scale, freedom) = course.steps, course.surface.contrast_scale
     for year in course.surface.one_offs:
         own, usual = steps["year"] == year, _usual(course, course.coefficients[0])
         weight = steps["weight"] * own

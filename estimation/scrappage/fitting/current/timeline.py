@@ -15,11 +15,13 @@ from scrappage.fitting.current import events
 from scrappage.fitting.current.causes import covariate_term, regressors_of
 from scrappage.fitting.current.course import RECENT_STEPS, Course
 from scrappage.fitting.dynamics import notes
+from scrappage.fitting.dynamics.ahead import for_scenarios
 from scrappage.fitting.dynamics.episodes import Episode, added
 from scrappage.fitting.dynamics.priors import PRIORS
 from scrappage.fitting.dynamics.regressors import Regressor
 from scrappage.fitting.dynamics.surface import Surface
-from scrappage.fitting.effects import Effect, Event
+from scrappage.fitting.dynamics.verdicts import COVARIATE_MAX_P, wald_test
+from scrappage.fitting.effects import Covariates, Effect, Event
 from scrappage.fitting.observations.cells import Cells
 from scrappage.tables.arrays import cohort_key, take
 from scrappage.tables.steps import cohort_and_year
@@ -49,7 +51,7 @@ class Timeline:
         return self.source()
 
     @cached_property
-    def regressors(self) -> tuple[Regressor, ...]:
+    def _every_regressor(self) -> tuple[Regressor, ...]:
         return regressors_of(self.effects, self.cells, self.steps) if self.effects else ()
 
     @cached_property
@@ -59,15 +61,35 @@ class Timeline:
         present, starts = np.unique(position[order], return_index=True)
         return {labels[each]: rows for each, rows in zip(present, np.split(order, starts[1:]), strict=True)}
 
+    def _courses(self, regressors: tuple[Regressor, ...]) -> dict[str, Course]:
+        return {
+            label: Course(Surface(take(self.steps.columns, rows), PRIORS, regressors), self.cells.ages[0])
+            for label, rows in self._rows.items()
+        }
+
+    @cached_property
+    def _with_covariates(self) -> dict[str, Course]:
+        return self._courses(self._every_regressor)
+
+    @cached_property
+    def _unclear(self) -> tuple[Regressor, ...]:
+        """Covariates that the user gave no prior for, and that the data do not clearly support.
+
+        They are estimated, but move nothing: among so few years, noise always explains a little.
+        """
+        covariates = tuple(each for each in self._every_regressor if not each.is_event)
+        if not covariates or any(isinstance(e, Covariates) and e.prior is not None for e in self.effects):
+            return ()
+        return covariates if wald_test(*self.covariates)[1] > COVARIATE_MAX_P else ()
+
+    @cached_property
+    def regressors(self) -> tuple[Regressor, ...]:
+        return tuple(each for each in self._every_regressor if each.is_event or not self._unclear)
+
     @cached_property
     def courses(self) -> dict[str, Course]:
         """By class, or under "" for the only one."""
-        return {
-            label: Course(
-                Surface(take(self.steps.columns, rows), PRIORS, self.regressors), self.cells.ages[0]
-            )
-            for label, rows in self._rows.items()
-        }
+        return self._courses(self.regressors) if self._unclear else self._with_covariates
 
     @cached_property
     def drifts(self) -> bool:
@@ -82,9 +104,14 @@ class Timeline:
     def one_off_years(self) -> list[int]:
         return sorted({year for course in self.courses.values() for year in course.surface.one_offs})
 
-    @property
+    @cached_property
     def outlooks(self) -> dict[str, Outlook]:
-        return {label: course.outlook for label, course in self.courses.items()}
+        outlooks = {label: course.outlook for label, course in self.courses.items()}
+        if not self._unclear:
+            return outlooks
+        return {
+            label: for_scenarios(own, self._unclear, *self.covariates[:2]) for label, own in outlooks.items()
+        }
 
     @property
     def has_events(self) -> bool:
@@ -106,14 +133,14 @@ class Timeline:
 
         Over classes it is the mean by precision. They share their years' luck, so their errors add up.
         """
-        own = np.flatnonzero([not each.is_event for each in self.regressors])
-        found = [course.coefficients for course in self.courses.values()]
+        own = np.flatnonzero([not each.is_event for each in self._every_regressor])
+        found = [course.coefficients for course in self._with_covariates.values()]
         means = np.array([mean[own] for mean, _ in found])
         roots = np.array([np.linalg.cholesky(covariance[np.ix_(own, own)]) for _, covariance in found])
         weights = 1 / np.vecdot(roots, roots)
         weights /= weights.sum(axis=0)
         root = (weights[..., None] * roots).sum(axis=0)
-        freedom = min(course.surface.scale[1] for course in self.courses.values())
+        freedom = min(course.surface.contrast_scale[1] for course in self._with_covariates.values())
         return (weights * means).sum(axis=0), root @ root.T, freedom
 
     @cached_property
@@ -152,6 +179,8 @@ class Timeline:
     def _notes(self) -> Iterator[Note]:
         if names := [each.name for each in self.regressors if each.is_event]:
             yield notes.events_left_out(names)
+        if self.current and self._unclear:
+            yield notes.covariates_unclear(each.name for each in self._unclear)
         if self.current and self.drifts:
             yield notes.brought_to_today(
                 f"the latest {RECENT_STEPS} years at each age were fitted, each brought to the underlying "

@@ -1,6 +1,7 @@
 """From a posterior to the Outlook that a curve carries."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -92,3 +93,24 @@ def outlook_of(
         degrees_of_freedom=round(freedom, _PLACES),
         net=Net(last_age, priors.cohort_persistence, (exits / exits.sum()).round(_PLACES), history, causes),
     )
+
+
+def for_scenarios(
+    outlook: Outlook, covariates: Sequence[Regressor], coefficients: Array, covariance: Array
+) -> Outlook:
+    """Return the outlook with covariates that act only where a scenario gives them values.
+
+    The outlook was made without them, so its shocks already hold whatever they do.
+    """
+    assert outlook.net is not None
+    count, errors = (
+        len(covariates),
+        np.pad(np.linalg.cholesky(covariance), [(0, 0), (len(outlook.errors), 0)]),
+    )
+    causes = [replace(each, errors=np.pad(each.errors, (0, count))) for each in outlook.net.causes]
+    for each, coefficient, own in zip(covariates, coefficients.tolist(), errors, strict=True):
+        causes.append(
+            Cause(each.name, each.from_age, coefficient, own, each.normal or 0.0, np.zeros(1), 0.0, 0.0)
+        )
+    padded = np.pad(outlook.errors, [(0, count), (0, 0), (0, 0)])
+    return replace(outlook, errors=padded, net=replace(outlook.net, causes=tuple(causes)))

@@ -54,6 +54,10 @@ class Components:
         # If every life shortens by a share d, the hazard h(a) rises by d times the slope of a h(a).
         return (np.array([hazard, np.gradient(self.ages * hazard)]) / hazard_slope(to_scale(hazard))).T
 
+    @property
+    def level_pattern(self) -> Array:
+        return self._level_and_stretch[:, 0]
+
     @cached_property
     def loadings(self) -> dict[str, Array]:
         """For each part of the state, (ages, its states): its effect on z."""
@@ -109,6 +113,7 @@ class Components:
             if pattern in local
         } | {
             KINKS: local["single"],
+            ("walk", "level"): np.outer(self.level_pattern, self.level_pattern),
             ("walk", "stretch"): np.outer(stretch, stretch),
             ("drift", "level"): np.diag([1.0, 0.0]),
             ("drift", "stretch"): np.diag([0.0, 1.0]),

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from scrappage._caller import option
+from scrappage._caller import either, option
 from scrappage._notes import Note, caution
 from scrappage._words import listed, spans
 
@@ -14,6 +14,15 @@ def brought_to_today(how: str) -> Note:
 
 def events_left_out(names: Iterable[str]) -> Note:
     return Note("events", f"The curve is for years without {listed(names)}, whose effect is estimated apart.")
+
+
+def covariates_unclear(names: Iterable[str]) -> Note:
+    remedy = either("Covariates(prior=...)", "--covariate-prior")
+    text = (
+        f"The data do not clearly show an effect of {listed(names)}, so the curve and its outlook are as they "
+        f"would be without. The estimate serves only for scenarios. If you know that it acts, give {remedy}."
+    )
+    return Note("covariates-unclear", text)
 
 
 def one_offs_left_out(years: Iterable[int]) -> Note:

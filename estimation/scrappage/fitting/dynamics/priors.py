@@ -15,13 +15,14 @@ Component = tuple[str, str]  # A movement through time, and a pattern over ages.
 
 # Typical standard deviations of z = asinh(hazard / 0.08). For old vehicles, 0.05 is 5% of the rate.
 _SIZES = {
-    ("walk", "stretch"): 0.03,  # Lasting changes, of the lifetime,
+    ("walk", "stretch"): 0.02,  # Lasting changes, of the lifetime,
+    ("walk", "level"): 0.015,  # of all rates in proportion,
     ("walk", "nearby"): 0.03,  # of the rates over a few ages,
     ("walk", "single"): 0.01,  # and of the rate at one age.
     ("drift", "stretch"): 0.015,  # Changes that go on for years, of the lifetime
     ("drift", "level"): 0.01,  # and of all rates in proportion.
-    ("shock", "level"): 0.05,  # A hard or easy year, for all rates in proportion
-    ("shock", "broad"): 0.03,  # or for the young more than the old, and the reverse.
+    ("shock", "level"): 0.07,  # A hard or easy year, for all rates in proportion
+    ("shock", "broad"): 0.02,  # or for the young more than the old, and the reverse.
     ("blip", "nearby"): 0.03,  # A shock that is gone the next year, at a few ages
     ("blip", "single"): 0.01,  # or at one.
     ("cohort", "cohorts"): 0.03,  # Model years that wear well or badly.
@@ -38,7 +39,7 @@ class Priors:
     sizes: Mapping[Component, float] = field(default_factory=_SIZES.copy)
     size_spread: float = 0.5  # The standard deviation between fleets of the log of each size,
     age_spread: float = 0.5  # and between ages, for the patterns that are local in age.
-    scale_freedom: float = 6.0  # The years of forecast errors that the prior for the bands' width is worth.
+    scale_freedom: float = 8.0  # The years of forecast errors that the prior for the bands' width is worth.
     memory: float = 0.85  # A year's weight in estimating the sizes, against the next year's.
     damping: float = 0.9  # The share of the drift that is left a year later,
     cohort_persistence: float = 0.8  # and of a cohort's effect.

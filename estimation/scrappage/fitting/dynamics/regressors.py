@@ -7,8 +7,8 @@ import numpy as np
 
 from scrappage._types import Array
 
-# Prior standard deviations of ln(hazard). In real fleets a year's shock, from all causes, is under 0.1.
-COVARIATE_SPREAD = 0.1  # For one standard deviation of a covariate.
+# Prior standard deviations of ln(hazard). A real fleet's years, from all causes, differ by about 0.2.
+COVARIATE_SPREAD = 0.25  # For one standard deviation of a covariate.
 EVENT_SPREAD = 1.5  # So vague that the counts alone fix an event.
 
 

@@ -130,13 +130,15 @@ class Surface:
         """Return (ages, states): the sum of these parts of z. The coefficients are the last states."""
         return np.pad(self.components.design(*parts), [(0, 0), (0, len(self.regressors))])
 
-    def _linearised(self, fitted: Array, coefficients: Array) -> Linearised:
+    def _linearised(self, fitted: Array, coefficients: Array, components: Components) -> Linearised:
         factor, slopes = self.offsets.at(coefficients)
         hazard, weight = to_hazard(fitted), self.steps["weight"]
         leaving = -np.expm1(-scaled(hazard, factor).clip(max=_HAZARDS[1]))
         slope = (1 - leaving) * hazard_slope(fitted) * np.where(hazard > 0, factor, 1)
         variance = (np.abs(leaving) + _COUNTING_ERRORS) * (1 - leaving) / slope**2 / weight
-        slopes = slopes * np.tanh(fitted).clip(0)[:, None]
+        # The factor is exact, but its slope takes the pattern of a shock to all rates. Were it any nearer
+        # the truth than that pattern is, a regressor would be credited with every such shock.
+        slopes = slopes * components.level_pattern[self.age, None]
         step = ((self.steps["yearly"] - leaving) / slope).clip(-_LONGEST_STEP, _LONGEST_STEP)
         variance /= np.average(variance, weights=weight)
         return Linearised(fitted + step + slopes @ coefficients, variance, slopes, weight * slope)
@@ -229,11 +231,17 @@ class Surface:
         z = to_scale(parameters.components.rough_hazard)[self.age]
         coefficients = np.array([each.prior[0] for each in self.regressors])
         for _ in range(_ROUNDS - 1):
-            kalman = self._filtered(cells := self._linearised(z, coefficients), parameters)
+            kalman = self._filtered(
+                cells := self._linearised(z, coefficients, parameters.components), parameters
+            )
             coefficients = kalman.years[-1].mean[len(parameters.components.transition) :]
             z, parameters = self._updated(kalman, cells, parameters)
             z = (z - cells.slopes @ coefficients).clip(*to_scale(_HAZARDS))
-        return self._filtered(cells := self._linearised(z, coefficients), parameters), cells, parameters
+        return (
+            self._filtered(cells := self._linearised(z, coefficients, parameters.components), parameters),
+            cells,
+            parameters,
+        )
 
     @property
     def components(self) -> Components:
@@ -290,10 +298,22 @@ class Surface:
 
     @cached_property
     def scale(self) -> tuple[float, float]:
-        """A factor on every posterior variance, and its degrees of freedom. This is the conjugate update by
-        the `residuals`, which keeps the bands true to how well this fleet has been forecast."""
+        """A factor on the posterior variances of today and the years ahead, and its degrees of freedom.
+
+        This is the conjugate update by the `residuals`. It keeps bands true to how well the fleet was forecast.
+        """
         weight = self._recency[np.array(list(self.residuals), dtype=int) - self.years[0]]
-        freedom = self.priors.scale_freedom + float(weight.sum())
-        return (
-            self.priors.scale_freedom + weight @ np.square(list(self.residuals.values()))
-        ) / freedom, freedom
+        freedom = (prior := self.priors.scale_freedom) + float(weight.sum())
+        return float(prior + weight @ np.square(list(self.residuals.values()))) / freedom, freedom
+
+    @cached_property
+    def contrast_scale(self) -> tuple[float, float]:
+        """The same for coefficients and one-offs, which set some years against the others.
+
+        It is the overdispersion of the deletion residuals, in which every year counts alike. Neighbouring
+        ones are correlated, so each is worth about half a degree of freedom.
+        """
+        z = [each for year, each in self.excess.items() if year not in self.one_offs]
+        covariates = sum(not each.is_event for each in self.regressors)
+        spare = max(len(z) - 1 - covariates, 1)
+        return max(float(np.mean(np.square(z or [0]))), 1.0), (spare + self.priors.scale_freedom) / 2

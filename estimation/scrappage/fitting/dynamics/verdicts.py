@@ -1,15 +1,17 @@
-"""Whether a fleet drifts, and which of its years are one-offs: the same tests for every kind of table."""
+"""The tests for drift, one-off years and covariates, which are the same for every kind of table."""
 
 from collections.abc import Mapping
 from typing import Protocol, Self, TypeVar
 
 import numpy as np
+from scipy.special import fdtrc
 
 from scrappage._types import Array
 
 # With these, `benchmarks/inference.py --only drift` finds each in a few steady fleets of a hundred.
 DRIFT_MIN_Z, ONE_OFF_MIN_Z = 2.3, 3.5
 DRIFT_MIN_CHANGE = 0.01  # A smaller share of the lifetime would not show in the answer.
+COVARIATE_MAX_P = 0.01  # So often may a covariate of noise be let move a curve.
 LASTING_CHANCE = 0.2  # That a one-off in the last year is the start of a lasting change.
 _WORTH_A_REFIT = 2.5  # An outlier inflates the sizes that it is judged by, so it looks smaller at first.
 _YEARS_PER_ONE_OFF = 4  # Or the rest would be called usual only for being small.
@@ -41,6 +43,12 @@ def without_one_offs(model: AnyModel) -> AnyModel:
             break
         model, found = trial, [*found, year]
     return model
+
+
+def wald_test(coefficients: Array, covariance: Array, freedom: float) -> tuple[float, float]:
+    """Return F and its p-value, for the hypothesis that all the coefficients are nil."""
+    statistic = float(coefficients @ np.linalg.solve(covariance, coefficients)) / len(coefficients)
+    return statistic, float(fdtrc(len(coefficients), freedom, statistic))
 
 
 def years_to_compare(earlier: Array) -> Array:
