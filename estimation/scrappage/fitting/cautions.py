@@ -261,5 +261,5 @@ def has_masked_entries(fit: Estimate) -> bool:
 def cautions(fit: Estimate) -> tuple[Note, ...]:
     """Gravest first, from the objections on."""
     raised = (note for note in fit.raised if note.severity == "caution")
-    rules = _WITHOUT_LIFETIMES if life_is_unseen(fit) else _CAUTIONS
+    rules = _WITHOUT_LIFETIMES if life_is_unseen(fit) or has_masked_entries(fit) else _CAUTIONS
     return (*objections(fit), *raised, *(note for rule in rules for note in rule(fit)))

@@ -11,6 +11,7 @@ from scrappage.curves.unseen import Unseen
 from scrappage.fitting.estimate import Estimate
 from scrappage.fitting.unseen_ages import end_of_entries, entries_in_words, what_is_known
 
+SOME_IMPORTS = "some-imports"
 # Imports are judged by the share of the median life that may be owed to them.
 _NOTICEABLE, _MASKED = 0.02, 0.2
 _INFLOW_REACH = 1.64  # Standard deviations past its centre by which 95% of the inflow has arrived.
@@ -83,22 +84,29 @@ def inseparable(fit: Estimate) -> Iterator[Note]:
     )
 
 
-def patterns_in_counts(fit: Estimate) -> Iterator[Note]:
-    shorter = _overstated_by(fit)
-    if (
-        fit.hidden_by_imports
-        and (shorter > _NOTICEABLE or fit.cells.growth.shows_imports)
-        and shorter <= _MASKED
-    ):
-        allowed_for = "; the intervals allow for that" if fit.unseen else ""
-        fixed = ""
-        if end_of_entries(fit) and (known := what_is_known(fit)).life_left:
-            fixed = f" At those ages entries cannot be told from exits. What is fixed: {known.in_words()}."
+def _some_entries(fit: Estimate) -> Iterator[Note]:
+    if not 0 < (shorter := _overstated_by(fit)) <= _MASKED:
+        return
+    allowed_for, end = "; the intervals allow for that" if fit.unseen else "", end_of_entries(fit)
+    if fit.hidden_by_imports and (shorter > _NOTICEABLE or fit.cells.growth.shows_imports):
+        masked = f" Until about age {end}, entries cannot be told from exits." if end else ""
         yield caution(
-            "some-imports",
-            f"{_growth_in_words(fit)}, which points to used imports. The curve is net of them, so it "
-            f"overstates life, by up to {max(shorter, 0.01):.0%}{allowed_for}.{fixed} {_remedy(fit)}",
+            SOME_IMPORTS,
+            f"{_growth_in_words(fit)}, which points to used imports.{masked} The curve is net of them, so it "
+            f"overstates life, by up to {max(shorter, 0.01):.0%}{allowed_for}. {_remedy(fit)}",
             "flows",
         )
+    elif end and shorter > _MASKED / 2:
+        yield caution(
+            SOME_IMPORTS,
+            f"Cohorts grow until age {end}, through late registrations or used imports, so at those ages "
+            f"entries cannot be told from exits. That leaves {shorter:.0%} of the median life open"
+            f"{allowed_for}. {_remedy(fit)}",
+            "flows",
+        )
+
+
+def patterns_in_counts(fit: Estimate) -> Iterator[Note]:
+    yield from _some_entries(fit)
     yield from (note for note in fit.cells.notes if note.severity == "caution")
     yield from fit.cells.likelihood.count_cautions(fit.cells.columns)

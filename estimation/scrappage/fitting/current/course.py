@@ -35,9 +35,7 @@ class Course:
     @cached_property
     def surface(self) -> Surface:
         with one_thread():
-            surface = without_one_offs(self.every_year)
-            _ = surface.states
-        return surface
+            return without_one_offs(self.every_year)
 
     @property
     def steps(self) -> Columns:
@@ -55,12 +53,6 @@ class Course:
     def underlying(self) -> Array:
         """z by year and age, at normal conditions and without the years' shocks."""
         return self.surface.states @ self.underlying_design.T
-
-    @cached_property
-    def coefficients(self) -> tuple[Array, Array]:
-        """The regressors' posterior mean and covariance."""
-        last, own = self.surface.kalman.years[-1], slice(len(self.surface.components.transition), None)
-        return last.mean[own], self.surface.contrast_scale[0] * last.covariance[own, own]
 
     def covariances(self) -> Iterator[tuple[int, Array]]:
         """Yield each year's position, from the last, and the covariance of its underlying z."""
@@ -143,7 +135,7 @@ class Course:
 
     def regressor_errors(self, removed: Array) -> Array:
         """Return the same for the doubt about the coefficients whose effects are `removed`."""
-        mean, covariance = self.coefficients
+        mean, covariance = self.surface.coefficients
         hazard = to_hazard(self.underlying[self.surface.year, self.surface.age]).clip(0) * self.steps["gap"]
         return hazard[:, None] * (self.surface.offsets.at(mean)[1] * removed) @ np.linalg.cholesky(covariance)
 
@@ -157,7 +149,7 @@ class Course:
     @cached_property
     def outlook(self) -> Outlook:
         surface, count = self.surface, len(self.surface.ages)
-        (kalman, cells, parameters), components = surface.fitted, surface.components
+        fitted, kalman, components = surface.fitted, surface.kalman, surface.components
         rows = block_diag(
             np.vstack([components.design(part) for part in PARTS]), np.eye(len(surface.regressors))
         )
@@ -169,17 +161,17 @@ class Course:
         latest = np.zeros(count, dtype=int)
         np.maximum.at(latest, surface.age, surface.year)
         own = surface.year == latest[surface.age]
-        precision = np.bincount(surface.age[own], 1 / cells.variance[own], count)
+        precision = np.bincount(surface.age[own], 1 / fitted.chance[own], count)
         precision[precision == 0] = np.median(precision[precision > 0])
         with one_thread():
             return outlook_of(
                 components,
-                surface.covariances(parameters),
+                fitted.guess.sizes.covariances(components),
                 (mean, covariance),
                 year=self.year,
                 last_age=int(max(self.steps["middle_age"].max(), surface.ages[-1])),
-                exits=np.bincount(surface.age[own], cells.exits[own], count),
-                chance=(parameters.dispersion / precision).clip(max=1),
+                exits=np.bincount(surface.age[own], fitted.exits[own], count),
+                chance=(1 / precision).clip(max=1),
                 residuals=surface.residuals,
                 scale=surface.scale,
                 regressors=surface.regressors,

@@ -32,7 +32,11 @@ def _counted(course: Course, own: Array, without: Array, usual: Array) -> dict[s
 
 
 def declared(course: Course) -> Iterator[Episode]:
-    steps, (mean, covariance), freedom = course.steps, course.coefficients, course.surface.contrast_scale[1]
+    steps, (mean, covariance), freedom = (
+        course.steps,
+        course.surface.coefficients,
+        course.surface.contrast_scale[1],
+    )
     for position, event in enumerate(course.surface.regressors):
         years = np.array(sorted(event.values))
         start = steps["model_year"] + steps["start_age"]
@@ -56,10 +60,10 @@ def undeclared(course: Course) -> Iterator[Episode]:
     """The error of each is that of an ordinary year's exits, which it might have had anyway."""
     steps, (scale, freedom) = course.steps, course.surface.contrast_scale
     for year in course.surface.one_offs:
-        own, usual = steps["year"] == year, _usual(course, course.coefficients[0])
+        own, usual = steps["year"] == year, _usual(course, course.surface.coefficients[0])
         weight = steps["weight"] * own
         real, expected = (weight @ -np.log1p(-each.clip(max=0.98)) for each in (steps["observed"], usual))
-        error = np.sqrt(scale) * course.surface.deletion_residuals[year][1] * steps["gap"][own].mean()
+        error = np.sqrt(scale) * course.surface.deletions[year].error * steps["gap"][own].mean()
         log_factor = np.log(real / expected) if min(real, expected) > 0 else np.nan
         yield Episode(
             ONE_OFF,

@@ -72,24 +72,34 @@ class Timeline:
         return self._courses(self._every_regressor)
 
     @cached_property
-    def _unclear(self) -> tuple[Regressor, ...]:
-        """Covariates that the user gave no prior for, and that the data do not clearly support.
+    def _without_covariates(self) -> dict[str, Course]:
+        return self._courses(tuple(each for each in self._every_regressor if each.is_event))
 
-        They are estimated, but move nothing: among so few years, noise always explains a little.
+    @cached_property
+    def _unclear(self) -> tuple[Regressor, ...]:
+        """Covariates that the user gave no prior for, and that the ordinary years do not clearly support.
+
+        They are estimated, but move nothing: among so few years, noise always explains a little, and now
+        and then it happens to match a one-off.
         """
         covariates = tuple(each for each in self._every_regressor if not each.is_event)
         if not covariates or any(isinstance(e, Covariates) and e.prior is not None for e in self.effects):
             return ()
-        return covariates if wald_test(*self.covariates)[1] > COVARIATE_MAX_P else ()
+        tested = []
+        for label, course in self._with_covariates.items():
+            one_offs = self._without_covariates[label].surface.one_offs
+            same = one_offs == course.surface.one_offs
+            tested.append(course.surface if same else replace(course.every_year, one_offs=one_offs))
+        return covariates if wald_test(*_over_classes(tested))[1] > COVARIATE_MAX_P else ()
 
-    @cached_property
+    @property
     def regressors(self) -> tuple[Regressor, ...]:
         return tuple(each for each in self._every_regressor if each.is_event or not self._unclear)
 
-    @cached_property
+    @property
     def courses(self) -> dict[str, Course]:
         """By class, or under "" for the only one."""
-        return self._courses(self.regressors) if self._unclear else self._with_covariates
+        return self._without_covariates if self._unclear else self._with_covariates
 
     @cached_property
     def drifts(self) -> bool:
@@ -129,19 +139,8 @@ class Timeline:
 
     @cached_property
     def covariates(self) -> tuple[Array, Array, float]:
-        """The coefficients of `term`, their covariance, and its degrees of freedom.
-
-        Over classes it is the mean by precision. They share their years' luck, so their errors add up.
-        """
-        own = np.flatnonzero([not each.is_event for each in self._every_regressor])
-        found = [course.coefficients for course in self._with_covariates.values()]
-        means = np.array([mean[own] for mean, _ in found])
-        roots = np.array([np.linalg.cholesky(covariance[np.ix_(own, own)]) for _, covariance in found])
-        weights = 1 / np.vecdot(roots, roots)
-        weights /= weights.sum(axis=0)
-        root = (weights[..., None] * roots).sum(axis=0)
-        freedom = min(course.surface.contrast_scale[1] for course in self._with_covariates.values())
-        return (weights * means).sum(axis=0), root @ root.T, freedom
+        """The coefficients of `term`, their covariance, and its degrees of freedom."""
+        return _over_classes([course.surface for course in self._with_covariates.values()])
 
     @cached_property
     def episodes(self) -> tuple[Episode, ...]:
@@ -164,7 +163,7 @@ class Timeline:
         for label, course in self.courses.items():
             rows = self._rows[label]
             if self.removed.any():
-                observed[rows] = course.without(course.coefficients[0] * self.removed)
+                observed[rows] = course.without(course.surface.coefficients[0] * self.removed)
                 errors["adjustment_errors"].append((rows, course.regressor_errors(self.removed)))
             if drifting:
                 observed[rows] = course.brought_to_today(observed[rows])
@@ -188,6 +187,17 @@ class Timeline:
             )
         if self.current and self.one_off_years:
             yield notes.one_offs_left_out(self.one_off_years)
+
+
+def _over_classes(surfaces: list[Surface]) -> tuple[Array, Array, float]:
+    """Return the covariates' mean by precision. Classes share their years' luck, so their errors add up."""
+    own = np.flatnonzero([not each.is_event for each in surfaces[0].regressors])
+    means = np.array([each.coefficients[0][own] for each in surfaces])
+    roots = np.array([np.linalg.cholesky(each.coefficients[1][np.ix_(own, own)]) for each in surfaces])
+    weights = 1 / np.vecdot(roots, roots)
+    weights /= weights.sum(axis=0)
+    root = (weights[..., None] * roots).sum(axis=0)
+    return (weights * means).sum(axis=0), root @ root.T, min(each.contrast_scale[1] for each in surfaces)
 
 
 def _side_by_side(blocks: list[tuple[Array, Array]], count: int) -> Array:

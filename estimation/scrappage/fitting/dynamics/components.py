@@ -8,7 +8,7 @@ Drift and shock are AR(1) in t, and the cohort effect is AR(1) along a cohort. d
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -18,7 +18,7 @@ from scrappage.curves.outlook import KNEE, hazard_slope, to_scale
 from scrappage.fitting.dynamics.priors import PERSISTENCE, Component, Priors
 
 KINKS = ("initial", "single")  # Of the first year's level: cliffs, as where a permit ends.
-LOCAL_PATTERNS = ("nearby", "single", "cohorts")  # Their size may differ by age.
+_LOCAL_PATTERNS = ("nearby", "single", "cohorts")  # Their size may differ by age.
 _BROAD_SHAPES = 3  # The leading eigenvectors of a broad shock hold nearly all of its variance.
 _SMOOTH_YEARS = 15.0  # The Matern range of the first year's level.
 _VAGUE = 4.0  # The variance of a coefficient about which nothing is assumed.
@@ -31,11 +31,13 @@ def matern(ages: Array, years: float) -> Array:
     return (1 + r + r * r / 3) * np.exp(-r)
 
 
-def _smoothed(values: Array, years: float) -> Array:
-    """As `scipy.ndimage.gaussian_filter1d`, whose import would add a twentieth to a command's time."""
-    reach = int(4 * years + 0.5)
-    weights = np.exp(-((np.arange(-reach, reach + 1) / years) ** 2) / 2)
-    return np.convolve(np.pad(values, reach, "edge"), weights / weights.sum(), "valid")
+@lru_cache(maxsize=8)
+def _smoother(count: int, years: float) -> Array:
+    """Return the matrix of `scipy.ndimage.gaussian_filter1d`, whose import is slow, with the ends held."""
+    lags = np.arange(-(reach := int(4 * years + 0.5)), reach + 1)
+    weights, matrix, own = np.exp(-((lags / years) ** 2) / 2), np.zeros((count, count)), np.arange(count)
+    np.add.at(matrix, ((own + lags[:, None]).clip(0, count - 1), own), weights[:, None] / weights.sum())
+    return matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,17 +48,26 @@ class Components:
     rough_hazard: Array
     priors: Priors
 
+    def _smoothed(self, values: Array) -> Array:
+        """Unsmoothed, a pattern would hold the table's own noise, and then be credited with explaining it."""
+        return values @ _smoother(len(self.ages), self.priors.smoothing_years)
+
     @cached_property
     def _level_and_stretch(self) -> Array:
         """(ages, 2): how z moves when all rates rise in proportion, and when every life shortens."""
-        # Unsmoothed, a pattern would hold the table's own noise, and then be credited with explaining it.
-        hazard = _smoothed(self.rough_hazard.clip(0), self.priors.smoothing_years)
+        hazard = self._smoothed(self.rough_hazard.clip(0))
         # If every life shortens by a share d, the hazard h(a) rises by d times the slope of a h(a).
         return (np.array([hazard, np.gradient(self.ages * hazard)]) / hazard_slope(to_scale(hazard))).T
 
-    @property
-    def level_pattern(self) -> Array:
-        return self._level_and_stretch[:, 0]
+    def level_pattern(self, hazard: Array) -> Array:
+        """Return how z moves when all of these rates, (..., ages), rise in proportion."""
+        return np.tanh(to_scale(self._smoothed(hazard.clip(0))))
+
+    def cell_design(self, age: Array, level_pattern: Array) -> Array:
+        """Return the design for cells at these ages, each with its own year's pattern of a shock to all."""
+        design = self.design("level", "shock", "cohort")[age]
+        design[:, self._places["shock"].start] = level_pattern
+        return design
 
     @cached_property
     def loadings(self) -> dict[str, Array]:
@@ -94,11 +105,11 @@ class Components:
         return step
 
     @cached_property
-    def _patterns(self) -> dict[Component, Array]:
+    def patterns(self) -> dict[Component, Array]:
         """Each component's covariance at unit size, among the states that it moves."""
-        priors, stretch = self.priors, self._level_and_stretch[:, 1]
+        priors, (level, stretch) = self.priors, self._level_and_stretch.T
         # Ages at which few vehicles come or go have little room for change.
-        turnover = _smoothed(np.abs(self.rough_hazard), priors.smoothing_years)
+        turnover = self._smoothed(np.abs(self.rough_hazard))
         room = np.sqrt((turnover + _LEAST_HAZARD) / (turnover + KNEE))
         local = {
             "nearby": matern(self.ages, priors.nearby_years),
@@ -113,20 +124,12 @@ class Components:
             if pattern in local
         } | {
             KINKS: local["single"],
-            ("walk", "level"): np.outer(self.level_pattern, self.level_pattern),
+            ("walk", "level"): np.outer(level, level),
             ("walk", "stretch"): np.outer(stretch, stretch),
             ("drift", "level"): np.diag([1.0, 0.0]),
             ("drift", "stretch"): np.diag([0.0, 1.0]),
             ("shock", "level"): np.diag(1.0 * first_shock),
             ("shock", "broad"): np.diag(1.0 - first_shock),
-        }
-
-    def covariances(self, sizes: Mapping[Component, float], by_age: Array) -> dict[Component, Array]:
-        """Return each component's covariance. `by_age` is a factor on the size of the local patterns."""
-        local = np.outer(by_age, by_age)
-        return {
-            each: size**2 * self._patterns[each] * (local if is_local(each) else 1)
-            for each, size in sizes.items()
         }
 
     def _shares(self, movement: str) -> tuple[float, float]:
@@ -158,4 +161,4 @@ class Components:
 
 
 def is_local(component: Component) -> bool:
-    return component[1] in LOCAL_PATTERNS and component != KINKS
+    return component[1] in _LOCAL_PATTERNS and component != KINKS

@@ -19,8 +19,9 @@ def events_left_out(names: Iterable[str]) -> Note:
 def covariates_unclear(names: Iterable[str]) -> Note:
     remedy = either("Covariates(prior=...)", "--covariate-prior")
     text = (
-        f"The data do not clearly show an effect of {listed(names)}, so the curve and its outlook are as they "
-        f"would be without. The estimate serves only for scenarios. If you know that it acts, give {remedy}."
+        f"The data do not clearly show an effect of {listed(names)}, so the curve and its outlook are "
+        "as they would be without. The estimate serves only for scenarios. If you know that it acts, give "
+        f"{remedy}."
     )
     return Note("covariates-unclear", text)
 

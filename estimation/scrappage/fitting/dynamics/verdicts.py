@@ -11,7 +11,7 @@ from scrappage._types import Array
 # With these, `benchmarks/inference.py --only drift` finds each in a few steady fleets of a hundred.
 DRIFT_MIN_Z, ONE_OFF_MIN_Z = 2.3, 3.5
 DRIFT_MIN_CHANGE = 0.01  # A smaller share of the lifetime would not show in the answer.
-COVARIATE_MAX_P = 0.01  # So often may a covariate of noise be let move a curve.
+COVARIATE_MAX_P = 0.002  # So often may a covariate of noise be let move a curve.
 LASTING_CHANCE = 0.2  # That a one-off in the last year is the start of a lasting change.
 _WORTH_A_REFIT = 2.5  # An outlier inflates the sizes that it is judged by, so it looks smaller at first.
 _YEARS_PER_ONE_OFF = 4  # Or the rest would be called usual only for being small.

@@ -12,6 +12,7 @@ from scrappage.curves.shape import critical_value
 from scrappage.fitting.dynamics.ahead import outlook_of
 from scrappage.fitting.dynamics.components import Components
 from scrappage.fitting.dynamics.episodes import EVENT, ONE_OFF, Episode, exits_by_age, gone_soon
+from scrappage.fitting.dynamics.sizes import Sizes
 from scrappage.fitting.dynamics.verdicts import LASTING_CHANCE
 from scrappage.fitting.rebuilding.fleet import AGES, Fleet, Parts, hazards_of, stretching
 from scrappage.fitting.rebuilding.posterior import Posterior, posterior_of
@@ -132,7 +133,7 @@ def outlook_for(posterior: Posterior, ages: Array) -> Outlook:
     doubts = np.hstack([doubts, np.pad(their_doubts, [(0, len(further)), (0, 0)])])
     return outlook_of(
         components,
-        components.covariances(priors.sizes, np.ones(len(ages))),
+        Sizes.typical(components).covariances(components),
         (np.append(mean, sizes), doubts.T @ doubts),
         year=year,
         last_age=int(ages[-1]),

@@ -17,8 +17,9 @@ from scrappage.comparison.groups import GroupFits
 from scrappage.comparison.ranked_table import ranked_table
 from scrappage.curves.curve import Curve
 from scrappage.curves.lookup import curves_for
+from scrappage.fitting.count_cautions import SOME_IMPORTS
 from scrappage.fitting.fit import Fit, notes_on
-from scrappage.fitting.unseen_ages import end_of_entries, why_open
+from scrappage.fitting.unseen_ages import end_of_entries, what_is_known, why_open
 from scrappage.reporting.content import drift, episodes
 from scrappage.reporting.content.audit_warning import audit_warning
 from scrappage.reporting.content.basis import basis
@@ -144,6 +145,14 @@ def _cautions(result: Fit | Comparison) -> tuple[Note, ...]:
     return (*reported.cautions(result.best), *audit_warning(core(result).table, result.best))
 
 
+def _fixed_despite_imports(fit: Fit) -> str:
+    """Where the lifetime is partly assumed, what is measured comes first."""
+    if not any(note.kind == SOME_IMPORTS for note in reported.cautions(fit)):
+        return ""
+    known = what_is_known(core(fit))
+    return f"What the counts fix: {known.in_words()}. From new, less is sure. " if known.life_left else ""
+
+
 def answer(result: Fit | Comparison, use: Sequence[Block] = ()) -> list[Block]:
     """Which curve, what median life, how sure, and what to beware of; or why there is no answer."""
     fit = reported.best_of(result)
@@ -161,7 +170,7 @@ def answer(result: Fit | Comparison, use: Sequence[Block] = ()) -> list[Block]:
         return [Text(refusal, "refusal"), *bullets(why, "Why", "warning"), *episodes.in_words(fit)]
     which = [note.text for note in core(fit.curve).notes if note.severity == "note"]
     return [
-        Text(_headline(result), "answer"),
+        Text(f"{_fixed_despite_imports(fit)}{_headline(result)}", "answer"),
         *([Text(" ".join(which))] if which else []),
         *basis(fit),
         _facts(fit),

@@ -10,6 +10,7 @@ from scrappage._caller import either
 from scrappage._face import core
 from scrappage._notes import Note, caution
 from scrappage._words import plural
+from scrappage.fitting.count_cautions import SOME_IMPORTS
 from scrappage.fitting.fit import Fit
 from scrappage.tables.findings import MOVES_THE_ANSWER, Finding, effect_of, in_words, ranked
 from scrappage.tables.steps import Steps, cohort_and_year, steps_between
@@ -21,7 +22,7 @@ _HANDLED_BY_THE_FIT = ("filling", "rise")
 
 def _allows_for_imports(fit: Fit) -> bool:
     """Does it estimate them, speak of them itself, or start after them at the user's wish?"""
-    spoken = any(note.kind in ("imports", "some-imports") for note in core(fit.curve).notes)
+    spoken = any(note.kind in ("imports", SOME_IMPORTS) for note in core(fit.curve).notes)
     return spoken or core(fit).model.inflow or (core(fit).ages_chosen and not core(fit).hidden_by_imports)
 
 
