@@ -19,7 +19,6 @@ from joblib import Parallel, delayed
 
 import scrappage as sc
 from scrappage._face import core
-from scrappage.fitting.current.course import Course
 from scrappage.fitting.dynamics.priors import PRIORS, Priors
 from scrappage.reporting.content import episodes
 
@@ -283,7 +282,7 @@ def under_each(
     real = real.loc[origin - OLDEST : origin - first, origin : origin + 5].dropna(subset=origin)
     age, ahead = origin - real.index.to_numpy(), np.arange(1, real.shape[1])[:, None]
     for number, priors in enumerate(candidates):
-        outlook = Course(replace(course.every_year, priors=priors), course.first_age).outlook
+        outlook = replace(course, priors=priors).outlook
         shape, years = replace(core(best.curve), outlooks={"": outlook}), range(origin, real.columns[-1] + 1)
         central, drawn = (
             real[origin].to_numpy() * np.exp(-each[:, ahead, age + ahead].cumsum(axis=1))

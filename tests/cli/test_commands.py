@@ -50,7 +50,7 @@ def test_json_is_strict_and_its_keys_are_stable(record):
         "model reliable converged likelihood loglik cells ages_fitted first_year last_year drifting "
         "one_off_years median_by_year new_vehicle_lifetimes interval_method parameters lifetimes "
         "median_since_sale known borrowed schedule effects changes cautions caution_kinds notes note_kinds "
-        "evidence figures median_by_growth"
+        "evidence figures median_by_growth events"
     )
     assert result["best"]["lifetimes"]["mean"]["estimate"] is None  # It is infinite.
 

@@ -211,9 +211,10 @@ def test_new_zealand_needs_an_inflow(shared_data):
         shared_data / "new-zealand" / "NZ-Vehicle-Fleet-Statistics-2018_web.xlsx", sheet="2.11"
     )
     assert sc.compare(table, ["weibull", "spline"]).recommendation.verdict == "not supported"
-    best = sc.compare(table, effects=sc.Inflow()).best
-    assert best.reliable and 17 < best.curve.median_life < 22
-    assert 2.5 < best.effects["estimate"].iloc[0] < 3.5
+    for period in ("current", "all"):
+        best = sc.compare(table, effects=sc.Inflow(), period=period).best
+        assert best.reliable and 17 < best.curve.median_life < 22
+        assert 2.5 < best.effects["estimate"].iloc[0] < 3.5
     assert "choice of family matters" in " ".join(best.cautions)
 
 

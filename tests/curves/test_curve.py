@@ -96,7 +96,7 @@ def test_the_kinds_of_file_are_all_there():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 4}, "format version 4.*Upgrade"),
+        ({"version": 5}, "format version 5.*Upgrade"),
         ({"version": 2}, "outlooks. is missing"),
         ({"format": "other"}, "not a curve file"),
         ({"parameters": {"a": -1, "b": 3, "p": 0.9}}, "a = -1 is not allowed"),

@@ -72,20 +72,20 @@ def test_a_projection_from_before_the_outlook_is_cautioned():
     assert "prediction intervals" in late and "prediction intervals" not in early
 
 
-def test_a_thin_tables_outlook_leans_on_its_curve():
-    gaps = []
+def test_a_thin_tables_outlook_is_far_nearer_the_truth_than_its_counts():
+    ages, errors = np.arange(3, 21), []
+    truth = -np.log1p(-TRUTH.scrappage_rate(ages))
     for seed in range(5):
-        lives = np.random.default_rng(seed).weibull(3.0, (41, 8, 1)) * 15
+        lives = np.random.default_rng(seed).weibull(3.0, (41, 8)) * 15
         counts = exact(range(2015, 2021)).query("model_year >= 1980")
         age = (counts["year"] - counts["model_year"]).to_numpy()
-        counts = counts.assign(count=(lives[counts["model_year"] - 1980, :, 0] > age[:, None]).sum(axis=1))
+        counts = counts.assign(count=(lives[counts["model_year"] - 1980] > age[:, None]).sum(axis=1))
         best = sc.compare(sc.read_table(counts), ["weibull"]).best
-        surface, shape = core(best).course.surface, core(best.curve)
-        curve = np.arcsinh(shape.yearly_hazards(surface.ages[-1] + 1)[0, surface.ages] / 0.08)
-        ahead = shape.outlook.paths(0, shocks=False)[0, 0]
-        gaps.append([np.abs(ahead - curve).mean(), np.abs(surface.today - curve).mean()])
-    leaning, alone = np.mean(gaps, axis=0)
-    assert leaning < 0.6 * alone
+        ahead = core(best.curve).hazards_ahead(range(2021, 2022), 21)[0, 0, ages]
+        counted = best.observed["observed_scrappage_rate"].reindex(ages).clip(upper=0.9)
+        errors.append([np.abs(ahead - truth).mean(), np.abs(-np.log1p(-counted) - truth).mean()])
+    smoothed, alone = np.mean(errors, axis=0)
+    assert smoothed < 0.6 * alone
 
 
 def test_classes_that_end_in_different_years_keep_their_own():

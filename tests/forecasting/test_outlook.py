@@ -83,7 +83,7 @@ def test_a_saved_curve_projects_one_census_as_the_fitted_one_does(polk, tmp_path
     last = sc.read_table("polk-1977").to_frame().query("year == 1977 and age >= 2")
     for curve in (polk.best.curve, polk.average):
         curve.save(tmp_path / "curve.json")
-        assert json.loads((tmp_path / "curve.json").read_text())["version"] == 2
+        assert json.loads((tmp_path / "curve.json").read_text())["version"] == 4
         again = stock(sc.load_curve(tmp_path / "curve.json"), 1982, last)
         pd.testing.assert_frame_equal(again, stock(curve, 1982, last))
     followed, fixed = (stock(polk.best.curve, 1982, last, fixed=hold).loc[1982] for hold in (False, True))

@@ -20,6 +20,7 @@ from scrappage.curves.terms import Scenario
 KNEE = 0.08
 _GREATEST_HAZARD = 30.0
 _LEAST_SHARE = 0.1  # Of the curve's hazard, below which a lifetime counts no rate. Nor does a version 2 path.
+_NET_HAZARDS = np.array([-1.0, _GREATEST_HAZARD])  # No drawn cohort grows by more than a factor of e a year.
 _MOST_GROWTH = 2.0  # Lasting changes may double the growth at an age, but start none where there is none.
 _COMMON_SEED = 2**32  # No class has it.
 _SMALL_HAZARD = 0.005
@@ -175,15 +176,6 @@ class Outlook:
             acted_on[:] = to_scale(scaled(to_hazard(acted_on), np.exp(logs[:, 1:, None])))
         return rates
 
-    def at_every_age(self, rates: Array) -> Array:
-        """Return `rates` with the last column repeated for each age that it serves."""
-        last = rates.shape[-1] - 1
-        return (
-            rates[..., np.arange(self.net.last_age - self.first_age + 1).clip(max=last)]
-            if self.net
-            else rates
-        )
-
     def in_years(
         self, years: range, draws: int = 0, stream: Stream = ALONE, scenario: Scenario | None = None
     ) -> Array:
@@ -206,6 +198,16 @@ def spliced(rates: Array, first_age: int, curve: Array) -> Array:
         hazard[..., first_age:end] = seen
         hazard[..., end:] *= factor
     return np.maximum(hazard, _LEAST_SHARE * curve.clip(max=1), out=hazard)
+
+
+def spliced_net(rates: Array, ages: range, curve: Array) -> Array:
+    """Return `spliced` for net rates, which keep their sign. The last of them serves the rest of `ages`."""
+    hazard = np.array(np.broadcast_to(curve, (*rates.shape[:-1], curve.shape[-1])))
+    seen, own = to_hazard(rates.clip(*to_scale(_NET_HAZARDS))), hazard[..., ages.start : ages.stop]
+    own[..., : seen.shape[-1]], own[..., seen.shape[-1] :] = seen[..., : own.shape[-1]], seen[..., -1:]
+    if ages.stop < hazard.shape[-1]:
+        hazard[..., ages.stop :] *= hazard_ratio(seen[..., -1:], curve[..., ages[-1], None])
+    return hazard
 
 
 def spliced_for_cohort(rates: Array, first_age: int, curve: Array) -> Array:

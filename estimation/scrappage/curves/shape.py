@@ -17,12 +17,20 @@ from scrappage.curves import complex_step, measures
 from scrappage.curves.conditions import Conditions
 from scrappage.curves.measures import Measure, Move
 from scrappage.curves.model import Evaluator, Model, Points, with_gradient
-from scrappage.curves.outlook import ALONE, Outlook, Stream, spliced, spliced_for_cohort, to_hazard, to_scale
+from scrappage.curves.outlook import (
+    ALONE,
+    Outlook,
+    Stream,
+    spliced,
+    spliced_for_cohort,
+    spliced_net,
+    to_hazard,
+    to_scale,
+)
 from scrappage.curves.unseen import Bound, Unseen
 
 ESTIMATE_COLUMNS = pd.Index(["estimate", "se", "lower", "upper"])
 _NOTHING_LEFT = -1e100
-_LIMITS_OF_Z = to_scale(np.array([-1.0, np.inf]))  # No drawn cohort grows by more than a factor of e a year.
 _ALL_GONE = np.log(1000)  # A cumulative hazard.
 _DEFAULT_HORIZON = 30.0  # Of the restricted mean, for a curve that was not fitted.
 _AROUND_THE_MEDIAN = np.exp(np.sinh(np.linspace(-7.5, 7.5, 601)) / 300)  # Multiples of it, finest close by.
@@ -155,14 +163,11 @@ class Shape(ABC):
         """Return the outlook's hazards, (draws, years, ages), and the curve's at the ages that it lacks."""
         outlook = self.outlook
         assert outlook is not None
-        first = outlook.first_age
-        rates = outlook.at_every_age(self._rates_ahead(years, draws, stream))[..., : max(ages - first, 0)]
-        hazards = spliced(
-            rates, first, self._without_scenario().yearly_hazards(ages, draws, stream.seed)[:, None]
-        )
-        if outlook.net:
-            hazards[..., first : first + rates.shape[-1]] = to_hazard(rates.clip(*_LIMITS_OF_Z))
-        return hazards
+        rates = self._rates_ahead(years, draws, stream)
+        curve = self._without_scenario().yearly_hazards(ages, draws, stream.seed)[:, None]
+        if outlook.net is None:
+            return spliced(rates, outlook.first_age, curve)
+        return spliced_net(rates, range(outlook.first_age, outlook.net.last_age + 1), curve)
 
     def as_scrappage(self, rates: Array) -> tuple[Array, int]:
         """Return an outlook's net `rates` as this curve sees them, and the age of the first.

@@ -123,7 +123,7 @@ def sampling(fit: Estimate) -> Iterator[Note]:
 
 def _last_year(fit: Estimate) -> Iterator[Note]:
     if (rebuilt := fit.cells.rebuilt) and rebuilt.fleet.censuses[-1] in rebuilt.fleet.one_offs:
-        yield notes.last_year_extreme(rebuilt.fleet.one_offs[-1])
+        yield notes.last_year_extreme(max(rebuilt.fleet.one_offs))
     elif (course := fit.course) and course.year in course.surface.one_offs:
         yield notes.last_year_extreme(course.year)
 

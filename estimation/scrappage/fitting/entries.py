@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from scrappage._types import Array
+from scrappage.curves.shape import Shape
 from scrappage.fitting.observations.cells import Cells
 from scrappage.fitting.observations.transition import yearly_rates
 
@@ -16,15 +18,27 @@ def end_of_imports(cells: Cells) -> int | None:
     return None
 
 
+def _up_to_a_straight_line(hazard: Array, end: int) -> float:
+    """Return what these yearly hazards lack of a rise in a straight line, from nothing to the last of them."""
+    return max(float(end * hazard[-1] / 2 - hazard.sum()), 0.0)
+
+
 def hidden_hazard(cells: Cells) -> float:
     """Return the cumulative hazard that imports may mask.
 
     Where they arrive at ages at which vehicles are scrapped too, the growth is small however many there are.
-    So the true hazard may also have risen in a straight line, from nothing to its rate when they end.
+    So the true hazard may also have risen steadily, to its rate when they end.
     """
     hidden = _GROSS_IMPORTS * float(np.log(cells.growth.factor))
     if (end := end_of_imports(cells)) is None:
         return hidden
     ages, rates = yearly_rates(cells.columns, cells["observed"])
-    hazard = -np.log1p(-rates[ages <= max(end, ages[0])].clip(0, 0.98))
-    return max(hidden, float(end * hazard[-1] / 2 - hazard.sum()))
+    return max(
+        hidden, _up_to_a_straight_line(-np.log1p(-rates[ages <= max(end, ages[0])].clip(0, 0.98)), end)
+    )
+
+
+def hidden_from_inflow(cells: Cells, curve: Shape) -> float:
+    """Return what may still be masked once an inflow is estimated, since only the family's shape splits it."""
+    end = end_of_imports(cells)
+    return 0.0 if end is None else _up_to_a_straight_line(curve.yearly_hazards(end + 1)[0].clip(max=4), end)

@@ -19,7 +19,7 @@ from scrappage.fitting.current.course import Course
 from scrappage.fitting.current.timeline import Timeline
 from scrappage.fitting.dynamics.episodes import Episode
 from scrappage.fitting.dynamics.priors import ONE_YEAR_SPREAD
-from scrappage.fitting.entries import hidden_hazard
+from scrappage.fitting.entries import hidden_from_inflow, hidden_hazard
 from scrappage.fitting.observations.cells import Cells
 from scrappage.fitting.optimum.solution import Solution
 from scrappage.fitting.uncertainty.bootstrap import Bootstrap, Resampled
@@ -78,7 +78,7 @@ class Estimate:
     def one_off_years(self) -> list[int] | None:
         """None if none were looked for."""
         if rebuilt := self.cells.rebuilt:
-            return list(rebuilt.fleet.one_offs) if rebuilt.asked == "current" else None
+            return sorted(rebuilt.fleet.one_offs) if rebuilt.asked == "current" else None
         return self.timeline.one_off_years if self.timeline else None
 
     @property
@@ -165,7 +165,10 @@ class Estimate:
         # Two steps of a cohort begin to show the shocks. Counts against sales never do, but average them.
         shown = self.cells.rebuilt or (self.cells.conditional and self.censuses > 2)
         shock = 0.0 if shown else ONE_YEAR_SPREAD / max(self.censuses - 1, 1) ** 0.5
-        unseen = Unseen(not self.cells.conditional, shock, self.hidden_by_imports)
+        hidden = self.hidden_by_imports
+        if self.model.inflow and self.timeline:  # Cells brought to today agree too well to show this doubt.
+            hidden = hidden_from_inflow(self.cells, self.bare_shape)
+        unseen = Unseen(not self.cells.conditional, shock, hidden)
         return unseen if self.rivals is None else replace(unseen, rivals=self.rivals)
 
     @cached_property

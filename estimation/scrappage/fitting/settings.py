@@ -146,7 +146,7 @@ class Settings:
             for e in self.effects
             if isinstance(e, Event) or (isinstance(e, Covariates) and e.form == "hazard")
         ]
-        return Timeline(cells, partial(self._steps, register), tuple(causes), current)
+        return Timeline(cells, partial(self._steps, register), tuple(causes), current, self.has(Inflow))
 
     def _steps(self, register: Register) -> Cells:
         return with_single_years(every_step(register, self.min_age, self.max_age, _years_of(self.period)))

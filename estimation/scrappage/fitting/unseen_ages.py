@@ -84,6 +84,8 @@ def invents_losses(fit: Estimate) -> bool:
 def end_of_entries(fit: Estimate) -> int | None:
     """Return the age up to which vehicles join their cohorts, unless old ages are unseen as well."""
     first, last = fit.cells.ages
+    if fit.model.inflow:
+        return None
     if fit.hidden_by_imports and (end := end_of_imports(fit.cells)):
         return end if end < last else None
     filling = fit.cells.conditional and any(note.kind == "first-age" for note in fit.cells.notes)

@@ -120,17 +120,16 @@ def rates_of(
         scrapped = np.array([each.scrappage_rate(ages) for each in curves])
         surviving = np.array([each.survival(ages) for each in curves])
     slot = np.minimum(cohort - cohort.min(), len(curves) - 1)
-    rates = Rates(
-        scrapped[..., slot, ages], surviving[..., slot, ages], np.broadcast_to(inflow, cohort.shape)
-    )
+    surviving, by_year = surviving[..., slot, ages], np.broadcast_to(inflow, cohort.shape)
     if (outlook := core(curve).outlook) is None:
-        return rates
+        return Rates(scrapped[..., slot, ages], surviving, by_year)
     hazards = core(curve).hazards_ahead(years, len(ages), draws, stream)
-    hazards = hazards if draws else hazards[0]
+    leaving = -np.expm1(-hazards if draws else -hazards[0])
     if outlook.net is None:
-        return rates._replace(scrapped=-np.expm1(-hazards))
-    # A net rate is scrappage less the inflow. What growth the `inflow` given cannot explain is inflow too.
-    own = (ages >= outlook.first_age) & (ages > max(filling_ends(curve), int((filled < 1).sum())))
-    gross = (hazards + np.log1p(inflow)).clip(0)
-    scrapped = np.where(own, -np.expm1(-gross), rates.scrapped)
-    return Rates(scrapped, rates.surviving, np.where(own, np.expm1(gross - hazards), inflow))
+        return Rates(leaving, surviving, by_year)
+    # A net rate is scrappage less the inflow. Any growth beyond the `inflow` given is inflow too.
+    entering = np.maximum(inflow, -leaving)
+    leaving = (leaving + entering) / (1 + entering)
+    young = ages[: max(outlook.first_age - 1, filling_ends(curve), int((filled < 1).sum())) + 1]
+    leaving[..., young], entering[..., young] = scrapped[..., slot[:, young], young], inflow[young]
+    return Rates(leaving, surviving, entering)

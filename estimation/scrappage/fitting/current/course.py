@@ -12,7 +12,9 @@ from scrappage._workers import one_thread
 from scrappage.curves.outlook import PARTS, Outlook, hazard_ratio, hazard_slope, to_hazard, to_scale
 from scrappage.fitting.dynamics.ahead import leading_patterns, outlook_of
 from scrappage.fitting.dynamics.components import matern
-from scrappage.fitting.dynamics.surface import Surface
+from scrappage.fitting.dynamics.priors import Priors
+from scrappage.fitting.dynamics.regressors import Offsets, Regressor
+from scrappage.fitting.dynamics.surface import Surface, with_open_age
 from scrappage.fitting.dynamics.verdicts import (
     LASTING_CHANCE,
     has_drifted,
@@ -29,17 +31,29 @@ _LEAST_LATE_HAZARD = 0.1  # Real fleets reach this, though a young one may not h
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    every_year: Surface  # Before any is left out as a one-off.
+    steps: Columns
+    priors: Priors
+    regressors: tuple[Regressor, ...]
     first_age: int  # From which the families are fitted. At younger ages the rates are mostly of entries.
+
+    @cached_property
+    def every_year(self) -> Surface:
+        """Before any is left out as a one-off."""
+        return Surface(with_open_age(self.steps), self.priors, self.regressors)
 
     @cached_property
     def surface(self) -> Surface:
         with one_thread():
             return without_one_offs(self.every_year)
 
-    @property
-    def steps(self) -> Columns:
-        return self.every_year.steps
+    @cached_property
+    def places(self) -> tuple[Array, Array]:
+        """Each step's position among the surface's years, and among its ages."""
+        return self.every_year.places(self.steps)
+
+    @cached_property
+    def offsets(self) -> Offsets:
+        return Offsets(self.regressors, self.steps)
 
     @property
     def year(self) -> int:
@@ -62,8 +76,8 @@ class Course:
 
     def _against_today(self, used: Array) -> Array:
         """Return weights, (years, ages), for each age's hazard today less its mean in the steps `used`."""
-        surface, weights = self.surface, np.zeros(self.underlying.shape)
-        np.add.at(weights, (surface.year, surface.age), -self.steps["weight"] * used)
+        weights = np.zeros(self.underlying.shape)
+        np.add.at(weights, self.places, -self.steps["weight"] * used)
         weights /= (seen := -weights.sum(axis=0)).clip(1e-300)
         weights[-1] += seen > 0
         return weights * hazard_slope(self.underlying[-1])
@@ -89,16 +103,16 @@ class Course:
 
     @cached_property
     def drifts(self) -> bool:
-        year = self.surface.year
+        year = self.places[0]
         periods = [year >= 0, *(year == each for each in years_to_compare(np.unique(year)[:-1]))]
         weights = np.stack([self._against_today(used) * self._lifetime_slopes for used in periods], axis=1)
         variance = self._covariance(own @ self.underlying_design for own in weights).diagonal()
         return has_drifted(np.einsum("tka,ta->k", weights, self.underlying), np.sqrt(np.abs(variance)))
 
-    def to_fit(self, drifting: bool) -> Array:
-        """Return the steps that are of no one-off year; if `drifting`, only the latest at each age."""
+    def to_fit(self, latest: bool) -> Array:
+        """Return the steps that are of no one-off year; if `latest`, only the last few at each age."""
         kept = ~np.isin(self.steps["year"], self.surface.one_offs)
-        if drifting:
+        if latest:
             order = np.lexsort((-self.steps["year"], self.steps["age"]))
             order = order[kept[order]]
             age = self.steps["age"][order]
@@ -107,19 +121,17 @@ class Course:
 
     def without(self, coefficients: Array) -> Array:
         """Return each step's share leaving, less the effect of regressors with these coefficients."""
-        observed, factor = self.steps["observed"], self.surface.offsets.at(coefficients)[0]
+        observed, factor = self.steps["observed"], self.offsets.at(coefficients)[0]
         return np.where((observed > 0) & (factor != 1), 1 - (1 - observed) ** (1 / factor), observed)
 
     def brought_to_today(self, leaving: Array) -> Array:
         """Return each step's share `leaving`, had that year's underlying rates been today's.
 
-        Its shock stays in. Scrappage moves in proportion, and net growth by the difference.
+        Its shock stays in. Net growth is no scrappage, and stays as it was counted.
         """
         hazard = to_hazard(self.underlying)
-        then, now = hazard[self.surface.year, self.surface.age], hazard[-1, self.surface.age]
-        growing = (np.minimum(then, now) < 0) & (leaving < 0).any()
-        shifted = (1 - leaving) * np.exp((then - now) * self.steps["gap"])
-        return 1 - np.where(growing, shifted, (1 - leaving) ** hazard_ratio(now, then))
+        then, now = hazard[self.places], hazard[-1, self.places[1]]
+        return 1 - (1 - leaving) ** np.where(leaving > 0, hazard_ratio(now, then), 1)
 
     def shared_errors(self, used: Array, adjusted: bool) -> Array:
         """Return (steps, patterns): how far each step's ln(share staying) may be from today's.
@@ -131,18 +143,18 @@ class Course:
         doubt = leading_patterns(self._covariance(own[:, None] * self.underlying_design for own in weights))
         gap = (weights * self.underlying).sum(axis=0)
         patterns = doubt if adjusted else np.vstack([gap, np.sqrt(_UNSEEN_DRIFT) * doubt])
-        return patterns.T[self.surface.age] * self.steps["gap"][:, None]
+        return patterns.T[self.places[1]] * self.steps["gap"][:, None]
 
     def regressor_errors(self, removed: Array) -> Array:
         """Return the same for the doubt about the coefficients whose effects are `removed`."""
         mean, covariance = self.surface.coefficients
-        hazard = to_hazard(self.underlying[self.surface.year, self.surface.age]).clip(0) * self.steps["gap"]
-        return hazard[:, None] * (self.surface.offsets.at(mean)[1] * removed) @ np.linalg.cholesky(covariance)
+        hazard = to_hazard(self.underlying[self.places]).clip(0) * self.steps["gap"]
+        return hazard[:, None] * (self.offsets.at(mean)[1] * removed) @ np.linalg.cholesky(covariance)
 
     def _last_departure(self) -> Array:
         """Return by age how far the last census's rates lay from the underlying ones, smoothed."""
         surface, last = self.surface, self.steps["year"] == self.year
-        age, rates = surface.age[last], to_scale(-np.log1p(-self.steps["yearly"][last].clip(max=0.98)))
+        age, rates = self.places[1][last], to_scale(-np.log1p(-self.steps["yearly"][last].clip(max=0.98)))
         nearness = matern(surface.ages, surface.priors.nearby_years / 2)[:, age] * self.steps["weight"][last]
         return nearness @ (rates - self.underlying[-1, age]) / nearness.sum(axis=1).clip(1e-300)
 
@@ -157,7 +169,7 @@ class Course:
         if self.year in surface.one_offs:
             step = self._last_departure()
             covariance[:count, :count] += LASTING_CHANCE * np.outer(step, step) / surface.scale[0]
-        # Each age is as thin as it last was. The cohorts of the open age pool their chance.
+        # Each age is as thin as it last was. Steps at one place pool their chance.
         latest = np.zeros(count, dtype=int)
         np.maximum.at(latest, surface.age, surface.year)
         own = surface.year == latest[surface.age]

@@ -16,17 +16,14 @@ _LIMITS = np.array([0, -1, 1])
 
 def _usual(course: Course, coefficients: Array) -> Array:
     """Return each step's share leaving at the underlying rates, under regressors with these coefficients."""
-    surface = course.surface
-    hazard = scaled(
-        to_hazard(course.underlying[surface.year, surface.age]), surface.offsets.at(coefficients)[0]
-    )
+    hazard = scaled(to_hazard(course.underlying[course.places]), course.offsets.at(coefficients)[0])
     return -np.expm1(-hazard * course.steps["gap"])
 
 
 def _counted(course: Course, own: Array, without: Array, usual: Array) -> dict[str, Any]:
-    surface, steps = course.surface, course.steps
+    steps = course.steps
     extra = steps["weight"] * (steps["observed"] - without) * own
-    soon = extra @ gone_soon(to_hazard(course.underlying), surface.year, surface.age)
+    soon = extra @ gone_soon(to_hazard(course.underlying), *course.places)
     by_step = (steps["age"], steps["weight"], steps["observed"], without, usual)
     return {"soon_anyway": float(soon), "exits": exits_by_age(*(each[own] for each in by_step))}
 
@@ -37,7 +34,7 @@ def declared(course: Course) -> Iterator[Episode]:
         course.surface.coefficients,
         course.surface.contrast_scale[1],
     )
-    for position, event in enumerate(course.surface.regressors):
+    for position, event in enumerate(course.regressors):
         years = np.array(sorted(event.values))
         start = steps["model_year"] + steps["start_age"]
         own = years.searchsorted(steps["year"], "right") > years.searchsorted(start, "right")

@@ -45,6 +45,7 @@ class Timeline:
     source: Callable[[], Cells]  # Of the steps at every age, with their single years.
     effects: tuple[Effect, ...]  # Those that this model estimates: covariates and events.
     current: bool  # Is the curve for today's conditions, or else for the years pooled?
+    inflow: bool = False  # Is one estimated? Imports swing too much for the latest years alone to fix it.
 
     @cached_property
     def steps(self) -> Cells:
@@ -63,7 +64,7 @@ class Timeline:
 
     def _courses(self, regressors: tuple[Regressor, ...]) -> dict[str, Course]:
         return {
-            label: Course(Surface(take(self.steps.columns, rows), PRIORS, regressors), self.cells.ages[0])
+            label: Course(take(self.steps.columns, rows), PRIORS, regressors, self.cells.ages[0])
             for label, rows in self._rows.items()
         }
 
@@ -168,7 +169,7 @@ class Timeline:
             if drifting:
                 observed[rows] = course.brought_to_today(observed[rows])
             if self.current:
-                kept[rows] &= course.to_fit(drifting)
+                kept[rows] &= course.to_fit(drifting and not self.inflow)
                 kind = "adjustment_errors" if drifting else "drift_errors"
                 errors[kind].append((rows, course.shared_errors(kept[rows], drifting)))
         columns = {kind: _side_by_side(own, len(kept)) for kind, own in errors.items() if own}
@@ -181,9 +182,9 @@ class Timeline:
         if self.current and self._unclear:
             yield notes.covariates_unclear(each.name for each in self._unclear)
         if self.current and self.drifts:
+            which = "all years" if self.inflow else f"the latest {RECENT_STEPS} years at each age"
             yield notes.brought_to_today(
-                f"the latest {RECENT_STEPS} years at each age were fitted, each brought to the underlying "
-                f"rates of {spans(self.years)}"
+                f"{which} were fitted, each brought to the underlying rates of {spans(self.years)}"
             )
         if self.current and self.one_off_years:
             yield notes.one_offs_left_out(self.one_off_years)

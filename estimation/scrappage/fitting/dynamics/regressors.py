@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scrappage._types import Array
+from scrappage.tables.arrays import Columns
 
 # Prior standard deviations of ln(hazard). A real fleet's years, from all causes, differ by about 0.2.
 COVARIATE_SPREAD = 0.25  # For one standard deviation of a covariate.
@@ -32,8 +33,8 @@ class Regressor(NamedTuple):
 class Offsets:
     """The regressors in each year of some steps. A step of several years has the mean of their factors."""
 
-    def __init__(self, regressors: Sequence[Regressor], year: Array, age: Array, years: Array) -> None:
-        """Each step ends at that `year` and `age`, and spans so many `years`."""
+    def __init__(self, regressors: Sequence[Regressor], steps: Columns) -> None:
+        year, age, years = steps["year"], steps["age"], steps["age"] - steps["start_age"]
         back = np.arange(years.max() if regressors else 1)
         self._shares = (back < years[:, None]) / np.minimum(years, len(back))[:, None]
         self._values = np.zeros((*self._shares.shape, len(regressors)))

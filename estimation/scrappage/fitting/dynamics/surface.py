@@ -23,10 +23,10 @@ from scrappage.fitting.dynamics.kalman import Kalman
 from scrappage.fitting.dynamics.priors import Priors
 from scrappage.fitting.dynamics.regressors import Offsets, Regressor
 from scrappage.fitting.dynamics.sizes import Sizes
-from scrappage.tables.arrays import Columns
+from scrappage.tables.arrays import Columns, take
 
-OPEN_AGE = 60  # Older vehicles share one rate, as in the last row of a life table.
-_ROUNDS = 6  # A fixed number, so that the answer moves smoothly with the data.
+OPEN_AGE = 50  # Older vehicles share one rate, as in the last row of a life table.
+_ROUNDS = 5  # A fixed number, so that the answer moves smoothly with the data.
 _FIRST_NOISE, _LEAST_NOISE = 0.03, 1e-4  # In z, for a typical vehicle's cell.
 _COUNTING_ERRORS = 0.03  # Vehicles that lapse and return add as much variance as this share leaving.
 _HAZARDS = np.array([-1.0, 4.0])  # The range within which the model is linearised,
@@ -65,6 +65,21 @@ class Deletion(NamedTuple):
     factor_z: float  # The z statistic of a factor on all its hazards.
 
 
+def with_open_age(steps: Columns) -> Columns:
+    """Return the steps with each census's oldest as one, or its many thin cohorts would take most time."""
+    if not (old := steps["middle_age"] > max(OPEN_AGE, steps["middle_age"].min() + 1)).any():
+        return steps
+    rows = np.flatnonzero(old)[np.argsort(steps["age"][old], kind="stable")]
+    _, youngest, census = np.unique(steps["year"][rows], return_index=True, return_inverse=True)
+    weight = np.bincount(census, steps["weight"][rows])
+    pooled = {
+        "weight": weight,
+        "yearly": np.bincount(census, (steps["weight"] * steps["yearly"])[rows]) / weight,
+    }
+    pooled = take(steps, rows[youngest]) | pooled
+    return {name: np.concatenate([values[~old], pooled[name]]) for name, values in steps.items()}
+
+
 @dataclass(frozen=True, eq=False)
 class Surface:
     """`steps` are one class's columns, restated as single years."""
@@ -94,17 +109,20 @@ class Surface:
     @cached_property
     def year(self) -> Array:
         """Each step's position among the `years`."""
-        return self.steps["model_year"] + self.steps["middle_age"] - self.years[0]
+        return self.places(self.steps)[0]
 
     @cached_property
     def age(self) -> Array:
         """Each step's position among the `ages`."""
-        return self.steps["middle_age"].clip(max=self.ages[-1]) - self.ages[0]
+        return self.places(self.steps)[1]
+
+    def places(self, steps: Columns) -> tuple[Array, Array]:
+        age = steps["middle_age"]
+        return steps["model_year"] + age - self.years[0], age.clip(max=self.ages[-1]) - self.ages[0]
 
     @cached_property
     def offsets(self) -> Offsets:
-        steps = self.steps
-        return Offsets(self.regressors, steps["year"], steps["age"], steps["age"] - steps["start_age"])
+        return Offsets(self.regressors, self.steps)
 
     @cached_property
     def _rows(self) -> list[Array]:
@@ -206,9 +224,13 @@ class Surface:
         )
 
     @cached_property
+    def _first_round(self) -> Round:
+        return self._round(self._first_guess())
+
+    @cached_property
     def fitted(self) -> Round:
         with one_thread():
-            last = self._round(self._first_guess())
+            last = self._first_round
             for _ in range(_ROUNDS - 1):
                 last = self._round(self._next_guess(last))
         return last
@@ -225,37 +247,46 @@ class Surface:
         """Return (ages, states): the sum of these parts of z. The coefficients are the last states."""
         return np.pad(self.components.design(*parts), [(0, 0), (0, len(self.regressors))])
 
-    @cached_property
-    def _smoothed(self) -> tuple[Array, dict[int, Deletion]]:
-        withheld = self._noise(self.fitted.chance) - self.fitted.chance
+    def _smoothed(self, fitted: Round) -> tuple[Array, dict[int, Deletion]]:
+        withheld = self._noise(fitted.chance) - fitted.chance
+        explained = {year for each in self.regressors if each.is_event for year in each.values}
         states, deletions = [], {}
-        for each in self.kalman.smoothed():
+        for each in fitted.kalman.smoothed():
             states.append(each.mean)
-            if (exits := self.fitted.exits[own := self._rows[each.year]]).any():
+            exits = fitted.exits[own := self._rows[each.year]]
+            if exits.any() and (census := int(self.steps["year"][own].max())) not in explained:
                 # The year's residuals from all other years are D^-1 u, with covariance D^-1 (de Jong 1988).
-                u, d, pattern = each.observation_score, each.observation_information, self.fitted.pattern[own]
+                u, d, pattern = each.observation_score, each.observation_information, fitted.pattern[own]
                 weights = np.linalg.solve(d, exits)
-                deletions[int(self.steps["year"][own].max())] = Deletion(
+                deletions[census] = Deletion(
                     float(weights @ u),
                     np.sqrt(abs(weights @ exits - exits**2 @ withheld[own])),
                     float(pattern @ u / np.sqrt(pattern @ d @ pattern + 1e-300)),
                 )
         return np.array(states[::-1]), deletions
 
+    @cached_property
+    def _posterior(self) -> tuple[Array, dict[int, Deletion]]:
+        with one_thread():
+            return self._smoothed(self.fitted)
+
     @property
     def states(self) -> Array:
         """By year, given all the steps."""
-        return self._smoothed[0]
+        return self._posterior[0]
 
     @property
     def deletions(self) -> dict[int, Deletion]:
         """By census, but for the years of events, which are already accounted for."""
-        explained = {year for each in self.regressors if each.is_event for year in each.values}
-        return {year: each for year, each in self._smoothed[1].items() if year not in explained}
+        return self._posterior[1]
 
     @property
     def excess(self) -> dict[int, float]:
         return {year: each.extra / each.error for year, each in self.deletions.items()}
+
+    @property
+    def excess_at_priors(self) -> dict[int, float]:
+        return {year: each.extra / each.error for year, each in self._smoothed(self._first_round)[1].items()}
 
     @cached_property
     def residuals(self) -> dict[int, float]:
@@ -288,7 +319,7 @@ class Surface:
         z = [each.factor_z for year, each in self.deletions.items() if year not in self.one_offs]
         covariates = sum(not each.is_event for each in self.regressors)
         spare = max(len(z) - 1 - covariates, 1)
-        return max(float(np.mean(np.square(z or [0]))), 1.0), (spare + self.priors.scale_freedom) / 2
+        return max(float(np.square(z).sum()) / spare, 1.0), (spare + self.priors.scale_freedom) / 2
 
     @cached_property
     def coefficients(self) -> tuple[Array, Array]:

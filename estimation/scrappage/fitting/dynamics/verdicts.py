@@ -1,6 +1,6 @@
 """The tests for drift, one-off years and covariates, which are the same for every kind of table."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Protocol, Self, TypeVar
 
 import numpy as np
@@ -13,7 +13,7 @@ DRIFT_MIN_Z, ONE_OFF_MIN_Z = 2.3, 3.5
 DRIFT_MIN_CHANGE = 0.01  # A smaller share of the lifetime would not show in the answer.
 COVARIATE_MAX_P = 0.002  # So often may a covariate of noise be let move a curve.
 LASTING_CHANCE = 0.2  # That a one-off in the last year is the start of a lasting change.
-_WORTH_A_REFIT = 2.5  # An outlier inflates the sizes that it is judged by, so it looks smaller at first.
+_WORTH_A_REFIT = 2.5  # An outlier drags the other years with it, and so looks smaller at first.
 _YEARS_PER_ONE_OFF = 4  # Or the rest would be called usual only for being small.
 _MOST_COMPARED = 20  # Earlier years; neighbours differ little.
 _QUARTILE = 0.6745  # Of the standard normal distribution.
@@ -24,22 +24,30 @@ class Model(Protocol):
     def excess(self) -> Mapping[int, float]:
         """By census, the exits beyond those that the other years point to, in standard deviations."""
 
+    @property
+    def excess_at_priors(self) -> Mapping[int, float]:
+        """The same at the components' typical sizes. An outlier inflates the estimated ones, and so hides."""
+
     def without(self, census: int) -> Self: ...
 
 
 AnyModel = TypeVar("AnyModel", bound=Model)
 
 
+def _studentised(excess: Mapping[int, float], year: int, left_out: Collection[int]) -> float:
+    """Return a year's excess, scaled down if the others show that the model understates their spread."""
+    others = [abs(z) for other, z in excess.items() if other != year and other not in left_out]
+    return abs(excess[year]) / max(float(np.median(others)) / _QUARTILE, 1)
+
+
 def without_one_offs(model: AnyModel) -> AnyModel:
-    """Leave out the most extreme year in turn, while its externally studentised residual is extreme."""
+    """Leave out the most extreme year in turn, as long as it is still extreme in a fit without it."""
     found: list[int] = []
-    while len(model.excess) >= _YEARS_PER_ONE_OFF * (len(found) + 1):
-        sizes = {year: abs(z) for year, z in model.excess.items() if year not in found}
-        if sizes.pop(year := max(sizes, key=sizes.__getitem__)) < _WORTH_A_REFIT:
+    while len(first := model.excess_at_priors) >= _YEARS_PER_ONE_OFF * (len(found) + 1):
+        year = max(first.keys() - found, key=lambda each: abs(first[each]))
+        if _studentised(first, year, found) < _WORTH_A_REFIT:
             break
-        trial = model.without(year)
-        usual = np.median([abs(trial.excess[other]) for other in sizes]) / _QUARTILE
-        if abs(trial.excess[year]) < ONE_OFF_MIN_Z * max(usual, 1):
+        if _studentised((trial := model.without(year)).excess, year, found) < ONE_OFF_MIN_Z:
             break
         model, found = trial, [*found, year]
     return model

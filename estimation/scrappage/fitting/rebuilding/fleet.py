@@ -38,12 +38,12 @@ class Parts(NamedTuple):
     drift: Array  # By year: the log of a factor on the lifetime,
     shocks: Array  # and of one on all hazards.
     events: Array  # The log of each one's factor on the hazard.
-    one_offs: Array  # For each such year in turn, the hazard that it adds at each age.
     wear: Array  # By cohort: the log of a factor on all hazards,
     sizes: Array  # and the log of its size.
     imports: Array  # The log of the factor by which unknown imports grow a cohort.
     unfilled: Array  # The share of a cohort that is not yet registered at ages 0 and 1.
     coverage: Array  # Of the sales and of the exits, as logs; and the years that are added to a mean age.
+    one_offs: Array  # The hazard that each adds at each age. Last, so that one more only adds draws.
 
 
 @cache
@@ -55,8 +55,10 @@ def _splines() -> Callable[[Array], Array]:
 
 def hazards_of(parts: Parts) -> Array:
     """In the year up to each age, before drift and shocks. Nothing is scrapped by age 0."""
-    relative_age = ((AGES - 0.5) * np.exp(-parts.life)).clip(0, KNOTS[-1])
-    shape = np.vecdot(_splines()(relative_age), parts.shape[:, None, :])
+    shape = np.zeros((len(parts.life), len(AGES)))
+    for life in np.unique(parts.life):  # Nearly all sets of draws share one.
+        own = parts.life[:, 0] == life
+        shape[own] = parts.shape[own] @ _splines()(((AGES - 0.5) * np.exp(-life)).clip(0, KNOTS[-1])).T
     return np.exp(shape + parts.roughness - parts.life) * (AGES > 0)
 
 
@@ -149,7 +151,7 @@ class Fleet:
         sizes = np.log(size) + priors.growth * (self.years - self.years[-1])
         sizes[self.years < self.first_cohort] -= _NOTHING_LEFT
         life, shape, coverage = np.log([priors.median]), np.array(priors.shape), np.array([0, 0, _QUARTER])
-        return Parts(life, shape, nil, nil, nil, nil, nil, nil, sizes, nil, _unfilled(self.day)[0], coverage)
+        return Parts(life, shape, nil, nil, nil, nil, nil, sizes, nil, _unfilled(self.day)[0], coverage, nil)
 
     @property
     def size(self) -> int:
@@ -191,35 +193,39 @@ class Fleet:
         level += parts.wear[:, (years[:, None] - AGES).clip(0)].mean(axis=1)
         return np.exp(level + parts.shocks[:, years].mean(axis=1, keepdims=True) * with_shocks)
 
-    def lives(self, parts: Parts, hazards: Array) -> tuple[Array, Array]:
-        """Return the vehicles left, and the hazard that they last met, (sets of draws, cohorts, ages)."""
+    def cells(self, parts: Parts, hazards: Array, years: Array | None = None) -> tuple[Array, Array]:
+        """Return the vehicles left, and the hazard that they last met, (sets of draws, years, ages).
+
+        The years are the censuses, unless others are given.
+        """
+        cohort = self._cohort if years is None else years[:, None] - AGES - self.years[0]
         later = [(0, 0), (0, len(AGES) - 1)]
         drift, shocks = (
             sliding_window_view(np.pad(each, later), len(AGES), axis=1)
             for each in (parts.drift, parts.shocks)
         )
-        logs = drift * stretching(parts)[:, None] + shocks + parts.wear[..., None]
+        met = drift * stretching(parts)[:, None]  # In place from here on: this array is most of a fit's time.
+        met += shocks
+        met += parts.wear[..., None]
         for event, size in zip(self.events, parts.events.T, strict=True):
-            logs += size[:, None, None] * event.at(self.years[:, None] + AGES, AGES)
-        met = hazards[:, None] * np.exp(logs)
+            met += size[:, None, None] * event.at(self.years[:, None] + AGES, AGES)
+        np.multiply(np.exp(met, out=met), hazards[:, None], out=met)
         for year, added in zip(self.one_offs, self.added_by_one_offs(parts), strict=True):
             met[:, year - self.years[0] - AGES, AGES] += added
-        total = met.cumsum(axis=2).clip(max=_NOTHING_LEFT)
-        entered = np.exp(parts.sizes)[..., None] * np.exp(parts.imports * _ARRIVED)[:, None]
+        total, own = met.cumsum(axis=2), (slice(None), cohort, AGES)
+        entered = np.exp(parts.sizes)[:, cohort] * np.exp(parts.imports * _ARRIVED)[:, None]
         if self.flows is not None:  # They arrive in the middle of their year.
-            entered = entered + (self._arrivals * np.exp(total - met / 2)).cumsum(axis=2)
-        return entered * np.exp(-total), met
+            entered = (
+                entered
+                + (self._arrivals * np.exp(total.clip(max=_NOTHING_LEFT) - met / 2)).cumsum(axis=2)[own]
+            )
+        return entered * np.exp(-total[own].clip(max=_NOTHING_LEFT)), met[own]
 
     def added_by_one_offs(self, parts: Parts) -> Array:
         """Return (one-offs, sets of draws, ages)."""
         return (parts.one_offs.reshape(len(parts.life), len(self.one_offs), len(AGES)) * (AGES > 0)).swapaxes(
             0, 1
         )
-
-    def cells(self, parts: Parts, hazards: Array) -> tuple[Array, Array]:
-        """Return the `lives` at the censuses, (sets of draws, censuses, ages)."""
-        left, met = self.lives(parts, hazards)
-        return left[:, self._cohort, AGES], met[:, self._cohort, AGES]
 
     def made(self, parts: Parts, hazards: Array) -> Array:
         """(sets of draws, figures): what each figure would be."""

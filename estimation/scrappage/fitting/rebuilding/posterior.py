@@ -49,8 +49,8 @@ def posterior_of(fleet: Fleet, start: Posterior | None = None) -> Posterior:
         return fleet.misses(fleet.made(parts, hazards_of(parts)))
 
     draws, unit, noise = np.zeros(fleet.size), np.eye(fleet.size), _FIRST_NOISE
-    if start and len(start.draws) == fleet.size:
-        draws, noise = start.draws, start.noise
+    if start and (len(start.draws) == fleet.size or start.fleet.one_offs != fleet.one_offs):
+        draws[: len(start.draws)], noise = start.draws, start.noise
     for _ in range(_MOST_STEPS):
         misses, slopes = _with_slopes(misses_at, draws)
         root = np.linalg.qr(np.vstack([slopes.T / noise, unit]), "r")

@@ -20,10 +20,7 @@ from scrappage.fitting.rebuilding.posterior import Posterior, posterior_of
 
 def _steps(fleet: Fleet, years: Array, parts: Parts) -> tuple[Array, Array]:
     """Return the vehicles at risk in some years, and their hazards, (sets of draws, years, ages)."""
-    left, met = (
-        each[:, years[:, None] - fleet.years[0] - AGES, AGES]
-        for each in fleet.lives(parts, hazards_of(parts))
-    )
+    left, met = fleet.cells(parts, hazards_of(parts), years)
     met = met.clip(max=30)
     return left * np.exp(met) * (AGES > 0), met
 
@@ -55,7 +52,11 @@ class Shocks:
 
     def without(self, census: int) -> "Shocks":
         fleet = self.posterior.fleet
-        return Shocks(posterior_of(replace(fleet, one_offs=tuple(sorted((*fleet.one_offs, census))))))
+        return Shocks(posterior_of(replace(fleet, one_offs=(*fleet.one_offs, census)), self.posterior))
+
+    @property
+    def excess_at_priors(self) -> dict[int, float]:
+        return self.excess  # Sums take the sizes as they stand.
 
     @cached_property
     def excess(self) -> dict[int, float]:
@@ -125,7 +126,10 @@ def outlook_for(posterior: Posterior, ages: Array) -> Outlook:
     further[0, DRIFT] = np.sqrt(size**2 - weights @ crossed) * stretch(posterior.parts)[0]
     hazard = _underlying(fleet, year, posterior.parts)[0, ages]
     if year in fleet.one_offs:
-        step = to_scale(hazard + fleet.added_by_one_offs(posterior.parts)[-1, 0, ages]) - level
+        step = (
+            to_scale(hazard + fleet.added_by_one_offs(posterior.parts)[fleet.one_offs.index(year), 0, ages])
+            - level
+        )
         further[1, 0] = np.sqrt(LASTING_CHANCE) * step
     doubts, components = np.vstack([doubts, further.reshape(2, -1)]), Components(ages, hazard, priors)
     # An event that goes on after the last year takes its coefficient along.
