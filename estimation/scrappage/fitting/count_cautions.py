@@ -17,11 +17,16 @@ _NOTICEABLE, _MASKED = 0.02, 0.2
 _INFLOW_REACH = 1.64  # Standard deviations past its centre by which 95% of the inflow has arrived.
 
 
+def _left_open(fit: Estimate) -> float:
+    """The share of the median life that rests on the ages at which entries mask exits."""
+    if not (end_of_entries(fit) and fit.shape.bounds) or fit.shape.median_bounds[1] > fit.cells.ages[1]:
+        return 0.0
+    least, most = fit.shape.median_bounds
+    return 1 - least / most
+
+
 def _overstated_by(fit: Estimate) -> float:
-    """The share of the median life that may be owed to imports, or to the ages at which cohorts grow."""
-    if end_of_entries(fit) and fit.shape.bounds and fit.shape.median_bounds[1] <= fit.cells.ages[1]:
-        least, seen = fit.shape.median_bounds
-        return 1 - least / seen
+    """The share of the median life that may be owed to imports."""
     if not fit.hidden_by_imports:
         return 0.0
     unseen = (Unseen(not fit.cells.conditional, imports=each) for each in (fit.hidden_by_imports, 0.0))
@@ -46,7 +51,7 @@ def _remedy(fit: Estimate) -> str:
 
 
 def masked_by_imports(fit: Estimate) -> Iterator[Note]:
-    if _overstated_by(fit) <= _MASKED:
+    if max(_overstated_by(fit), _left_open(fit)) <= _MASKED:
         return
     if end_of_entries(fit):
         text = f"{entries_in_words(fit)} What the counts do fix: {what_is_known(fit).in_words()}."
@@ -85,10 +90,10 @@ def inseparable(fit: Estimate) -> Iterator[Note]:
 
 
 def _some_entries(fit: Estimate) -> Iterator[Note]:
-    if not 0 < (shorter := _overstated_by(fit)) <= _MASKED:
+    if max(shorter := _overstated_by(fit), left_open := _left_open(fit)) > _MASKED:
         return
     allowed_for, end = "; the intervals allow for that" if fit.unseen else "", end_of_entries(fit)
-    if fit.hidden_by_imports and (shorter > _NOTICEABLE or fit.cells.growth.shows_imports):
+    if shorter > _NOTICEABLE or (shorter > 0 and fit.cells.growth.shows_imports):
         masked = f" Until about age {end}, entries cannot be told from exits." if end else ""
         yield caution(
             SOME_IMPORTS,
@@ -96,11 +101,11 @@ def _some_entries(fit: Estimate) -> Iterator[Note]:
             f"overstates life, by up to {max(shorter, 0.01):.0%}{allowed_for}. {_remedy(fit)}",
             "flows",
         )
-    elif end and shorter > _MASKED / 2:
+    elif left_open > _MASKED / 2:
         yield caution(
             SOME_IMPORTS,
             f"Cohorts grow until age {end}, through late registrations or used imports, so at those ages "
-            f"entries cannot be told from exits. That leaves {shorter:.0%} of the median life open"
+            f"entries cannot be told from exits. That leaves {left_open:.0%} of the median life open"
             f"{allowed_for}. {_remedy(fit)}",
             "flows",
         )

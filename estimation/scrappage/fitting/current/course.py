@@ -52,8 +52,12 @@ class Course:
         return self.every_year.places(self.steps)
 
     @cached_property
-    def offsets(self) -> Offsets:
-        return Offsets(self.regressors, self.steps)
+    def _offsets(self) -> Offsets:
+        return Offsets(self.regressors, self.steps, self.every_year.ages)
+
+    def factors(self, coefficients: Array) -> tuple[Array, Array]:
+        """Return each step's factor on the hazard, and the slopes of its log in the coefficients."""
+        return self._offsets.at(coefficients, self.surface.components.rough_hazard)
 
     @property
     def year(self) -> int:
@@ -121,7 +125,7 @@ class Course:
 
     def without(self, coefficients: Array) -> Array:
         """Return each step's share leaving, less the effect of regressors with these coefficients."""
-        observed, factor = self.steps["observed"], self.offsets.at(coefficients)[0]
+        observed, factor = self.steps["observed"], self.factors(coefficients)[0]
         return np.where((observed > 0) & (factor != 1), 1 - (1 - observed) ** (1 / factor), observed)
 
     def brought_to_today(self, leaving: Array) -> Array:
@@ -149,7 +153,7 @@ class Course:
         """Return the same for the doubt about the coefficients whose effects are `removed`."""
         mean, covariance = self.surface.coefficients
         hazard = to_hazard(self.underlying[self.places]).clip(0) * self.steps["gap"]
-        return hazard[:, None] * (self.offsets.at(mean)[1] * removed) @ np.linalg.cholesky(covariance)
+        return hazard[:, None] * (self.factors(mean)[1] * removed) @ np.linalg.cholesky(covariance)
 
     def _last_departure(self) -> Array:
         """Return by age how far the last census's rates lay from the underlying ones, smoothed."""

@@ -16,7 +16,7 @@ _LIMITS = np.array([0, -1, 1])
 
 def _usual(course: Course, coefficients: Array) -> Array:
     """Return each step's share leaving at the underlying rates, under regressors with these coefficients."""
-    hazard = scaled(to_hazard(course.underlying[course.places]), course.offsets.at(coefficients)[0])
+    hazard = scaled(to_hazard(course.underlying[course.places]), course.factors(coefficients)[0])
     return -np.expm1(-hazard * course.steps["gap"])
 
 

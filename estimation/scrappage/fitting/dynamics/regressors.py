@@ -31,18 +31,23 @@ class Regressor(NamedTuple):
 
 
 class Offsets:
-    """The regressors in each year of some steps. A step of several years has the mean of their factors."""
+    """The regressors in each year of some steps, which may span several."""
 
-    def __init__(self, regressors: Sequence[Regressor], steps: Columns) -> None:
-        year, age, years = steps["year"], steps["age"], steps["age"] - steps["start_age"]
+    def __init__(self, regressors: Sequence[Regressor], steps: Columns, ages: Array) -> None:
+        years = steps["age"] - steps["start_age"]
         back = np.arange(years.max() if regressors else 1)
-        self._shares = (back < years[:, None]) / np.minimum(years, len(back))[:, None]
-        self._values = np.zeros((*self._shares.shape, len(regressors)))
+        year, age = steps["year"][:, None] - back, steps["age"][:, None] - back
+        self._within, self._age = back < years[:, None], age.clip(ages[0], ages[-1]) - ages[0]
+        self._values = np.zeros((*age.shape, len(regressors)))
         for position, regressor in enumerate(regressors):
-            self._values[..., position] = regressor.at(year[:, None] - back, age[:, None] - back)
+            self._values[..., position] = regressor.at(year, age)
 
-    def at(self, coefficients: Array) -> tuple[Array, Array]:
-        """Return each step's factor on the hazard, and the slopes of its log in the coefficients."""
-        parts = self._shares * np.exp((self._values @ coefficients).clip(-10, 10))
-        factor = parts.sum(axis=1)
-        return factor, (parts[..., None] * self._values).sum(axis=1) / factor[:, None]
+    def at(self, coefficients: Array, hazard: Array) -> tuple[Array, Array]:
+        """Return each step's factor on the hazard, and the slopes of its log in the coefficients.
+
+        Its years count by their `hazard`, which is given for each of the ages.
+        """
+        weights = self._within * hazard.clip(1e-6)[self._age]
+        parts = weights * np.exp((self._values @ coefficients).clip(-10, 10))
+        total = parts.sum(axis=1)
+        return total / weights.sum(axis=1), (parts[..., None] * self._values).sum(axis=1) / total[:, None]

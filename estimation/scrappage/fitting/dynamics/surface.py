@@ -122,7 +122,7 @@ class Surface:
 
     @cached_property
     def offsets(self) -> Offsets:
-        return Offsets(self.regressors, self.steps)
+        return Offsets(self.regressors, self.steps, self.ages)
 
     @cached_property
     def _rows(self) -> list[Array]:
@@ -153,14 +153,9 @@ class Surface:
         return Guess(to_scale(hazard)[self.age], level, coefficients, sizes, _FIRST_NOISE**2)
 
     def _round(self, guess: Guess) -> Round:
-        components = Components(
-            self.ages, np.average(guess.level, axis=0, weights=self._recency), self.priors
-        )
-        (factor, slopes), hazard, weight = (
-            self.offsets.at(guess.coefficients),
-            to_hazard(guess.z),
-            self.steps["weight"],
-        )
+        components = Components(self.ages, guess.level[-1], self.priors)
+        factor, slopes = self.offsets.at(guess.coefficients, components.rough_hazard)
+        hazard, weight = to_hazard(guess.z), self.steps["weight"]
         leaving = -np.expm1(-scaled(hazard, factor).clip(max=_HAZARDS[1]))
         slope = (1 - leaving) * hazard_slope(guess.z) * np.where(hazard > 0, factor, 1)
         variance = (np.abs(leaving) + _COUNTING_ERRORS) * (1 - leaving) / slope**2 / weight
@@ -325,4 +320,7 @@ class Surface:
     def coefficients(self) -> tuple[Array, Array]:
         """The regressors' posterior mean and covariance."""
         last, own = self.kalman.years[-1], slice(len(self.components.transition), None)
-        return last.mean[own], self.contrast_scale[0] * last.covariance[own, own]
+        covariance, scale = last.covariance[own, own], self.contrast_scale[0]
+        # Only the part that is owed to the data is scaled, and not that owed to the prior.
+        of_prior = covariance / np.square([each.prior[1] for each in self.regressors]) @ covariance
+        return last.mean[own], scale * covariance - (scale - 1) * of_prior

@@ -13,6 +13,7 @@ from scrappage.fitting.dynamics import priors as dynamics
 KNOTS = np.array([0, 0.15, 0.3, 0.5, 0.75, 1, 1.25, 1.5, 2, 3])
 _LEAST_HAZARD, _GREATEST_HAZARD = 0.02, 20.0  # Times the median life.
 _NAMED_SHAPE = 0.5  # A curve that the user names leaves this share of the doubt about the shape.
+_ANY_FLEET = dynamics.PRIORS.unconditional()
 _STATED_GROWTH = 0.003  # A stated rate is as good as known.
 
 
@@ -30,7 +31,7 @@ class Priors:
     growth: float = 0.02  # Of sales, a year.
     growth_spread: float = 0.025
     swing: float = 0.18  # Of one year's sales about their trend.
-    years: dynamics.Priors = dynamics.PRIORS  # Of drift, shocks and cohorts, as for any table.
+    years: dynamics.Priors = _ANY_FLEET  # Of drift, shocks and cohorts, as for any table.
     trends_last: float = 15.0  # Years, for the growth of sales,
     swings_last: float = 2.0  # and for their swings and the roughness.
     imports: float = 0.0  # Of the factor by which unknown imports grow a cohort.

@@ -17,6 +17,7 @@ from scrappage.curves.outlook import Outlook
 from scrappage.curves.simulated_lives import medians
 from scrappage.fitting.borrowing import Reference
 from scrappage.fitting.dynamics.episodes import Episode
+from scrappage.fitting.dynamics.priors import ONE_YEAR_SPREAD
 from scrappage.fitting.dynamics.regressors import Regressor
 from scrappage.fitting.dynamics.verdicts import has_drifted, without_one_offs, years_to_compare
 from scrappage.fitting.rebuilding.fleet import AGES, Fleet, Parts, hazards_of
@@ -205,7 +206,7 @@ class Rebuilt:
         """By age, and their patterns of doubt. The last is for these years' luck, as in any fit."""
         value, doubts = self.posterior.of(lambda parts: hazards_of(parts) * self._factor(parts))
         years = _RECENT if self.is_of_today else self.period[1] - self.period[0] + 1
-        luck = np.sqrt(self.priors.years.passing(years).mean())
+        luck = ONE_YEAR_SPREAD / np.sqrt(years)
         return value, np.vstack([doubts, luck * value])
 
     @cached_property
