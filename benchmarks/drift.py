@@ -2,7 +2,7 @@
 
     python benchmarks/drift.py [--only STUDY,...] [--data FOLDER]
 
-The studies are forecasts, decade, medians, filling, noise, scheme, classes and priors.
+The studies are forecasts, decade, medians, filling, noise, scheme, classes, scale and priors.
 FOLDER holds the publishers' files (default ../shared/data). From each of a fleet's last ten censuses that has
 four before it, its cohorts are forecast through `compare` and `project`, with no option. An error is the
 cohorts' summed absolute miss over their real stock, averaged over origins and then over horizons. The score
@@ -10,6 +10,8 @@ is the geometric mean, over fleets, of that error over the error of the last thr
 """
 
 import argparse
+import timeit
+import tracemalloc
 from dataclasses import replace
 from pathlib import Path
 
@@ -255,6 +257,42 @@ def classes(fleets: Fleets) -> None:
     print(f"Bands for the total of the classes\n{gathered(tasks).groupby('country').mean().round(1)}")
 
 
+def cost(censuses: int, count: int) -> tuple[float, float]:
+    """Seconds and peak megabytes to fit simulated classes, and project their total with its band."""
+    curve, years = sc.Curve("weibull", a=3.5 / 14**3.5, b=3.5), range(2020 - censuses, 2020)
+    frames = {
+        f"make {n}": sc.simulate(
+            curve, model_years=range(years[0] - 30, 2020), years=years, shock=0.1, seed=n
+        )
+        .to_frame()
+        .query("age <= 30")
+        for n in range(count)
+    }
+    table = sc.read_table(pd.concat(frames, names=["make"]).reset_index("make"))
+
+    def work() -> None:
+        result = sc.compare(table, ["weibull"])
+        curves = {label: each.best.curve for label, each in result.items()}
+        sc.project(table.to_frame().query("year == 2019"), curves, to=2030).totals()
+
+    seconds = min(timeit.repeat(work, number=1, repeat=3))
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, peak / 1e6
+
+
+def scale(fleets: Fleets) -> None:
+    base = np.array(cost(15, 3))
+    print(
+        f"\n15 censuses of 3 classes take {base[0]:.2f} s and {base[1]:.0f} MB. Time and memory, times those:"
+    )
+    print(
+        f"ten times the years {(cost(150, 3) / base).round(1)}; the classes {(cost(15, 30) / base).round(1)}"
+    )
+
+
 def drawn_priors(random: np.random.Generator) -> Priors:
     """From wide ranges that owe nothing to our choice: every component has the same one."""
     return Priors(
@@ -341,7 +379,7 @@ def priors(fleets: Fleets) -> None:
 def main() -> None:
     studies = {
         study.__name__: study
-        for study in (forecasts, decade, medians, filling, noise, scheme, classes, priors)
+        for study in (forecasts, decade, medians, filling, noise, scheme, classes, scale, priors)
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--only", default=",".join(studies))

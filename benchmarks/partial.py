@@ -24,7 +24,7 @@ from scrappage._face import core
 from scrappage.curves import measures, unseen
 from scrappage.curves.simulated_lives import medians
 from scrappage.fitting.borrowing import LEEWAY
-from scrappage.fitting.estimate import USUAL_SHOCK
+from scrappage.fitting.dynamics.priors import ONE_YEAR_SPREAD
 
 CUTS = {"to 8": (0, 8), "to 12": (0, 12), "from 5": (5, 200), "from 11": (11, 200)}
 SHOCKS = np.arange(0, 0.41, 0.01).round(2)
@@ -133,9 +133,7 @@ def pairs(fleets: Fleets) -> None:
     print(f"Adjacent pairs of censuses\n{summary(rows, 'fleet')}\n{summary(rows, 'cut')}")
     given = rows[rows["answered"]].astype(dict.fromkeys(SHOCKS, bool))
     print(given[~given["held"].astype(bool)].drop(columns=SHOCKS).round(1).to_string(index=False))
-    print(
-        f"With no prior, {given[0].sum()} hold. The shock (ours is {USUAL_SHOCK}), with each fleet left out"
-    )
+    print(f"With no prior, {given[0].sum()} hold. The shock (ours: {ONE_YEAR_SPREAD}), each fleet left out")
     chosen = left_out(given, list(SHOCKS), 0.95)
     print(f"{chosen.to_string()}\nHeld {chosen['held'].sum()} of {len(given)}\n")
 

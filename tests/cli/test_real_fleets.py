@@ -7,7 +7,7 @@ def test_the_british_scheme_scrapped_fewer_extra_cars_than_were_claimed(record, 
     """There were about 400,000 claims, of all fuels."""
     found = record("fit --model weibull --event scheme=2009:10", shared_data / "uk" / "petrol-cars.csv")
     (event,) = found["events"]
-    assert 0 < event["extra_lower"] and event["within_five_years"] < event["extra"] < 400_000
+    assert event["extra_lower"] > 0 and event["within_five_years"] < event["extra"] < 400_000
     assert "drift-pooled" in [each["kind"] for each in found["caution_kinds"]]
 
 

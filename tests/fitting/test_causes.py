@@ -155,6 +155,19 @@ def test_a_scenario_moves_the_outlook_and_an_unknown_path_widens_it(economy, tmp
     assert upper - lower > 1.5 * (calm[2] - calm[1])
 
 
+def test_classes_share_a_covariate_and_an_event(tmp_path):
+    def hazard(year):
+        return with_scheme(year) * np.exp(-0.15 * ECONOMY[year])
+
+    counts = pd.concat([register(hazard, seed=seed).assign(fuel=name) for seed, name in enumerate("ab")])
+    both = current(counts, sc.Classes(), sc.Covariates(ECONOMY), SCHEME)
+    found = both.effects.drop_duplicates("level").set_index("level")["estimate"]
+    assert found[["economy", "scheme"]].tolist() == pytest.approx([np.exp(-0.15), 1.6], rel=0.03)
+    one = current(register(hazard), sc.Covariates(ECONOMY), SCHEME)
+    assert episodes.table(both)["extra"][0] == pytest.approx(2 * episodes.table(one)["extra"][0], rel=0.05)
+    assert "scheme (2012, from age 10)" in both.report(tmp_path / "report.md").read_text()
+
+
 def test_later_values_of_a_covariate_are_its_path(economy):
     counts, blind = economy[0], economy[1].best.curve
     known = current(counts, sc.Covariates(ECONOMY)).curve
@@ -166,7 +179,7 @@ def test_a_covariate_of_noise_moves_nothing_and_says_so():
     counts = register(lambda year: weibull(year, 0.02))
     plain, noisy = current(counts), current(counts, sc.Covariates(ECONOMY))
     assert noisy.curve.median_life == pytest.approx(plain.curve.median_life)
-    assert left_in(2030, noisy.curve, counts) == pytest.approx(left_in(2030, plain.curve, counts), rel=0.06)
+    assert left_in(2030, noisy.curve, counts)[0] == pytest.approx(left_in(2030, plain.curve, counts)[0])
     assert "do not clearly show an effect of economy" in " ".join(noisy.notes)
     slump = noisy.curve.given(scenario={"economy": 3.0})
     assert left_in(2030, slump, counts)[0] != pytest.approx(left_in(2030, plain.curve, counts)[0], rel=1e-3)

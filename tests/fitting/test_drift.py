@@ -86,8 +86,7 @@ def test_a_new_vehicle_outlives_todays_median_and_the_answer_says_so(current):
     expected = current.best.curve.new_vehicle_lifetimes().loc["median", "estimate"]
     assert 1.05 * MEDIAN < expected < 1.02**15 * MEDIAN  # The upper limit is for a drift that never fades.
     text = " ".join(current.summary().split())
-    then = current.best.median_by("year").loc[2009, "estimate"]
-    assert then == pytest.approx(MEDIAN / 1.02**10, abs=0.05)
+    then = current.best.median_by("year").loc[2009, "estimate"]  # The test of the history checks it.
     assert f"That is at the rates of 2019. The lifetime has risen: it was {then:.1f} in 2009." in text
     assert f"probably outlive that median: expect a median life of {expected:.1f} years" in text
 

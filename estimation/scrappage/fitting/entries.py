@@ -19,7 +19,7 @@ def end_of_imports(cells: Cells) -> int | None:
 
 
 def _up_to_a_straight_line(hazard: Array, end: int) -> float:
-    """Return what these yearly hazards lack of a rise in a straight line, from nothing to the last of them."""
+    """Return what these yearly hazards lack of a straight rise from nothing to the last of them."""
     return max(float(end * hazard[-1] / 2 - hazard.sum()), 0.0)
 
 
@@ -39,6 +39,6 @@ def hidden_hazard(cells: Cells) -> float:
 
 
 def hidden_from_inflow(cells: Cells, curve: Shape) -> float:
-    """Return what may still be masked once an inflow is estimated, since only the family's shape splits it."""
+    """Return what may still be masked with an estimated inflow, which rests on the family's shape."""
     end = end_of_imports(cells)
     return 0.0 if end is None else _up_to_a_straight_line(curve.yearly_hazards(end + 1)[0].clip(max=4), end)

@@ -7,11 +7,8 @@ import numpy as np
 
 from scrappage._types import Array
 from scrappage.curves.outlook import scaled, to_hazard
-from scrappage.curves.shape import critical_value
 from scrappage.fitting.current.course import Course
-from scrappage.fitting.dynamics.episodes import EVENT, ONE_OFF, Episode, exits_by_age, gone_soon
-
-_LIMITS = np.array([0, -1, 1])
+from scrappage.fitting.dynamics.episodes import EVENT, ONE_OFF, Episode, exits_by_age, gone_soon, with_limits
 
 
 def _usual(course: Course, coefficients: Array) -> Array:
@@ -40,7 +37,7 @@ def declared(course: Course) -> Iterator[Episode]:
         own = years.searchsorted(steps["year"], "right") > years.searchsorted(start, "right")
         if event.is_event and own.any():
             alone, error = np.eye(len(mean))[position], np.sqrt(covariance[position, position])
-            logs = mean[position] + critical_value(freedom, 0.95) * error * _LIMITS
+            logs = with_limits(mean[position], error, freedom)
             without = np.array([course.without(log * alone) for log in logs])
             yield Episode(
                 EVENT,
@@ -68,6 +65,6 @@ def undeclared(course: Course) -> Iterator[Episode]:
             (year,),
             0,
             np.array([log_factor, error / abs(weight @ usual), freedom]),
-            weight @ (steps["observed"] - usual) + critical_value(freedom, 0.95) * error * _LIMITS,
+            with_limits(weight @ (steps["observed"] - usual), error, freedom),
             **_counted(course, own, usual, usual),
         )

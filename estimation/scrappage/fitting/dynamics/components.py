@@ -15,9 +15,10 @@ from scipy.linalg import block_diag
 
 from scrappage._types import Array
 from scrappage.curves.outlook import KNEE, hazard_slope, to_scale
-from scrappage.fitting.dynamics.priors import LOCAL_PATTERNS, PERSISTENCE, Component, Priors
+from scrappage.fitting.dynamics.priors import PERSISTENCE, Component, Priors
 
 KINKS = ("initial", "single")  # Of the first year's level: cliffs, as where a permit ends.
+_LOCAL_PATTERNS = ("nearby", "single", "cohorts")  # Their size may differ by age.
 _BROAD_SHAPES = 3  # The leading eigenvectors of a broad shock hold nearly all of its variance.
 _SMOOTH_YEARS = 15.0  # The Matern range of the first year's level.
 _VAGUE = 4.0  # The variance of a coefficient about which nothing is assumed.
@@ -160,4 +161,4 @@ class Components:
 
 
 def is_local(component: Component) -> bool:
-    return component[1] in LOCAL_PATTERNS and component != KINKS
+    return component[1] in _LOCAL_PATTERNS and component != KINKS

@@ -5,7 +5,7 @@ them as they stand. `benchmarks/drift.py --only priors` chooses them again with 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -27,7 +27,6 @@ _SIZES = {
     ("blip", "single"): 0.01,  # or at one.
     ("cohort", "cohorts"): 0.03,  # Model years that wear well or badly.
 }
-LOCAL_PATTERNS = ("nearby", "single", "cohorts")  # Their size may differ by age.
 # A shock's lag-one autocorrelation, and the prior probability of each value. Real fleets show 0 to 0.8.
 SHOCK_CORRELATIONS, SHOCK_CORRELATION_PRIOR = np.array([0.0, 0.5, 0.8]), np.array([0.75, 0.15, 0.1])
 PERSISTENCE = float(SHOCK_CORRELATIONS @ SHOCK_CORRELATION_PRIOR)
@@ -53,17 +52,6 @@ class Priors:
         """Return that of a movement's yearly values, at a lag of one year."""
         lasting = {"drift": self.damping, "shock": PERSISTENCE, "cohort": self.cohort_persistence}
         return lasting.get(movement, 0.0)
-
-    def unconditional(self) -> "Priors":
-        """Return the priors with each size at its root mean square over fleets and ages, for data that
-        cannot show a fleet's own."""
-        spreads = {
-            name: self.size_spread**2 + (name[1] in LOCAL_PATTERNS) * self.age_spread**2
-            for name in self.sizes
-        }
-        return replace(
-            self, sizes={name: float(size * np.exp(spreads[name])) for name, size in self.sizes.items()}
-        )
 
     def in_hazard(self, movement: str) -> float:
         """Return the size of a movement for all old vehicles together, in ln(hazard)."""

@@ -13,7 +13,6 @@ from scrappage.fitting.dynamics import priors as dynamics
 KNOTS = np.array([0, 0.15, 0.3, 0.5, 0.75, 1, 1.25, 1.5, 2, 3])
 _LEAST_HAZARD, _GREATEST_HAZARD = 0.02, 20.0  # Times the median life.
 _NAMED_SHAPE = 0.5  # A curve that the user names leaves this share of the doubt about the shape.
-_ANY_FLEET = dynamics.PRIORS.unconditional()
 _STATED_GROWTH = 0.003  # A stated rate is as good as known.
 
 
@@ -31,7 +30,7 @@ class Priors:
     growth: float = 0.02  # Of sales, a year.
     growth_spread: float = 0.025
     swing: float = 0.18  # Of one year's sales about their trend.
-    years: dynamics.Priors = _ANY_FLEET  # Of drift, shocks and cohorts, as for any table.
+    years: dynamics.Priors = dynamics.PRIORS  # Of drift, shocks and cohorts, as for any table.
     trends_last: float = 15.0  # Years, for the growth of sales,
     swings_last: float = 2.0  # and for their swings and the roughness.
     imports: float = 0.0  # Of the factor by which unknown imports grow a cohort.
@@ -51,7 +50,8 @@ class Priors:
 
     def with_booms(self) -> "Priors":
         growth = self.growth_spread if self.growth_spread == _STATED_GROWTH else 4 * self.growth_spread
-        return replace(self, swing=2.5 * self.swing, growth_spread=growth)
+        years = replace(self.years, sizes={name: 2 * size for name, size in self.years.sizes.items()})
+        return replace(self, swing=2.5 * self.swing, years=years, growth_spread=growth)
 
     def with_growth(self, rate: float) -> "Priors":
         return replace(self, growth=float(np.log1p(rate)), growth_spread=_STATED_GROWTH)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from scrappage._face import core
 from scrappage._words import amount, spans
-from scrappage.fitting.dynamics.episodes import EVENT, SOON, Episode
+from scrappage.fitting.dynamics.episodes import EVENT, SOON, Episode, with_limits
 from scrappage.fitting.fit import Fit
 from scrappage.reporting.content.columns import fixed
 from scrappage.reporting.content.elements import Block, Listing, Picture, Text, bullets
@@ -22,12 +22,11 @@ def _vehicles(count: float) -> str:
 
 def table(fit: Fit) -> pd.DataFrame:
     """Return one row for each. Vehicles are in the table's unit, and negative if fewer left than usual."""
-    factors = fit.effects.set_index(["effect", "level"]) if core(fit).episodes else pd.DataFrame()
     names = ["factor", "factor_lower", "factor_upper", "extra", "extra_lower", "extra_upper"]
     rows = [
         (
             *(each.kind, each.name, spans(each.years), each.from_age),
-            *factors.loc[each[:2], ["estimate", "lower", "upper"]],
+            *np.exp(with_limits(*each.log_factor)),
             *each.extra,
             each.soon_anyway,
         )
