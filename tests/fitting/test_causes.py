@@ -241,9 +241,9 @@ def test_an_inflow_is_told_from_scrappage_today():
 @pytest.mark.parametrize("year", [2014, 2019])
 def test_bands_leave_out_a_one_off_and_get_an_outlook(year):
     counts = register(lambda now: weibull(now) + 0.25 * (now == year) * (AGES >= 9), first=2010)
-    best = sc.compare(sc.read_table(in_bands(counts))).best
-    life = best.lifetimes.loc["median"]
-    assert 0.8 * MEDIAN < life["lower"] < MEDIAN < life["upper"] and core(best).one_off_years == [year]
+    sales = pd.DataFrame({"model_year": range(1970, 2020), "sales": 1e5})
+    best = sc.compare(sc.read_table(in_bands(counts), sales=sales)).best
+    assert best.curve.median_life == pytest.approx(MEDIAN, rel=0.03) and core(best).one_off_years == [year]
     assert ("taken for a one-off" in " ".join(best.cautions)) == (year == 2019)
     opening = counts.query("year == 2019").sort_values("age")
     true = opening["count"] @ np.exp(-sum(weibull(2020)[ahead : 29 + ahead] for ahead in range(1, 6)))

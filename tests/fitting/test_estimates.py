@@ -305,11 +305,19 @@ def test_the_search_copes_with_exits_at_an_age_that_the_curve_all_but_rules_out(
     assert fit.loglik >= -optimize.minimize(loss, [2.7, 0.5], method="Nelder-Mead").fun - 1e-3
 
 
-def test_the_search_finds_the_better_of_two_ways_to_miss_a_cliff(shared_data):
-    """A grid over the likelihood has a second, lower peak at a = 10.63, b = 0.744."""
+def test_the_search_finds_the_best_way_to_miss_a_cliff(shared_data):
+    """Against a grid over the likelihood, which is written out here."""
     cars = sc.read_table(shared_data / "singapore" / "MVP01-3-1_Cars_by_age.csv").to_frame()
     fit = sc.compare(sc.read_table(cars[cars["year"] <= 2018]), ["min-extreme-value"]).best
-    assert fit.curve.parameters == pytest.approx({"a": 11.209, "b": 0.3712}, rel=1e-3)
+    age, weight, leaving = fit.residuals[["age", "weight", "observed"]].to_numpy().T
+
+    def loss(values):
+        a, b = values
+        hazard = np.exp(b * (age - a)) * -np.expm1(-b)
+        return weight @ ((1 - leaving) * hazard - leaving * np.log(-np.expm1(-hazard))) / weight.sum()
+
+    best = optimize.brute(loss, [(8, 16), (0.1, 1.5)], Ns=60)
+    assert list(fit.curve.parameters.values()) == pytest.approx(best, rel=1e-3)
 
 
 def test_a_small_cohort_that_rises_and_falls_gets_the_better_of_its_two_optima(shared_data):

@@ -12,7 +12,7 @@ from scrappage._workers import one_thread
 from scrappage.curves.outlook import PARTS, Outlook, hazard_ratio, hazard_slope, to_hazard, to_scale
 from scrappage.fitting.dynamics.ahead import leading_patterns, outlook_of
 from scrappage.fitting.dynamics.components import matern
-from scrappage.fitting.dynamics.priors import Priors
+from scrappage.fitting.dynamics.priors import ELASTICITY, Priors
 from scrappage.fitting.dynamics.regressors import Offsets, Regressor
 from scrappage.fitting.dynamics.surface import Surface, with_open_age
 from scrappage.fitting.dynamics.verdicts import (
@@ -26,7 +26,6 @@ from scrappage.tables.arrays import Columns
 RECENT_STEPS = 5  # Fitted at each age, for a fleet that drifts.
 # A steady fleet may hide a drift. The allowance for lasting shocks covers all but this share of that doubt.
 _UNSEEN_DRIFT = 0.4
-_LEAST_LATE_HAZARD = 0.1  # Real fleets reach this, though a young one may not have yet.
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,18 +91,11 @@ class Course:
 
     @cached_property
     def _lifetime_slopes(self) -> Array:
-        """The slope of ln(lifetime) in the hazard at each age.
-
-        That lifetime is the mean of the shorter of two lives, which leaves the classics little say. If most
-        vehicles outlive the ages seen, the last rate stands in for the rest.
-        """
+        """The slope of ln(median life) in the hazard at each age, for a curve of the usual shape."""
         fitted = self.surface.ages > min(self.first_age, self.surface.ages[-1] - 1)
-        hazard = to_hazard(self.underlying[-1]).clip(0) * fitted
-        left = np.exp(-2 * hazard.cumsum())
-        years_beyond = (left[-1] > 0.5**2) / (2 * max(hazard[-1], _LEAST_LATE_HAZARD))
-        ahead = left[::-1].cumsum()[::-1] + left[-1] * years_beyond
-        ahead[-1] += left[-1] * years_beyond**2
-        return -2 * fitted * ahead / (self.surface.ages[0] + left.sum() + left[-1] * years_beyond)
+        hazard = (to_hazard(self.underlying[-1]) * fitted).clip(1e-9)
+        before_the_median = ((np.log(2) - hazard.cumsum()) / hazard + 1).clip(0, 1)
+        return -before_the_median * fitted / (ELASTICITY * np.log(2))
 
     @cached_property
     def drifts(self) -> bool:

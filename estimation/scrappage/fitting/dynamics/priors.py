@@ -30,7 +30,7 @@ _SIZES = {
 # A shock's lag-one autocorrelation, and the prior probability of each value. Real fleets show 0 to 0.8.
 SHOCK_CORRELATIONS, SHOCK_CORRELATION_PRIOR = np.array([0.0, 0.5, 0.8]), np.array([0.75, 0.15, 0.1])
 PERSISTENCE = float(SHOCK_CORRELATIONS @ SHOCK_CORRELATION_PRIOR)
-_ELASTICITY = 2.5  # Of the hazard near the median life, to the lifetime: a low Weibull shape.
+ELASTICITY = 2.5  # Of the hazard near the median life, to the lifetime: a low Weibull shape.
 _USUAL_SPAN = 10  # The years over which a fleet's usual level is taken.
 
 
@@ -55,7 +55,7 @@ class Priors:
 
     def in_hazard(self, movement: str) -> float:
         """Return the size of a movement for all old vehicles together, in ln(hazard)."""
-        weights = {"stretch": _ELASTICITY, "single": 0.0}
+        weights = {"stretch": ELASTICITY, "single": 0.0}
         own = [
             size * weights.get(pattern, 1.0) for (its, pattern), size in self.sizes.items() if its == movement
         ]
@@ -63,7 +63,7 @@ class Priors:
 
     def in_lifetime(self, movement: str) -> float:
         """Return the same in ln(lifetime)."""
-        return self.in_hazard(movement) / _ELASTICITY
+        return self.in_hazard(movement) / ELASTICITY
 
     def correlation(self, movement: str, count: int) -> Array:
         """Return that of a movement's yearly values, over `count` years."""
@@ -90,7 +90,7 @@ def one_year_against_usual(priors: Priors = PRIORS) -> float:
 
     The priors are not known well enough for more than one decimal place.
     """
-    lasting = _ELASTICITY**2 * priors.yearly_changes(_USUAL_SPAN).cumsum(axis=0).cumsum(axis=1)
+    lasting = ELASTICITY**2 * priors.yearly_changes(_USUAL_SPAN).cumsum(axis=0).cumsum(axis=1)
     contrast = np.eye(_USUAL_SPAN)[-1] - 1 / _USUAL_SPAN
     return round(float(np.sqrt(contrast @ (priors.passing(_USUAL_SPAN) + lasting) @ contrast)), 1)
 

@@ -41,7 +41,7 @@ class Sizes(NamedTuple):
             squares, freedom = by_state.sum(axis=1).clip(0)
             squares *= (self.overall[name] / typical[name]) ** 2
             spread = _KINK_SPREAD if name == KINKS else priors.size_spread
-            overall[name] = typical[name] * np.exp(_log_variance_mode(squares, freedom, spread) / 2)
+            overall[name] = typical[name] * np.exp(log_variance_mode(squares, freedom, spread) / 2)
 
         # One step of Fisher scoring, under a Gaussian process prior over ages.
         prior = (2 * priors.age_spread) ** 2 * matern(components.ages, priors.nearby_years)
@@ -50,7 +50,7 @@ class Sizes(NamedTuple):
         return Sizes(overall, prior @ np.linalg.solve(prior + np.diag(1 / information), working))
 
 
-def _log_variance_mode(squares: float, freedom: float, spread: float) -> float:
+def log_variance_mode(squares: float, freedom: float, spread: float) -> float:
     """Return the mode of ln(variance), given a sum of `squares` on so many degrees of `freedom`, under a
     normal prior about zero for ln(standard deviation)."""
     precision = 1 / (2 * spread**2)

@@ -23,6 +23,7 @@ from scrappage.fitting.dynamics.kalman import Kalman
 from scrappage.fitting.dynamics.priors import Priors
 from scrappage.fitting.dynamics.regressors import Offsets, Regressor
 from scrappage.fitting.dynamics.sizes import Sizes
+from scrappage.fitting.dynamics.verdicts import usual_spread
 from scrappage.tables.arrays import Columns, take
 
 OPEN_AGE = 50  # Older vehicles share one rate, as in the last row of a life table.
@@ -281,7 +282,9 @@ class Surface:
 
     @property
     def excess_at_priors(self) -> dict[int, float]:
-        return {year: each.extra / each.error for year, each in self._smoothed(self._first_round)[1].items()}
+        found = {year: each.extra / each.error for year, each in self._smoothed(self._first_round)[1].items()}
+        usual = usual_spread(found.values())  # Or every year of a wild fleet would be refitted.
+        return {year: z / usual for year, z in found.items()}
 
     @cached_property
     def residuals(self) -> dict[int, float]:

@@ -1,6 +1,6 @@
 """The tests for drift, one-off years and covariates, which are the same for every kind of table."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Protocol, Self, TypeVar
 
 import numpy as np
@@ -34,22 +34,29 @@ class Model(Protocol):
 AnyModel = TypeVar("AnyModel", bound=Model)
 
 
-def _studentised(excess: Mapping[int, float], year: int, left_out: Collection[int]) -> float:
-    """Return a year's excess, scaled down if the others show that the model understates their spread."""
-    others = [abs(z) for other, z in excess.items() if other != year and other not in left_out]
-    return abs(excess[year]) / max(float(np.median(others)) / _QUARTILE, 1)
+def usual_spread(excess: Iterable[float]) -> float:
+    """Return a robust standard deviation, if it shows that the model understates theirs; otherwise one."""
+    return max(float(np.median(np.abs([*excess] or [0]))) / _QUARTILE, 1)
 
 
 def without_one_offs(model: AnyModel) -> AnyModel:
-    """Leave out the most extreme year in turn, as long as it is still extreme in a fit without it."""
+    """Leave out the most extreme year in turn, as long as it is still extreme in a fit without it.
+
+    An outlier makes its neighbour look extreme the other way, so the two likeliest are both tried.
+    """
     found: list[int] = []
     while len(first := model.excess_at_priors) >= _YEARS_PER_ONE_OFF * (len(found) + 1):
-        year = max(first.keys() - found, key=lambda each: abs(first[each]))
-        if _studentised(first, year, found) < _WORTH_A_REFIT:
+        suspects = sorted(first.keys() - found, key=lambda year: -abs(first[year]))[:2]
+        confirmed = []
+        for year in (each for each in suspects if abs(first[each]) > _WORTH_A_REFIT):
+            trial = model.without(year)
+            others = [z for other, z in trial.excess.items() if other not in (year, *found)]
+            if abs(trial.excess[year]) > ONE_OFF_MIN_Z * usual_spread(others):
+                confirmed.append((np.square(others).sum(), year, trial))
+        if not confirmed:
             break
-        if _studentised((trial := model.without(year)).excess, year, found) < ONE_OFF_MIN_Z:
-            break
-        model, found = trial, [*found, year]
+        _, year, model = min(confirmed, key=lambda each: each[0])
+        found.append(year)
     return model
 
 

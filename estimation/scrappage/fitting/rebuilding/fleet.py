@@ -91,6 +91,7 @@ class Fleet:
     first_cohort: float = -np.inf  # No vehicle is older.
     events: tuple[Regressor, ...] = ()
     one_offs: tuple[int, ...] = ()
+    own_sizes: bool = False  # Are the sizes of drift, shocks and wear estimated, or the typical ones?
 
     @cached_property
     def censuses(self) -> Array:
@@ -157,6 +158,9 @@ class Fleet:
     def size(self) -> int:
         """The number of draws."""
         return sum(map(len, self._patterns))
+
+    def draws_of(self, part: str) -> Array:
+        return np.repeat(np.array(Parts._fields) == part, list(map(len, self._patterns)))
 
     def parts(self, draws: Array) -> Parts:
         own = np.split(draws, np.cumsum(list(map(len, self._patterns)))[:-1], axis=1)

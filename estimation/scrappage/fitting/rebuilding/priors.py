@@ -50,8 +50,7 @@ class Priors:
 
     def with_booms(self) -> "Priors":
         growth = self.growth_spread if self.growth_spread == _STATED_GROWTH else 4 * self.growth_spread
-        years = replace(self.years, sizes={name: 2 * size for name, size in self.years.sizes.items()})
-        return replace(self, swing=2.5 * self.swing, years=years, growth_spread=growth)
+        return replace(self, swing=2.5 * self.swing, growth_spread=growth)
 
     def with_growth(self, rate: float) -> "Priors":
         return replace(self, growth=float(np.log1p(rate)), growth_spread=_STATED_GROWTH)

@@ -77,6 +77,7 @@ def _likeliest(fleet: Fleet, current: bool) -> Posterior:
             return importing
     if current:
         best = without_one_offs(Shocks(best)).posterior
+    best = posterior_of(replace(best.fleet, own_sizes=True), best)
     for widened in (Priors.with_cliffs, Priors.with_booms):
         if best.noise > _MISFIT * fleet.priors.noise:
             best = or_else(priors=widened(best.fleet.priors))

@@ -55,7 +55,7 @@ class Shocks:
 
     @property
     def excess_at_priors(self) -> dict[int, float]:
-        return self.excess  # Sums take the sizes as they stand.
+        return self.excess  # A fleet gets its own sizes only afterwards.
 
     @cached_property
     def excess(self) -> dict[int, float]:
