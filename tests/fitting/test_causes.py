@@ -138,8 +138,10 @@ def test_a_covariate_joins_todays_curve(economy):
     row = best.params.loc["economy"]
     assert row["estimate"] == pytest.approx(-0.15, abs=0.02) and row["lower"] < -0.15 < row["upper"]
     assert best.curve.parameters["economy"] == row["estimate"] and best.curve.provenance["drifting"]
-    at_the_mean = MEDIAN * np.exp(0.15 * ECONOMY.loc[2006:2019].mean() / 3.5)
-    assert best.curve.median_life == pytest.approx(at_the_mean, rel=0.02)
+    at_the_mean = np.exp(0.15 * ECONOMY.loc[2006:2019].mean() / 3.5)
+    same_luck = current(register(lambda year: weibull(year, 0.02))).curve.median_life
+    assert best.curve.median_life == pytest.approx(same_luck * at_the_mean, rel=0.005)
+    assert core(best).median[2] < MEDIAN * at_the_mean < core(best).median[3]
     assert economy[1].tests.query("kind == 'effect'")["p_value"].item() < 1e-4
     errors = economy[1].backtest(2).table["mean"]
     assert {"recommended", "recommended without effects"} <= set(errors.index)
@@ -248,7 +250,8 @@ def test_bands_leave_out_a_one_off_and_get_an_outlook(year):
     opening = counts.query("year == 2019").sort_values("age")
     true = opening["count"] @ np.exp(-sum(weibull(2020)[ahead : 29 + ahead] for ahead in range(1, 6)))
     stock, lower, upper = left_in(2024, best.curve, counts)
-    assert stock == pytest.approx(true, rel=0.03) and lower < true < upper
+    # The 3% allowed in the median is 10% in the hazard, and so about 7% of those left after five years.
+    assert stock == pytest.approx(true, rel=0.07) and lower < true < upper
 
 
 def test_bands_show_an_event_and_a_drift():

@@ -40,7 +40,7 @@ def both():
         "score": score,
         "information": precision.diagonal(),
     }
-    return Kalman(step, noise, (start, first), seen), exact
+    return Kalman(noise, (start, first), [(step, *each) for each in seen]), exact
 
 
 def test_each_years_state_and_scores(both):
@@ -65,17 +65,17 @@ def test_sums_over_years(both):
 def test_a_shock_to_all_rates_has_the_slope_of_asinh_on_smoothed_rates():
     hazard = np.random.default_rng(0).uniform(0, 0.3, 12)
     smooth = gaussian_filter1d(hazard, PRIORS.smoothing_years, mode="nearest")
-    found = Components(np.arange(1, 13), hazard, PRIORS).level_pattern(hazard)
+    found = Components(np.arange(1, 13), hazard, PRIORS).fleet_wide(hazard)[:, 0]
     np.testing.assert_allclose(found, smooth / np.hypot(smooth, 0.08))
 
 
 def test_the_spread_of_one_year_is_that_of_simulated_decades():
     def series(movement, correlation):
-        values = np.random.default_rng(len(movement) + ord(movement[0])).standard_normal((10, 20_000))
+        values = np.random.default_rng(list(movement.encode())).standard_normal((10, 20_000))
         for year in range(1, 10):
             values[year] = correlation * values[year - 1] + np.sqrt(1 - correlation**2) * values[year]
         return PRIORS.in_hazard(movement) * values
 
     logs = series("shock", PERSISTENCE) + series("blip", 0)
-    logs += (series("walk", 0) + series("drift", PRIORS.damping)).cumsum(axis=0)
+    logs += (series("step", 0) + series("walk", 0) + series("drift", PRIORS.damping)).cumsum(axis=0)
     assert round((logs[-1] - logs.mean(axis=0)).std(), 1) == ONE_YEAR_SPREAD

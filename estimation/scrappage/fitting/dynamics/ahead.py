@@ -66,10 +66,11 @@ def outlook_of(
     size, parts = np.prod(shape), np.vstack([components.design(part) for part in PARTS])
     _, yearly, blips = components.assembled(covariances)
     errors = leading_patterns(factor * covariance)
-    # Part by part, so that each keeps its own fleet-wide pattern.
+    # Part by part, so that each keeps its own fleet-wide pattern. Next year's step joins the level.
+    parts[: shape[1]] += components.design("step")
     innovations = [
         leading_patterns(factor * yearly * np.outer(own, own), _MOST_PATTERNS // 2) @ parts.T
-        for own in (components.states_of(part) for part in PARTS)
+        for own in map(components.states_of, (*PARTS, "step"))
     ]
     causes = tuple(
         _cause(each, year, float(mean[size + i]), errors[:, size + i])

@@ -1,9 +1,10 @@
 """The model's components as a state-space system, for one fleet's ages.
 
     z(a, t) = level(a, t) + cohort(a, t) + shock(a, t) + blip(a, t)
-    level(a, t) = level(a, t - 1) + drift(a, t - 1) + walk(a, t)
+    level(a, t) = level(a, t - 1) + drift(a, t - 1) + step(a, t - 1) + walk(a, t)
 
-Drift and shock are AR(1) in t, and the cohort effect is AR(1) along a cohort. docs/change.md has the rest.
+Drift and shock are AR(1) in t, and the cohort effect is AR(1) along a cohort. Step (for the whole fleet),
+walk (for some ages) and blip are new each year. docs/change.md has the rest.
 """
 
 from collections.abc import Mapping
@@ -42,7 +43,7 @@ def _smoother(count: int, years: float) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Components:
-    """The state holds the level by age, the drifts, the shocks, and the cohort effect by age."""
+    """The state holds the level by age, the drifts, the steps, the shocks, and the cohort effect by age."""
 
     ages: Array
     rough_hazard: Array
@@ -52,16 +53,15 @@ class Components:
         """Unsmoothed, a pattern would hold the table's own noise, and then be credited with explaining it."""
         return values @ _smoother(len(self.ages), self.priors.smoothing_years)
 
-    @cached_property
-    def _level_and_stretch(self) -> Array:
-        """(ages, 2): how z moves when all rates rise in proportion, and when every life shortens."""
-        hazard = self._smoothed(self.rough_hazard.clip(0))
-        # If every life shortens by a share d, the hazard h(a) rises by d times the slope of a h(a).
-        return (np.array([hazard, np.gradient(self.ages * hazard)]) / hazard_slope(to_scale(hazard))).T
+    def fleet_wide(self, hazard: Array) -> Array:
+        """Return how z moves when these rates all rise in proportion, and when every life shortens.
 
-    def level_pattern(self, hazard: Array) -> Array:
-        """Return how z moves when all of these rates, (..., ages), rise in proportion."""
-        return np.tanh(to_scale(self._smoothed(hazard.clip(0))))
+        The rates are (..., ages), and the result (..., ages, 2).
+        """
+        hazard = self._smoothed(hazard.clip(0))
+        # If every life shortens by a share d, the hazard h(a) rises by d times the slope of a h(a).
+        slopes = np.stack([hazard, np.gradient(self.ages * hazard, axis=-1)], axis=-1)
+        return slopes / hazard_slope(to_scale(hazard))[..., None]
 
     def cell_design(self, age: Array, level_pattern: Array) -> Array:
         """Return the design for cells at these ages, each with its own year's pattern of a shock to all."""
@@ -74,8 +74,9 @@ class Components:
         """For each part of the state, (ages, its states): its effect on z."""
         variance, shapes = np.linalg.eigh(matern(self.ages, self.priors.broad_years))
         broad = (shapes * np.sqrt(variance.clip(0)))[:, -_BROAD_SHAPES:]
-        each, both = np.eye(len(self.ages)), self._level_and_stretch
-        return {"level": each, "drift": both, "shock": np.hstack([both[:, :1], broad]), "cohort": each}
+        each, both = np.eye(len(self.ages)), self.fleet_wide(self.rough_hazard)
+        shocks = np.hstack([both[:, :1], broad])
+        return {"level": each, "drift": both, "step": both, "shock": shocks, "cohort": each}
 
     @cached_property
     def _places(self) -> dict[str, slice]:
@@ -91,23 +92,34 @@ class Components:
         return np.hstack([each * (part in parts) for part, each in self.loadings.items()])
 
     @cached_property
-    def transition(self) -> Array:
+    def _transition(self) -> Array:
         ageing, shocks = np.eye(len(self.ages), k=-1), self.loadings["shock"].shape[1]
         ageing[0, 0] = 1  # A new model year takes after the one before.
         priors = self.priors
-        step = block_diag(
+        return block_diag(
             self.loadings["level"],
             priors.damping * np.eye(2),
+            np.zeros((2, 2)),
             PERSISTENCE * np.eye(shocks),
             priors.cohort_persistence * ageing,
         )
-        step[self._places["level"], self._places["drift"]] = self.loadings["drift"]
-        return step
+
+    @property
+    def size(self) -> int:
+        return len(self._transition)
+
+    def transition(self, fleet_wide: Array, constants: int) -> Array:
+        """Return the matrix for a year with these patterns, and for so many more states that stay put."""
+        matrix = np.eye(self.size + constants)
+        matrix[: self.size, : self.size] = self._transition
+        for part in ("drift", "step"):
+            matrix[self._places["level"], self._places[part]] = fleet_wide
+        return matrix
 
     @cached_property
     def patterns(self) -> dict[Component, Array]:
         """Each component's covariance at unit size, among the states that it moves."""
-        priors, (level, stretch) = self.priors, self._level_and_stretch.T
+        priors = self.priors
         # Ages at which few vehicles come or go have little room for change.
         turnover = self._smoothed(np.abs(self.rough_hazard))
         room = np.sqrt((turnover + _LEAST_HAZARD) / (turnover + KNEE))
@@ -124,8 +136,8 @@ class Components:
             if pattern in local
         } | {
             KINKS: local["single"],
-            ("walk", "level"): np.outer(level, level),
-            ("walk", "stretch"): np.outer(stretch, stretch),
+            ("step", "level"): np.diag([1.0, 0.0]),
+            ("step", "stretch"): np.diag([0.0, 1.0]),
             ("drift", "level"): np.diag([1.0, 0.0]),
             ("drift", "stretch"): np.diag([0.0, 1.0]),
             ("shock", "level"): np.diag(1.0 * first_shock),
@@ -140,7 +152,7 @@ class Components:
 
     def assembled(self, covariances: Mapping[Component, Array]) -> tuple[Array, Array, Array]:
         """Return the covariances of the first state, of each year's noise in it, and of the blips."""
-        states, blips = np.zeros((2, *self.transition.shape)), np.zeros((len(self.ages),) * 2)
+        states, blips = np.zeros((2, self.size, self.size)), np.zeros((len(self.ages),) * 2)
         for (movement, _), covariance in covariances.items():
             if movement == "blip":
                 blips += covariance
@@ -148,7 +160,7 @@ class Components:
                 own = self._places[movement]
                 states[:, own, own] += np.multiply.outer(self._shares(movement), covariance)
         r = np.sqrt(3) * np.abs(self.ages[:, None] - self.ages) / _SMOOTH_YEARS
-        level, free = self._places["level"], self._level_and_stretch
+        level, free = self._places["level"], self.loadings["drift"]
         states[0, level, level] += (1 + r) * np.exp(-r) + _VAGUE * (1 + free @ free.T)
         return states[0], states[1], blips
 

@@ -1,6 +1,6 @@
 """The Kalman filter and disturbance smoother (Durbin and Koopman 2012, chapter 4).
 
-    x[t] = T x[t - 1] + w,   w ~ N(0, Q)          y[t] = H[t] x[t] + e,   e ~ N(0, R[t])
+    x[t + 1] = T[t] x[t] + w, w ~ N(0, Q)          y[t] = H[t] x[t] + e,   e ~ N(0, R[t])
 
 Time and memory are linear in the number of years. A year may have no observations.
 """
@@ -18,6 +18,7 @@ from scrappage._types import Array
 class Filtered(NamedTuple):
     """One year, given the observations up to it."""
 
+    transition: Array  # T, to the next year.
     design: Array  # H
     innovation: Array  # The error of the forecast from the year before,
     variance: Array  # its covariance F,
@@ -52,29 +53,31 @@ def _inverse(covariance: Array) -> Array:
 class Kalman:
     def __init__(
         self,
-        transition: Array,
         noise: Array,
         initial: tuple[Array, Array],
-        observations: Iterable[tuple[Array, Array, Array]],
+        years: Iterable[tuple[Array, Array, Array, Array]],
     ) -> None:
-        """`initial` is the first state's mean and covariance. Each year's observations are H, y and R."""
-        self.transition, self.years = transition, list[Filtered]()
+        """`initial` is the first state's mean and covariance. Each year has T, H, y and R."""
+        self.years = list[Filtered]()
         mean, covariance = initial
-        for design, values, errors in observations:
+        for transition, design, values, errors in years:
             if self.years:
-                mean, covariance = transition @ mean, transition @ covariance @ transition.T + noise
+                step = self.years[-1].transition
+                mean, covariance = step @ mean, step @ covariance @ step.T + noise
             crossed, innovation = covariance @ design.T, values - design @ mean
             precision = _inverse(variance := design @ crossed + errors)
             gain = crossed @ precision
             mean, covariance = mean + gain @ innovation, covariance - gain @ crossed.T
             covariance = (covariance + covariance.T) / 2
-            self.years.append(Filtered(design, innovation, variance, precision, gain, mean, covariance))
+            self.years.append(
+                Filtered(transition, design, innovation, variance, precision, gain, mean, covariance)
+            )
 
     def smoothed(self) -> Iterator[Smoothed]:
         """Yield the years from the last to the first."""
-        score, information = np.zeros(len(self.transition)), np.zeros(self.transition.shape)
+        score, information = np.zeros_like(self.years[0].mean), np.zeros_like(self.years[0].covariance)
         for position, year in reversed(list(enumerate(self.years))):
-            score, later = score @ self.transition, self.transition.T @ information @ self.transition
+            score, later = score @ year.transition, year.transition.T @ information @ year.transition
             mean, through_gain = year.mean + year.covariance @ score, later @ year.gain
             u = year.precision @ year.innovation - score @ year.gain
             d = year.precision + year.gain.T @ through_gain
@@ -95,9 +98,8 @@ class Kalman:
         first = next(weights)
         total, crossed = np.zeros((len(first), len(first))), np.zeros(first.shape)
         for year, own in zip(self.years, chain([first], weights), strict=True):
-            crossed = crossed @ self.transition.T
             seen = crossed @ year.design.T
             crossed, added = crossed - seen @ year.gain.T, own @ year.covariance
             total += crossed @ own.T + own @ crossed.T + added @ own.T - seen @ year.precision @ seen.T
-            crossed += added
+            crossed = (crossed + added) @ year.transition.T
         return total

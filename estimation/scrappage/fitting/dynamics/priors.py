@@ -15,15 +15,15 @@ Component = tuple[str, str]  # A movement through time, and a pattern over ages.
 
 # Typical standard deviations of z = asinh(hazard / 0.08). For old vehicles, 0.05 is 5% of the rate.
 _SIZES = {
-    ("walk", "stretch"): 0.02,  # Lasting changes, of the lifetime,
-    ("walk", "level"): 0.015,  # of all rates in proportion,
+    ("step", "stretch"): 0.015,  # Lasting changes, of the lifetime,
+    ("step", "level"): 0.01,  # of all rates in proportion,
     ("walk", "nearby"): 0.03,  # of the rates over a few ages,
     ("walk", "single"): 0.01,  # and of the rate at one age.
     ("drift", "stretch"): 0.02,  # Changes that go on for years, of the lifetime
     ("drift", "level"): 0.01,  # and of all rates in proportion.
     ("shock", "level"): 0.07,  # A hard or easy year, for all rates in proportion
     ("shock", "broad"): 0.02,  # or for the young more than the old, and the reverse.
-    ("blip", "nearby"): 0.03,  # A shock that is gone the next year, at a few ages
+    ("blip", "nearby"): 0.025,  # A shock that is gone the next year, at a few ages
     ("blip", "single"): 0.01,  # or at one.
     ("cohort", "cohorts"): 0.03,  # Model years that wear well or badly.
 }
@@ -39,7 +39,7 @@ class Priors:
     sizes: Mapping[Component, float] = field(default_factory=_SIZES.copy)
     size_spread: float = 0.5  # The standard deviation between fleets of the log of each size,
     age_spread: float = 0.5  # and between ages, for the patterns that are local in age.
-    scale_freedom: float = 8.0  # The years of forecast errors that the prior for the bands' width is worth.
+    scale_freedom: float = 12.0  # The years of forecast errors that the prior for the bands' width is worth.
     memory: float = 0.85  # A year's weight in estimating the sizes, against the next year's.
     damping: float = 0.9  # The share of the drift that is left a year later,
     cohort_persistence: float = 0.8  # and of a cohort's effect.
@@ -78,7 +78,7 @@ class Priors:
     def yearly_changes(self, count: int) -> Array:
         """Return the covariance over years of the lasting changes in ln(lifetime)."""
         return np.sum(
-            [self.in_lifetime(m) ** 2 * self.correlation(m, count) for m in ("walk", "drift")], axis=0
+            [self.in_lifetime(m) ** 2 * self.correlation(m, count) for m in ("step", "walk", "drift")], axis=0
         )
 
 

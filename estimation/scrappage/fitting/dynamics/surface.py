@@ -32,6 +32,7 @@ _FIRST_NOISE, _LEAST_NOISE = 0.03, 1e-4  # In z, for a typical vehicle's cell.
 _COUNTING_ERRORS = 0.03  # Vehicles that lapse and return add as much variance as this share leaving.
 _HAZARDS = np.array([-1.0, 4.0])  # The range within which the model is linearised,
 _LONGEST_STEP = 3.0  # and the furthest that one round may go, in z.
+_PRIOR_FREEDOM = 3  # The degrees of freedom that the priors add to a coefficient's interval.
 _LEFT_OUT = 1e4  # A variance that leaves a cell no say.
 
 
@@ -163,7 +164,8 @@ class Surface:
         chance = guess.dispersion * variance / np.average(variance, weights=weight)
         # A regressor's factor is exact, but its slope takes the pattern of a shock to all rates. Were it any
         # nearer the truth than that pattern is, it would be credited with every such shock.
-        pattern = components.level_pattern(guess.level)[self.year, self.age]
+        fleet_wide = components.fleet_wide(guess.level)
+        pattern = fleet_wide[self.year, self.age, 0]
         slopes = slopes * pattern[:, None]
         step = ((self.steps["yearly"] - leaving) / slope).clip(-_LONGEST_STEP, _LONGEST_STEP)
         values = guess.z + step + slopes @ guess.coefficients
@@ -173,12 +175,16 @@ class Surface:
         mean = components.states_of("level") * to_scale(components.rough_hazard).mean()
         design, noise = np.hstack([components.cell_design(self.age, pattern), slopes]), self._noise(chance)
         kalman = Kalman(
-            block_diag(components.transition, np.eye(len(centre))),
             np.pad(yearly, (0, len(centre))),
             (np.append(mean, centre), block_diag(initial, np.diag(spread**2))),
             (
-                (design[own], values[own], blips[self.age[own]][:, self.age[own]] + np.diag(noise[own]))
-                for own in self._rows
+                (
+                    components.transition(patterns, len(centre)),
+                    design[own],
+                    values[own],
+                    blips[self.age[own]][:, self.age[own]] + np.diag(noise[own]),
+                )
+                for own, patterns in zip(self._rows, fleet_wide, strict=True)
             ),
         )
         return Round(guess, components, values, chance, pattern, slopes, weight * slope, kalman)
@@ -187,7 +193,7 @@ class Surface:
         return np.where(self._used, chance + _LEAST_NOISE**2, _LEFT_OUT)
 
     def _next_guess(self, last: Round) -> Guess:
-        count, states = len(self.ages), len(last.kalman.transition)
+        count, states = len(self.ages), len(last.kalman.years[0].mean)
         yearly, blips, level = (
             np.zeros((2, states, states)),
             np.zeros((2, count, count)),
@@ -207,7 +213,7 @@ class Surface:
             if each.year:
                 yearly += weight * initial
         coefficients, chance = (
-            last.kalman.years[-1].mean[len(last.components.transition) :],
+            last.kalman.years[-1].mean[last.components.size :],
             last.chance * self._used,
         )
         z = last.values - self._noise(last.chance) * score - last.slopes @ coefficients
@@ -317,12 +323,12 @@ class Surface:
         z = [each.factor_z for year, each in self.deletions.items() if year not in self.one_offs]
         covariates = sum(not each.is_event for each in self.regressors)
         spare = max(len(z) - 1 - covariates, 1)
-        return max(float(np.square(z).sum()) / spare, 1.0), (spare + self.priors.scale_freedom) / 2
+        return max(float(np.square(z).sum()) / spare, 1.0), spare / 2 + _PRIOR_FREEDOM
 
     @cached_property
     def coefficients(self) -> tuple[Array, Array]:
         """The regressors' posterior mean and covariance."""
-        last, own = self.kalman.years[-1], slice(len(self.components.transition), None)
+        last, own = self.kalman.years[-1], slice(self.components.size, None)
         covariance, scale = last.covariance[own, own], self.contrast_scale[0]
         # Only the part that is owed to the data is scaled, and not that owed to the prior.
         of_prior = covariance / np.square([each.prior[1] for each in self.regressors]) @ covariance

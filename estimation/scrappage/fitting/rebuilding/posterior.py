@@ -48,7 +48,9 @@ def _spreads(fleet: Fleet, draws: Array, taken: Array) -> Array:
     spreads = np.ones(len(draws))
     for part in ("drift", "shocks", "wear"):
         own = fleet.draws_of(part)
-        mode = log_variance_mode(draws[own] @ draws[own], taken[own].sum(), fleet.priors.years.size_spread)
+        mode = log_variance_mode(
+            np.square(draws[own]).sum(), taken[own].sum(), fleet.priors.years.size_spread
+        )
         spreads[own] = np.exp(mode / 2)
     return spreads
 
