@@ -12,7 +12,7 @@ from scipy import stats
 import scrappage as sc
 from scrappage._face import core
 from scrappage.curves.curve import curve_from
-from scrappage.curves.outlook import Outlook
+from scrappage.curves.outlook import Net, Outlook
 
 FILES = Path(__file__).parents[1] / "curves" / "files"
 CENSUS = pd.DataFrame({"model_year": [2015], "year": 2020, "count": 1000.0})
@@ -103,7 +103,7 @@ def test_a_curve_made_as_released_is_a_version_1_file_and_its_bands_get_a_cautio
         curve.new_vehicle_lifetimes()
 
 
-def test_classes_are_taken_to_have_their_hard_years_together(polk):
+def test_curves_with_one_outlook_have_their_hard_years_together(polk):
     last = sc.read_table("polk-1977").to_frame().query("year == 1977 and age >= 2")
     both = pd.concat([last.assign(fuel="a"), last.assign(fuel="b")])
     one, two = (
@@ -114,11 +114,10 @@ def test_classes_are_taken_to_have_their_hard_years_together(polk):
     assert widths[1] == pytest.approx(2 * widths[0], rel=0.15)
 
 
-def test_a_version_2_file_gives_the_stock_that_it_gave():
-    expected = json.loads((FILES / "expected.json").read_text())["stock of version-2-outlook"]
-    left = stock(
-        sc.load_curve(FILES / "version-2-outlook.json"), 2000, CENSUS.assign(model_year=1974, year=1977)
-    )
+@pytest.mark.parametrize("name", ["version-2-outlook", "version-4-net-outlook"])
+def test_a_saved_outlook_gives_the_stock_that_it_gave(name):
+    expected = json.loads((FILES / "expected.json").read_text())[f"stock of {name}"]
+    left = stock(sc.load_curve(FILES / f"{name}.json"), 2000, CENSUS.assign(model_year=1974, year=1977))
     np.testing.assert_allclose(left["stock"], expected, rtol=1e-7)
 
 
@@ -139,3 +138,24 @@ def test_a_damaged_outlook_gets_a_message(change, tmp_path):
     (tmp_path / "curve.json").write_text(json.dumps(record))
     with pytest.raises(sc.ScrappageError, match=r"damaged.*the outlook"):
         sc.load_curve(tmp_path / "curve.json")
+
+
+@pytest.mark.parametrize(
+    "change", [{"exits": [1.0]}, {"last_age": 3}, {"residuals": [1.0]}, {"causes": [{"name": "x"}]}]
+)
+def test_a_damaged_net_outlook_gets_a_message(change, tmp_path):
+    record = json.loads((FILES / "version-4-net-outlook.json").read_text())
+    record["outlooks"][""]["net"] |= change
+    (tmp_path / "curve.json").write_text(json.dumps(record))
+    with pytest.raises(sc.ScrappageError, match="damaged"):
+        sc.load_curve(tmp_path / "curve.json")
+
+
+def test_a_net_outlook_lets_a_cohort_grow_and_fades_its_effect():
+    curve = curve_with(pattern(-0.5, cohort=0.2))
+    outlook = replace(core(curve).outlook, net=Net(AGES, 0.5, np.ones(AGES), np.zeros((0, 2))))
+    totals = stock(curve_from(replace(core(curve), outlooks={"": outlook})), 2022).iloc[1:]
+    grown = 1000 * np.exp(-0.08 * np.sinh([-0.5 + 0.1, -0.5 + 0.05]).cumsum())
+    np.testing.assert_allclose(totals["stock"], grown)
+    np.testing.assert_allclose(totals["net_inflow"], np.diff(grown, prepend=1000))
+    np.testing.assert_allclose(totals["scrappage"], 0, atol=1e-9)
