@@ -298,3 +298,9 @@ def test_a_class_has_one_band_whatever_it_is_projected_with(tmp_path):
             run.totals(by_class=True).query("fuel == 'b'").drop(columns="fuel"), alone
         )
     pd.testing.assert_frame_equal(runs[0].totals(), runs[1].totals())
+
+
+def test_a_pooled_fit_does_not_need_steps_to_test_for_drift():
+    sales = pd.DataFrame({"model_year": range(1970, 2020), "sales": 1e5})
+    fit = sc.fit(sc.read_table(register(weibull), sales=sales), "weibull", likelihood="ratio", period=2005)
+    assert fit.curve.median_life == pytest.approx(MEDIAN, rel=0.02)

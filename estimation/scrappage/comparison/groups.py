@@ -159,7 +159,7 @@ def _drift_of_largest(groups: list[Register], settings: Settings) -> Iterator[No
     """Testing every group for drift would take ten times as long as fitting them."""
     with suppress(ValueError, ArithmeticError):
         timeline = settings.solver(max(groups, key=lambda each: each.cells["count"].sum())).timeline
-        if timeline and timeline.drifts:
+        if timeline and timeline.pools_a_drift:
             years, remedy = timeline.cells["year"], f"use {option('period', 'current')}"
             yield drift_pooled(range(years.min(), years.max() + 1), remedy, "The largest group's")
 

@@ -132,7 +132,7 @@ def pooled_drift(fit: Estimate) -> Iterator[Note]:
     if rebuilt := fit.cells.rebuilt:
         pooled = rebuilt.asked == "all" and rebuilt.drifts
     else:
-        pooled = bool(fit.years and not fit.years.current and fit.years.drifts)
+        pooled = bool(fit.years and fit.years.pools_a_drift)
     if pooled and fit.period:
         remedy = f"use {option('period', 'current')}"
         if fit.model.along("model_year") or fit.model.along("year") or not fit.cells.conditional:

@@ -1,6 +1,7 @@
 """A Timeline: a table's years under the model, and the cells that the families are then fitted to."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -106,6 +107,13 @@ class Timeline:
     def drifts(self) -> bool:
         return separates_age_from_year(self.steps) and any(course.drifts for course in self.courses.values())
 
+    @cached_property
+    def pools_a_drift(self) -> bool:
+        """Not if the steps cannot be followed, which is no fault in a fit that does not use them."""
+        with suppress(ValueError):
+            return not self.current and self.drifts
+        return False
+
     @property
     def years(self) -> set[int]:
         """Of each class's last census."""
@@ -147,9 +155,10 @@ class Timeline:
     def episodes(self) -> tuple[Episode, ...]:
         """The events, and then the one-off years that were left out."""
         found: dict[tuple[str, str], list[Episode]] = {}
-        for source in (events.declared,) * self.has_events + (events.undeclared,) * self.current:
-            for episode in (each for course in self.courses.values() for each in source(course)):
-                found.setdefault(episode[:2], []).append(episode)
+        for source, wanted in ((events.declared, self.has_events), (events.undeclared, self.current)):
+            for course in self.courses.values() if wanted else ():
+                for episode in source(course):
+                    found.setdefault((episode.kind, episode.name), []).append(episode)
         return tuple(map(added, found.values()))
 
     def adjusted(self) -> Cells:

@@ -39,7 +39,7 @@ class Priors:
     sizes: Mapping[Component, float] = field(default_factory=_SIZES.copy)
     size_spread: float = 0.5  # The standard deviation between fleets of the log of each size,
     age_spread: float = 0.5  # and between ages, for the patterns that are local in age.
-    scale_freedom: float = 12.0  # The years of forecast errors that the prior for the bands' width is worth.
+    scale_freedom: float = 8.0  # The years of forecast errors that the prior for the bands' width is worth.
     memory: float = 0.85  # A year's weight in estimating the sizes, against the next year's.
     damping: float = 0.9  # The share of the drift that is left a year later,
     cohort_persistence: float = 0.8  # and of a cohort's effect.

@@ -148,10 +148,8 @@ class Surface:
         )
         leaving = np.interp(np.arange(len(self.ages)), seen, exits / at_risk).clip(*-np.expm1(-_HAZARDS))
         hazard, coefficients = -np.log1p(-leaving), np.array([each.prior[0] for each in self.regressors])
-        level, sizes = (
-            np.tile(hazard, (len(self.years), 1)),
-            Sizes.typical(Components(self.ages, hazard, self.priors)),
-        )
+        level = np.tile(hazard, (len(self.years), 1))
+        sizes = Sizes.typical(Components(self.ages, hazard, self.priors))
         return Guess(to_scale(hazard)[self.age], level, coefficients, sizes, _FIRST_NOISE**2)
 
     def _round(self, guess: Guess) -> Round:
@@ -194,28 +192,21 @@ class Surface:
 
     def _next_guess(self, last: Round) -> Guess:
         count, states = len(self.ages), len(last.kalman.years[0].mean)
-        yearly, blips, level = (
-            np.zeros((2, states, states)),
-            np.zeros((2, count, count)),
-            last.guess.level.copy(),
-        )
+        yearly, blips = np.zeros((2, states, states)), np.zeros((2, count, count))
+        level = np.zeros(last.guess.level.shape)
         score, information = np.zeros((2, len(self.age)))
         for each in last.kalman.smoothed():
             own, weight = self._rows[each.year], self._recency[each.year]
             score[own], information[own] = each.observation_score, each.observation_information.diagonal()
-            level[each.year], at = (
-                to_hazard(each.mean[:count]),
-                1.0 * (self.age[own, None] == np.arange(count)),
-            )
+            level[each.year] = to_hazard(each.mean[:count])
+            at = 1.0 * (self.age[own, None] == np.arange(count))
             blips[0] += np.outer(weight * score[own] @ at, score[own] @ at)
             blips[1] += weight * at.T @ each.observation_information @ at
             initial = np.array([np.outer(each.state_score, each.state_score), each.state_information])
             if each.year:
                 yearly += weight * initial
-        coefficients, chance = (
-            last.kalman.years[-1].mean[last.components.size :],
-            last.chance * self._used,
-        )
+        coefficients = last.kalman.years[-1].mean[last.components.size :]
+        chance = last.chance * self._used
         z = last.values - self._noise(last.chance) * score - last.slopes @ coefficients
         return Guess(
             z.clip(*to_scale(_HAZARDS)),
