@@ -84,6 +84,16 @@ def _from_steps(steps: Steps, curve: Curve, inflow: Array) -> tuple[Array, list[
     return filled, notes
 
 
+def _from_outlook(curve: Curve, year: int, inflow: Array, first_age: int) -> Array:
+    """Filling, from the growth of young cohorts in the outlook, beyond what the curve explains."""
+    age, filled = np.arange(filling_ends(curve) + 1), np.ones(len(inflow))
+    net = core(curve).hazards_ahead(range(year + 1, year + 2), len(age))[0, 0, 1:]
+    explained = np.diff(log_survival(curve, np.full(len(age), year), age)) + np.log1p(inflow[age[1:]])
+    growth = (-net - explained) * (age[1:] >= first_age)
+    filled[age[:-1]] = np.exp(-growth[::-1].cumsum()[::-1])
+    return filled
+
+
 def _from_one_census(table: Contents, curve: Curve, year: int, inflow: Array) -> tuple[Array, list[Note]]:
     """Filling, from the young cohorts' counts beside their sales, or else beside their elders."""
     filled, cells = np.ones(len(inflow)), table.cells
@@ -105,21 +115,8 @@ def _from_one_census(table: Contents, curve: Curve, year: int, inflow: Array) ->
             )
         ]
     count, guessed = cells.set_index("age")["count"], LAST_FILLING_AGE
-    if (
-        (outlook := core(curve).outlook)
-        and outlook.net
-        and outlook.first_age <= (full := filling_ends(curve))
-    ):
-        # The outlook has the growth of the young cohorts, beyond what the curve explains.
-        guessed, shape = outlook.first_age - 1, core(curve)
-        net = shape.hazards_ahead(range(year + 1, year + 2), full + 1)[0, 0]
-        expected = (
-            log_survival(curve, np.full(full + 1, year), np.arange(full + 1))
-            + np.log1p(inflow[: full + 1]).cumsum()
-        )
-        filled[:full] = np.exp(
-            ((net[1:] + np.diff(expected)) * (np.arange(full) >= guessed))[::-1].cumsum()[::-1]
-        )
+    if (outlook := core(curve).outlook) and outlook.net and outlook.first_age <= filling_ends(curve):
+        guessed, filled = outlook.first_age - 1, _from_outlook(curve, year, inflow, outlook.first_age)
     for age in range(guessed):
         elders = count.loc[age + 1 : age + 3]
         if age not in count or len(elders) < 3 or not count[age] < _PART_YEAR * elders.median():

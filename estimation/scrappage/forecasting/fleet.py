@@ -142,23 +142,8 @@ def fleets_from_sales(sales: pd.DataFrame, curves: Curves, to: int, fixed: bool)
         opening = newest * sales.loc[first, label] * rates.registered[0]
         key = {"class": label} if label else {}
         notes = (INFLOW_CONTINUES,) if inflow.any() else ()
-        fleets.append(
-            Fleet(
-                label,
-                key,
-                curve,
-                years,
-                opening,
-                newest,
-                filled,
-                inflow,
-                rates,
-                sales[label],
-                (),
-                notes,
-                False,
-            )
-        )
+        by_age = opening, newest, filled, inflow
+        fleets.append(Fleet(label, key, curve, years, *by_age, rates, sales[label], (), notes, False))
     return fleets
 
 

@@ -11,19 +11,22 @@ import pandas as pd
 
 from scrappage._face import core
 from scrappage._types import Array
+from scrappage.curves.average import AverageShape
 from scrappage.curves.curve import Curve
 from scrappage.curves.outlook import Stream
+from scrappage.curves.shape import Shape
 
 # Between two classes of one country, and the years of data that it is worth. `benchmarks/drift.py --only
 # classes` measures it.
 USUAL_CORRELATION, _PRIOR_YEARS = 0.25, 3.0
 
 
-def _source(curve: Curve) -> Hashable:
+def _source(shape: Shape) -> Hashable:
     """Return what is the same for curves that share all their errors, be they one object or copies."""
-    outlook = core(curve).outlook
+    outlook, members = shape.outlook, shape.members if isinstance(shape, AverageShape) else ()
     own = (outlook.year, outlook.state.tobytes()) if outlook and outlook.net else None
-    return curve.family, tuple(sorted(curve.parameters.items())), own
+    parameters = tuple(sorted(shape.parameters.items())) or str(shape.provenance.get("source"))
+    return shape.family, parameters, own, *map(_source, members)
 
 
 def factor_loadings(residuals: Sequence[Array]) -> Array:
@@ -48,7 +51,7 @@ def factor_loadings(residuals: Sequence[Array]) -> Array:
 
 def streams_for(curves: Sequence[Curve]) -> list[Stream]:
     """Return one for each curve, for draws that are to be added up."""
-    sources, first = list(map(_source, curves)), dict[Hashable, int]()
+    sources, first = [_source(core(each)) for each in curves], dict[Hashable, int]()
     seeds = [first.setdefault(source, position) for position, source in enumerate(sources)]
     outlooks = {seed: core(curves[seed]).outlook for seed in first.values()}
     histories = {seed: each.net.residuals for seed, each in outlooks.items() if each and each.net}

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from scrappage._types import Array
-from scrappage.curves.outlook import DRIFT, PARTS, Outlook, hazard_slope, to_scale
+from scrappage.curves.outlook import DRIFT, LEVEL, PARTS, Outlook, hazard_slope, to_scale
 from scrappage.fitting.dynamics.ahead import outlook_of
 from scrappage.fitting.dynamics.components import Components
 from scrappage.fitting.dynamics.episodes import EVENT, ONE_OFF, Episode, exits_by_age, gone_soon, with_limits
@@ -60,10 +60,8 @@ class Shocks:
     @cached_property
     def excess(self) -> dict[int, float]:
         """Each year's shock over the standard deviation of its estimate (Harvey and Koopman 1992)."""
-        fleet, explained = (
-            self.posterior.fleet,
-            {year for e in self.posterior.fleet.events for year in e.values},
-        )
+        fleet = self.posterior.fleet
+        explained = {year for event in fleet.events for year in event.values}
         years = [year for year in fleet.censuses[1:].tolist() if year not in explained]
         own = np.array(years, dtype=int) - fleet.years[0]
         shocks, doubts = self.posterior.of(lambda parts: parts.shocks[:, own])
@@ -104,6 +102,15 @@ def episodes_of(posterior: Posterior) -> Iterator[Episode]:
         )
 
 
+def _own_sizes(posterior: Posterior, components: Components) -> Sizes:
+    parts, typical = {"shock": "shocks", "blip": "shocks", "cohort": "wear"}, Sizes.typical(components)
+    overall = {
+        name: size * posterior.spreads[posterior.fleet.draws_of(parts.get(name[0], "drift"))].mean()
+        for name, size in typical.overall.items()
+    }
+    return typical._replace(overall=overall)
+
+
 def outlook_for(posterior: Posterior, ages: Array) -> Outlook:
     """The cohorts' wear is left in the level, since sums hardly show it."""
     fleet, priors, year = posterior.fleet, posterior.fleet.priors.years, int(posterior.fleet.years[-1])
@@ -125,22 +132,19 @@ def outlook_for(posterior: Posterior, ages: Array) -> Outlook:
     further[0, DRIFT] = np.sqrt(size**2 - weights @ crossed) * stretch(posterior.parts)[0]
     hazard = _underlying(fleet, year, posterior.parts)[0, ages]
     if year in fleet.one_offs:
-        step = (
-            to_scale(hazard + fleet.added_by_one_offs(posterior.parts)[fleet.one_offs.index(year), 0, ages])
-            - level
-        )
-        further[1, 0] = np.sqrt(LASTING_CHANCE) * step
+        added = fleet.added_by_one_offs(posterior.parts)[fleet.one_offs.index(year), 0, ages]
+        further[1, LEVEL] = np.sqrt(LASTING_CHANCE) * (to_scale(hazard + added) - level)
     doubts, components = np.vstack([doubts, further.reshape(2, -1)]), Components(ages, hazard, priors)
     # An event that goes on after the last year takes its coefficient along.
     sizes, their_doubts = posterior.of(lambda parts: parts.events)
     doubts = np.hstack([doubts, np.pad(their_doubts, [(0, len(further)), (0, 0)])])
+    at_risk = _steps(fleet, np.array([year]), posterior.parts)[0][0, 0, ages]
     return outlook_of(
         components,
-        Sizes.typical(components).covariances(components),
+        _own_sizes(posterior, components).covariances(components),
         (np.append(mean, sizes), doubts.T @ doubts),
         year=year,
         last_age=int(ages[-1]),
-        exits=_steps(fleet, np.array([year]), posterior.parts)[0][0, 0, ages].clip(1e-300)
-        * hazard_slope(level),
+        exits=at_risk.clip(1e-300) * hazard_slope(level),
         regressors=fleet.events,
     )
