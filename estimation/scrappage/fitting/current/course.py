@@ -127,7 +127,7 @@ class Course:
         """
         hazard = to_hazard(self.underlying)
         then, now = hazard[self.places], hazard[-1, self.places[1]]
-        return 1 - (1 - leaving) ** np.where(leaving > 0, hazard_ratio(now, then), 1)
+        return 1 - (1 - leaving) ** np.where(np.minimum(leaving, then) > 0, hazard_ratio(now, then), 1)
 
     def shared_errors(self, used: Array, adjusted: bool) -> Array:
         """Return (steps, patterns): how far each step's ln(share staying) may be from today's.

@@ -83,9 +83,12 @@ def section(fit: Fit) -> list[Block]:
         "extra": ("Extra vehicles", _vehicles),
         "within_five_years": (f"Gone in {SOON} years anyway", _vehicles),
     }
+    how = ", as rebuilt from the figures" if core(fit).cells.rebuilt else ""
     pictures = [
         Picture(
-            f"event-{number}", partial(episode_rates, each), f"{_label(each)}: the rates with it and without."
+            f"event-{number}",
+            partial(episode_rates, each),
+            f"{_label(each)}: the rates with it and without{how}.",
         )
         for number, each in enumerate(found[:_MOST_DRAWN], 1)
     ]
