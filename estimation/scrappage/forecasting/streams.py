@@ -16,8 +16,7 @@ from scrappage.curves.curve import Curve
 from scrappage.curves.outlook import Stream
 from scrappage.curves.shape import Shape
 
-# Between two classes of one country, and the years of data that it is worth. `benchmarks/drift.py --only
-# classes` measures it.
+# Between two classes of one country, as benchmarks/drift.py measures it; and the years of data that is worth.
 USUAL_CORRELATION, _PRIOR_YEARS = 0.25, 3.0
 
 

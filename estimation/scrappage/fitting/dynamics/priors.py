@@ -1,7 +1,7 @@
 """All that is assumed of how years vary, before a table is seen.
 
 Counts by single year update these priors (`surface`). Bands, totals and the intervals of few censuses take
-them as they stand. `benchmarks/drift.py --only priors` chooses them again with each country left out.
+them as they stand. benchmarks/drift.py chooses them again with each country left out.
 """
 
 from collections.abc import Mapping

@@ -8,7 +8,7 @@ from scipy.special import fdtrc
 
 from scrappage._types import Array
 
-# With these, `benchmarks/inference.py --only drift` finds each in a few steady fleets of a hundred.
+# With these, benchmarks/inference.py finds each in a few steady fleets of a hundred.
 DRIFT_MIN_Z, ONE_OFF_MIN_Z = 2.3, 3.5
 DRIFT_MIN_CHANGE = 0.01  # A smaller share of the lifetime would not show in the answer.
 COVARIATE_MAX_P = 0.002  # So often may a covariate of noise be let move a curve.

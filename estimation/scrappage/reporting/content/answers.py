@@ -163,8 +163,8 @@ def answer(result: Fit | Comparison, use: Sequence[Block] = ()) -> list[Block]:
             refusal = f"These data show too few ages for a lifetime. What they do show: {known.in_words()}."
         if known and end_of_entries(core(fit)):
             refusal = (
-                "These data do not support any survival curve from new, since entries cannot be told from "
-                f"exits before age {known.from_age}. What they do fix: {known.in_words()}."
+                "These data do not support any survival curve from new, so no lifetime is given: entries "
+                f"cannot be told from exits before age {known.from_age}. What they do fix: {known.in_words()}."
             )
         why = [why_open(core(fit))] if known else texts(reported.cautions(fit))
         return [Text(refusal, "refusal"), *bullets(why, "Why", "warning"), *episodes.in_words(fit)]
