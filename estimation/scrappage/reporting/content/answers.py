@@ -164,7 +164,8 @@ def answer(result: Fit | Comparison, use: Sequence[Block] = ()) -> list[Block]:
         if known and end_of_entries(core(fit)):
             refusal = (
                 "These data do not support any survival curve from new, so no lifetime is given: entries "
-                f"cannot be told from exits before age {known.from_age}. What they do fix: {known.in_words()}."
+                f"cannot be told from exits before age {known.from_age}. What they do fix: "
+                f"{known.in_words()}."
             )
         why = [why_open(core(fit))] if known else texts(reported.cautions(fit))
         return [Text(refusal, "refusal"), *bullets(why, "Why", "warning"), *episodes.in_words(fit)]
