@@ -117,7 +117,7 @@ def cautions(rebuilt: Rebuilt, family: str, median: float, first_age: int) -> It
     if unsized and rebuilt.evidence == "bands" and len(rebuilt.fleet.censuses) < _ENOUGH_CENSUSES:
         text = (
             "So few censuses of bands hardly tell a small cohort from a well-worn one. From two, real "
-            f"fleets' medians come out about 11% off. Add censuses, or give {option('sales')}."
+            f"fleets' medians come out about 10% off. Add censuses, or give {option('sales')}."
         )
         yield caution("few-censuses", text, "sales")
     if rebuilt.evidence in ("totals", "mean age"):
