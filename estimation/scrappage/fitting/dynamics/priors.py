@@ -1,7 +1,7 @@
 """All that is assumed of how years vary, before a table is seen.
 
-Counts by single year update these priors (`surface`). Bands, totals and the intervals of few censuses take
-them as they stand. benchmarks/drift.py chooses them again with each country left out.
+Counts by single year update these priors (`surface`), and sums such as bands and totals update three of
+their sizes. benchmarks/drift.py chooses them again with each country left out.
 """
 
 from collections.abc import Mapping
@@ -85,14 +85,14 @@ class Priors:
 PRIORS = Priors()
 
 
-def one_year_against_usual(priors: Priors = PRIORS) -> float:
+def one_year_against_usual() -> float:
     """Return the standard deviation of ln(hazard) in one year, about its mean over the decade up to then.
 
     The priors are not known well enough for more than one decimal place.
     """
-    lasting = ELASTICITY**2 * priors.yearly_changes(_USUAL_SPAN).cumsum(axis=0).cumsum(axis=1)
+    lasting = ELASTICITY**2 * PRIORS.yearly_changes(_USUAL_SPAN).cumsum(axis=0).cumsum(axis=1)
     contrast = np.eye(_USUAL_SPAN)[-1] - 1 / _USUAL_SPAN
-    return round(float(np.sqrt(contrast @ (priors.passing(_USUAL_SPAN) + lasting) @ contrast)), 1)
+    return round(float(np.sqrt(contrast @ (PRIORS.passing(_USUAL_SPAN) + lasting) @ contrast)), 1)
 
 
 ONE_YEAR_SPREAD = one_year_against_usual()
